@@ -1,0 +1,41 @@
+namespace Tutti.Planning;
+
+/// <summary>What the planner knows of the machine, at one level of background traffic.</summary>
+/// <param name="Ports">Measured step times between nodes, or null for <see cref="PortTable.Typical"/>.</param>
+/// <param name="Node">Rates and crossover points inside a node.</param>
+internal sealed record Profile(PortTable? Ports, NodeProfile Node)
+{
+    public static Profile Default { get; } = new(null, new NodeProfile());
+}
+
+/// <summary>Rates and crossover points inside a node. A crossover of <see cref="Never"/> turns its path off.</summary>
+internal sealed record NodeProfile
+{
+    public const long Never = long.MaxValue;
+
+    public double CopyBytesPerSecond { get; init; } = 8e9;
+
+    /// <summary>Bytes of one input that one rank folds into a result each second.</summary>
+    public double ReduceBytesPerSecond { get; init; } = 8e9;
+
+    /// <summary>The time for one rank to see another's flag.</summary>
+    public double FlagSeconds { get; init; } = 0.15e-6;
+
+    /// <summary>The bytes that a rank stages in one round.</summary>
+    public long ChunkBytes { get; init; } = 128 << 10;
+
+    /// <summary>From this vector length the ranks each reduce a share, and not all of it.</summary>
+    public long ShareBytes { get; init; } = 16 << 10;
+
+    /// <summary>From this block size the ranks work in each other's buffers, where they can address them.</summary>
+    public long DirectBytes { get; init; } = 4 << 10;
+
+    /// <summary>From this block size the kernel copies between processes, where it may.</summary>
+    public long SingleCopyBytes { get; init; } = Never;
+
+    /// <summary>From this result size stores bypass the cache.</summary>
+    public long StreamBytes { get; init; } = 8 << 20;
+
+    /// <summary>The most ranks that wait for each other directly. Larger nodes use trees of this degree.</summary>
+    public int FanIn { get; init; } = 8;
+}
