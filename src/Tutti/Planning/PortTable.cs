@@ -32,12 +32,13 @@ internal sealed class PortTable
 
     /// <summary>
     /// A latency-bandwidth model of a typical cluster, for machines that were never measured: 3 µs a step, 0.1 µs
-    /// a message, 1 µs for each further message that one rank must drive, and 10 GB/s for the node.
+    /// a message, 1 µs for each further message that one rank must drive, 6 GB/s for a rank and 10 GB/s for the node.
     /// </summary>
     public static PortTable Typical(int ranksPerNode) => new(
         from ports in Enumerable.Range(1, Math.Clamp(ranksPerNode, 3, 16))
+        let turns = ((ports - 1) / ranksPerNode) + 1
         from bytes in new[] { 1L, 1L << 30 }
-        select new PortSample(ports, bytes, 3e-6 + (0.1e-6 * ports) + (1e-6 * ((ports - 1) / ranksPerNode)) + (ports * bytes / 10e9)));
+        select new PortSample(ports, bytes, 2e-6 + (0.1e-6 * ports) + (1e-6 * turns) + (bytes * Math.Max(ports / 10e9, turns / 6e9))));
 
     public double Seconds(int ports, double bytes)
     {

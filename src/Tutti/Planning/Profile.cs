@@ -38,4 +38,7 @@ internal sealed record NodeProfile
 
     /// <summary>The most ranks that wait for each other directly. Larger nodes use trees of this degree.</summary>
     public int FanIn { get; init; } = 8;
+
+    /// <summary>How many of a node's ranks it pays to share a reduction among.</summary>
+    public int Sharers(long bytes, int ranks) => bytes < ShareBytes ? 1 : (int)Math.Min(ranks, 2 * bytes / Math.Max(ShareBytes, 1));
 }

@@ -1,0 +1,42 @@
+using Tutti.Planning;
+
+namespace Tutti.Bytecode;
+
+/// <summary>Turns a blueprint into one rank's program, without building any other rank's.</summary>
+internal static class Compiler
+{
+    public static RankProgram Compile(Blueprint blueprint, int rank)
+    {
+        (Problem problem, Layout layout) = (blueprint.Problem, blueprint.Layout);
+        int ranks = layout.RanksOf(layout.NodeOf(rank)).Length;
+        long[] blockOffsets = problem.BlockOffsets(layout.Ranks);
+        BufferShape shape = problem.ShapeOf(rank, layout.Ranks);
+        var bodies = new Body[blueprint.Passes.Count];
+        for (int index = 0; index < bodies.Length; index++)
+        {
+            var assembler = new Assembler(streams: shape.ReceiveBytes >= blueprint.Profile.Node.StreamBytes && (ranks > 1 || layout.Nodes == 1));
+            var node = new NodeBuilder(assembler, layout.LocalIndexOf(rank), ranks, Math.Max(2, blueprint.Profile.Node.FanIn), blueprint.Slot.BytesOn(ranks));
+            var round = new Round(blueprint, blueprint.Passes[index], blockOffsets, rank);
+            if (layout.Ranks == 1)
+            {
+                assembler.Copy(new Operand(Region.Receive, shape.InPlaceSend), new Operand(Region.Send, shape.InPlaceReceive), round.TotalBytes);
+            }
+            else if (layout.Nodes > 1)
+            {
+                new ThreePhases(node, round).Emit();
+            }
+            else if (problem.Collective.Reduces)
+            {
+                new OneNodeReduction(node, round).Emit();
+            }
+            else
+            {
+                new OneNodeMovement(node, round).Emit();
+            }
+
+            bodies[index] = assembler.Finish(blueprint.Passes[index].Rounds, node.HeardFromAll);
+        }
+
+        return new RankProgram(bodies, blueprint.Window, blueprint.Access, blueprint.Slot, shape);
+    }
+}

@@ -1,0 +1,107 @@
+using Tutti.Planning;
+
+namespace Tutti.Bytecode;
+
+/// <summary>The ways to reduce a round's vector over the ranks of a node. All of them keep rank order.</summary>
+/// <param name="node">The node.</param>
+/// <param name="input">Where the vector lies in every rank's send buffer.</param>
+/// <param name="bytes">The length of the vector.</param>
+internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long bytes)
+{
+    private readonly int me = node.Local;
+
+    /// <summary>For short vectors on a small node: one wait, and every rank reduces all.</summary>
+    public void Everywhere(Operand target)
+    {
+        Operand[] outboxes = [.. Enumerable.Range(0, node.Ranks).Select(rank => node.Outbox(rank, bytes))];
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            node.Writes(rank, outboxes[rank], bytes);
+        }
+
+        Stage(outboxes[me], 0, bytes);
+        node.EndStage();
+
+        // The staged copy may have left for a peer's cache already.
+        outboxes[me] = input.Find(0, bytes) ?? outboxes[me];
+        node.Reduce([target], outboxes, bytes);
+    }
+
+    /// <summary>For short vectors: each rank adds its children's sums to its own, and local rank 0 writes the result.</summary>
+    public void UpTheTree(Operand result)
+    {
+        Operand[] outboxes = [result, .. Enumerable.Range(1, node.Ranks - 1).Select(rank => node.Outbox(rank, bytes))];
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            node.Writes(rank, outboxes[rank], bytes);
+        }
+
+        Operand? own = input.Find(0, bytes);
+        if (own is null)
+        {
+            Stage(outboxes[me], 0, bytes);
+        }
+
+        node.Reduce([outboxes[me]], [own ?? outboxes[me], .. node.ChildrenOf(me).Select(child => outboxes[child])], bytes);
+        node.EndStage();
+        node.ForgetWritersBut(0);
+    }
+
+    /// <summary>
+    /// For long vectors: each rank reduces the share between its bounds. The caller gives the targets of a range, and
+    /// must not let a rank go before those that read its buffer directly are done.
+    /// </summary>
+    public void InShares(long[] bounds, Access access, Func<long, long, IEnumerable<(long Start, long Length, Operand[] Targets)>> deliveries)
+    {
+        (long start, long end) = (bounds[me], bounds[me + 1]);
+        Func<int, long, long, Operand> source = access == Access.Direct ? AttachAll(start < end) : StageForOthers(bounds);
+        foreach ((long from, long length) in access == Access.Direct ? input.Within(start, end).Select(piece => (piece.Offset, piece.Length)) : [(start, end - start)])
+        {
+            foreach ((long at, long count, Operand[] targets) in length > 0 ? deliveries(from, length) : [])
+            {
+                node.Reduce(targets, [.. Enumerable.Range(0, node.Ranks).Select(rank => source(rank, at, count))], count);
+            }
+        }
+    }
+
+    private Func<int, long, long, Operand> AttachAll(bool hasShare)
+    {
+        node.Publish();
+        foreach (int peer in hasShare ? node.Peers : [])
+        {
+            node.Attach(peer);
+        }
+
+        return (rank, start, length) => node.BufferOf(rank, input.Find(start, length)!.Value);
+    }
+
+    private Func<int, long, long, Operand> StageForOthers(long[] bounds)
+    {
+        // A rank leaves its own share out, if it can read that in one piece where it is.
+        var outboxes = new Operand[node.Ranks];
+        long[] leftOut = new long[node.Ranks];
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            long share = bounds[rank + 1] - bounds[rank];
+            leftOut[rank] = input.Find(bounds[rank], share) is null ? 0 : share;
+            outboxes[rank] = node.Outbox(rank, bytes - leftOut[rank]);
+            node.Writes(rank, outboxes[rank], bytes - leftOut[rank]);
+        }
+
+        Stage(outboxes[me], 0, bounds[me]);
+        Stage(outboxes[me] + bounds[me], bounds[me] + leftOut[me], bytes);
+        node.EndStage();
+        node.MeetIfMoreWritersThan(node.FanIn);
+        return (rank, start, length) => rank == me && leftOut[me] > 0
+            ? input.Find(start, length)!.Value
+            : outboxes[rank] + (start - (rank < me ? leftOut[rank] : 0));
+    }
+
+    private void Stage(Operand target, long start, long end)
+    {
+        foreach (Piece piece in input.Within(start, end))
+        {
+            node.Assembler.Copy(target + (piece.Offset - start), piece.User, piece.Length);
+        }
+    }
+}

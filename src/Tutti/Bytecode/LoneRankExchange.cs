@@ -1,0 +1,101 @@
+using Tutti.Schedules;
+
+namespace Tutti.Bytecode;
+
+/// <summary>
+/// Runs the schedule of a node that has one rank. With no one to share with, ranges of the work space stay in the
+/// user's buffers wherever they are in one piece there, and pass through the slot only where they are not.
+/// </summary>
+internal sealed class LoneRankExchange(Assembler assembler, Ports ports, BufferMap input, BufferMap output, bool reduces)
+{
+    /// <summary>The ranges whose current contents are in a user's buffer.</summary>
+    private BufferMap elsewhere = input;
+
+    public void Emit(NodeSchedule schedule)
+    {
+        // In place, a reduction's result lands on its input, which earlier steps still need. Receives must keep their order.
+        var receives = new Queue<int>();
+        List<Parcel>[] arrivals = [.. schedule.Steps.Select(step => ports.Deal(step, step.Receives))];
+        foreach (Parcel parcel in arrivals.SelectMany(step => step).TakeWhile(parcel => !reduces || output.Find(parcel.Offset, parcel.Length) is null))
+        {
+            receives.Enqueue(Post(parcel));
+        }
+
+        foreach ((int index, Step step) in schedule.Steps.Index())
+        {
+            foreach (Parcel parcel in arrivals[index].Skip(receives.Count))
+            {
+                receives.Enqueue(Post(parcel));
+            }
+
+            List<int> sends = [.. ports.Deal(step, step.Sends).Select(parcel => assembler.Send(parcel.Peer, Read(parcel.Offset, parcel.Length), parcel.Length))];
+            foreach (Parcel parcel in arrivals[index])
+            {
+                assembler.Complete(receives.Dequeue());
+                Wrote(parcel.Offset, parcel.Length);
+            }
+
+            sends.ForEach(assembler.Complete);
+            foreach (Fold fold in step.Folds)
+            {
+                assembler.Reduce([Home(fold.Target, fold.Length)], [.. fold.Sources.Select(source => Read(source, fold.Length))], fold.Length);
+                Wrote(fold.Target, fold.Length);
+            }
+        }
+
+        foreach (Piece piece in output.Pieces)
+        {
+            Collect(piece.User, piece.Offset, piece.End);
+        }
+    }
+
+    private static Operand InSlot(long offset) => new(Region.Slot, offset);
+
+    private int Post(Parcel parcel) => assembler.Receive(parcel.Peer, Home(parcel.Offset, parcel.Length), parcel.Length);
+
+    /// <summary>Where a range is written: in its final place if it has one.</summary>
+    private Operand Home(long offset, long length) => output.Find(offset, length) ?? InSlot(offset);
+
+    private Operand Read(long offset, long length)
+    {
+        if (elsewhere.Find(offset, length) is Operand whole)
+        {
+            return whole;
+        }
+
+        if (!elsewhere.Within(offset, offset + length).Any())
+        {
+            return InSlot(offset);
+        }
+
+        Collect(Home(offset, length), offset, offset + length);
+        Wrote(offset, length);
+        return Home(offset, length);
+    }
+
+    /// <summary>Copies a range together from wherever its parts are.</summary>
+    private void Collect(Operand target, long start, long end)
+    {
+        long done = start;
+        foreach (Piece piece in elsewhere.Within(start, end))
+        {
+            assembler.Copy(target + (done - start), InSlot(done), piece.Offset - done);
+            assembler.Copy(target + (piece.Offset - start), piece.User, piece.Length);
+            done = piece.End;
+        }
+
+        assembler.Copy(target + (done - start), InSlot(done), end - done);
+    }
+
+    private void Wrote(long offset, long length)
+    {
+        IEnumerable<Piece> written = output.Find(offset, length) is Operand user ? [new Piece(offset, length, user)] : [];
+        var updated = new BufferMap();
+        foreach (Piece piece in elsewhere.Within(0, offset).Concat(written).Concat(elsewhere.Within(offset + length, long.MaxValue)))
+        {
+            updated.Add(piece);
+        }
+
+        elsewhere = updated;
+    }
+}

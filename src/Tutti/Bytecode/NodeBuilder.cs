@@ -1,0 +1,212 @@
+using Tutti.Planning;
+
+namespace Tutti.Bytecode;
+
+/// <summary>
+/// Keeps the ranks of a node in step while one of them is compiled. Every rank lays out the slot alike and is told what
+/// all ranks write there, stage by stage; a read then waits for just the ranks that wrote what it reads.
+/// </summary>
+internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int fanIn, long slotBytes)
+{
+    private readonly List<(Operand Start, long Length, int Writer, int Stage)> unseenWrites = [];
+    private readonly HashSet<int> writersSinceMeeting = [];
+    private readonly int[] awaited = new int[ranks];
+    private readonly bool[] payloadTaken = new bool[ranks];
+    private long reserved;
+    private int stage = 1;
+    private bool mustSignal;
+
+    public Assembler Assembler => assembler;
+
+    public int Local => local;
+
+    public int Ranks => ranks;
+
+    /// <summary>Whether the node is small enough for all ranks to wait for all.</summary>
+    public bool IsFlat => ranks <= fanIn;
+
+    public int FanIn => fanIn;
+
+    public bool HeardFromAll => IsFlat && awaited.Count(stage => stage > 0) == ranks - 1;
+
+    /// <summary>The other local ranks, each rank starting at its neighbour so that they do not all read the same one.</summary>
+    public IEnumerable<int> Peers => Enumerable.Range(1, ranks - 1).Select(distance => (local + distance) % ranks);
+
+    public Operand Reserve(long bytes)
+    {
+        long offset = reserved;
+        reserved += SlotSize.WholeLines(bytes);
+        return reserved <= slotBytes ? new Operand(Region.Slot, offset) : throw new InvalidOperationException("The planner's bound on the slot is too low.");
+    }
+
+    /// <summary>Room for what a rank gives to others: in its flag's line if it fits, so that one cache miss brings both.</summary>
+    public Operand Outbox(int writer, long bytes)
+    {
+        if (bytes > Region.PayloadBytes || payloadTaken[writer])
+        {
+            return Reserve(bytes);
+        }
+
+        payloadTaken[writer] = true;
+        return PayloadOf(writer);
+    }
+
+    /// <summary>Notes that a rank, this one or another, writes a range in the current stage.</summary>
+    public void Writes(int writer, Operand start, long length)
+    {
+        if (length == 0)
+        {
+            return;
+        }
+
+        writersSinceMeeting.Add(writer);
+        mustSignal |= writer == local;
+        if (writer != local)
+        {
+            unseenWrites.Add((start, length, writer, stage));
+        }
+    }
+
+    public void EndStage()
+    {
+        if (mustSignal)
+        {
+            assembler.Signal(stage);
+        }
+
+        (stage, mustSignal) = (stage + 1, false);
+    }
+
+    /// <summary>Waits for whoever wrote in a range.</summary>
+    public void Await(Operand start, long length)
+    {
+        if (length == 0 || !Region.IsShared(start.Region) || unseenWrites.Count == 0)
+        {
+            return;
+        }
+
+        // The latest write first: it stands for the same rank's earlier ones.
+        for (int index = unseenWrites.Count - 1; index >= 0; index--)
+        {
+            (Operand written, long writtenLength, int writer, int writtenIn) = unseenWrites[index];
+            if (written.Region == start.Region && written.Offset < start.Offset + length && start.Offset < written.Offset + writtenLength)
+            {
+                Wait(writer, writtenIn);
+            }
+        }
+
+        unseenWrites.RemoveAll(write => write.Stage <= awaited[write.Writer]);
+    }
+
+    public void Copy(Operand target, Operand source, long length)
+    {
+        Await(source, length);
+        assembler.Copy(target, source, length);
+    }
+
+    public void Reduce(ReadOnlySpan<Operand> targets, ReadOnlySpan<Operand> sources, long length)
+    {
+        foreach (Operand source in sources)
+        {
+            Await(source, length);
+        }
+
+        assembler.Reduce(targets, sources, length);
+    }
+
+    /// <summary>Lets the ranks see each other's buffers. Work that needs no peer can come between this and <see cref="Attach"/>.</summary>
+    public void Publish()
+    {
+        assembler.Publish();
+        for (int rank = 0; rank < ranks; rank++)
+        {
+            Writes(rank, Outbox(rank, Region.PayloadBytes), Region.PayloadBytes);
+        }
+
+        EndStage();
+        MeetIfMoreWritersThan(fanIn);
+    }
+
+    public void Attach(int peer)
+    {
+        Await(PayloadOf(peer), Region.PayloadBytes);
+        assembler.Attach(peer);
+    }
+
+    /// <summary>A local rank's buffer as this rank addresses it.</summary>
+    public Operand BufferOf(int rank, Operand own) => rank == local ? own : own with { Region = Region.OfPeer(rank, own.Region) };
+
+    /// <summary>Replaces many waits on many ranks with one meeting.</summary>
+    public void MeetIfMoreWritersThan(int most)
+    {
+        if (writersSinceMeeting.Count > most)
+        {
+            Meet();
+        }
+    }
+
+    /// <summary>No rank goes on until all are here. A large node meets through the tree, up and then down.</summary>
+    public void Meet()
+    {
+        List<int> awaitedFirst = IsFlat ? [] : ChildrenOf(local);
+        awaitedFirst.ForEach(child => Wait(child, stage));
+        if (IsFlat || local != 0)
+        {
+            assembler.Signal(stage);
+        }
+
+        foreach (int peer in IsFlat ? Peers : local == 0 ? [] : [ParentOf(local)])
+        {
+            Wait(peer, IsFlat ? stage : stage + 1);
+        }
+
+        if (awaitedFirst.Count > 0)
+        {
+            assembler.Signal(stage + 1);
+        }
+
+        stage += 2;
+        unseenWrites.Clear();
+        writersSinceMeeting.Clear();
+    }
+
+    /// <summary>Forgets earlier writers once a tree has brought all that they wrote to its root.</summary>
+    public void ForgetWritersBut(int root) => writersSinceMeeting.RemoveWhere(writer => writer != root);
+
+    /// <summary>A rank's children in rising order. Each subtree is a run of ranks, so reducing along the tree keeps rank order.</summary>
+    public List<int> ChildrenOf(int rank)
+    {
+        var children = new List<int>();
+        for (long span = 1; span < ranks && rank % (span * fanIn) == 0; span *= fanIn)
+        {
+            for (long child = rank + span; child < Math.Min(ranks, rank + (span * fanIn)); child += span)
+            {
+                children.Add((int)child);
+            }
+        }
+
+        return children;
+    }
+
+    private static Operand PayloadOf(int rank) => new(Region.Flags, ((long)rank * Region.FlagSpacing) + Region.PayloadOffset);
+
+    private int ParentOf(int rank)
+    {
+        long span = fanIn;
+        while (rank % span == 0)
+        {
+            span *= fanIn;
+        }
+
+        return (int)(rank - (rank % span));
+    }
+
+    private void Wait(int peer, int until)
+    {
+        if (awaited[peer] < until)
+        {
+            awaited[peer] = until;
+            assembler.Wait(peer, until);
+        }
+    }
+}

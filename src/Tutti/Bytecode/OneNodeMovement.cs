@@ -1,0 +1,126 @@
+using Tutti.Planning;
+
+namespace Tutti.Bytecode;
+
+/// <summary>The collectives that only move data, when all ranks share a node.</summary>
+internal sealed class OneNodeMovement(NodeBuilder node, Round round)
+{
+    private readonly int me = node.Local;
+    private readonly int root = round.Problem.Root;
+    private readonly long[] lengths = round.Lengths;
+
+    public void Emit()
+    {
+        if (round.Blueprint.Access != Access.Staged)
+        {
+            InPeersBuffers();
+        }
+        else if (round.Collective.Gathers)
+        {
+            GatherStaged();
+        }
+        else
+        {
+            ScatterStaged();
+        }
+    }
+
+    private void GatherStaged()
+    {
+        // On a large node the blocks are packed: readers then fetch few lines, and copy them in one go.
+        var staged = new Operand[node.Ranks];
+        Operand packed = node.IsFlat ? default : node.Reserve(round.TotalBytes);
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            long length = round.Collective.OnlyRootHoldsAll && rank == root ? 0 : lengths[rank];
+            staged[rank] = node.IsFlat ? node.Outbox(rank, length) : packed;
+            packed += length;
+            node.Writes(rank, staged[rank], length);
+        }
+
+        bool gives = !round.Collective.OnlyRootHoldsAll || me != root, gets = round.Problem.HoldsAll(me);
+        node.Assembler.Copy(staged[me], round.InOwn(me), gives ? lengths[me] : 0);
+        node.EndStage();
+        node.Assembler.Copy(round.InWhole(me), round.InOwn(me), gets ? lengths[me] : 0);
+        node.MeetIfMoreWritersThan(node.FanIn);
+        foreach (int peer in gets ? node.Peers : [])
+        {
+            node.Copy(round.InWhole(peer), staged[peer], lengths[peer]);
+        }
+    }
+
+    private void ScatterStaged()
+    {
+        long given = round.TotalBytes - lengths[root];
+        Operand outbox = node.Outbox(root, given), place = outbox;
+        node.Writes(root, outbox, given);
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            if (rank == root)
+            {
+                continue;
+            }
+
+            if (me == root)
+            {
+                node.Assembler.Copy(place, round.InWhole(rank), lengths[rank]);
+            }
+            else if (me == rank)
+            {
+                node.Copy(round.InOwn(me), place, lengths[me]);
+            }
+
+            place += lengths[rank];
+        }
+
+        node.EndStage();
+        node.Assembler.Copy(round.InOwn(me), round.InWhole(me), me == root ? lengths[me] : 0);
+    }
+
+    private void InPeersBuffers()
+    {
+        bool gathers = round.Collective.Gathers, holdsAll = round.Problem.HoldsAll(me);
+        node.Publish();
+        node.Assembler.Copy(gathers ? round.InWhole(me) : round.InOwn(me), gathers ? round.InOwn(me) : round.InWhole(me), holdsAll ? lengths[me] : 0);
+        if (round.Collective == Collective.Gather && round.Blueprint.Access == Access.Direct)
+        {
+            // All know where the root keeps their blocks, so they can share the copying.
+            if (me != root)
+            {
+                node.Attach(root);
+                node.Assembler.Copy(node.BufferOf(root, round.InWhole(me)), round.InOwn(me), lengths[me]);
+            }
+        }
+        else if (gathers && holdsAll)
+        {
+            foreach (int peer in node.Peers)
+            {
+                Fetch(round.InWhole(peer), peer, round.InOwn(peer), lengths[peer]);
+            }
+        }
+        else if (!gathers && me != root)
+        {
+            Fetch(round.InOwn(me), root, round.InWhole(me), lengths[me]);
+        }
+
+        node.Meet();
+    }
+
+    private void Fetch(Operand target, int peer, Operand source, long length)
+    {
+        if (length == 0)
+        {
+            return;
+        }
+
+        node.Attach(peer);
+        if (round.Blueprint.Access == Access.SingleCopy)
+        {
+            node.Assembler.Pull(target, peer, node.BufferOf(peer, source), length);
+        }
+        else
+        {
+            node.Assembler.Copy(target, node.BufferOf(peer, source), length);
+        }
+    }
+}

@@ -1,0 +1,91 @@
+using Tutti.Planning;
+
+namespace Tutti.Bytecode;
+
+/// <summary>Allreduce, reduce-scatter and reduce, when all ranks share a node.</summary>
+internal sealed class OneNodeReduction
+{
+    private readonly NodeBuilder node;
+    private readonly Round round;
+    private readonly LocalReduction reduction;
+    private readonly long bytes;
+
+    /// <summary>Where each block starts in the round's vector, and where the last one ends.</summary>
+    private readonly long[] blockBounds;
+
+    public OneNodeReduction(NodeBuilder node, Round round)
+    {
+        (this.node, this.round, bytes) = (node, round, round.TotalBytes);
+        blockBounds = new long[round.Lengths.Length + 1];
+        var input = new BufferMap();
+        for (int block = 0; block < round.Lengths.Length; block++)
+        {
+            input.Add(new Piece(blockBounds[block], round.Lengths[block], round.InWhole(block)));
+            blockBounds[block + 1] = blockBounds[block] + round.Lengths[block];
+        }
+
+        reduction = new LocalReduction(node, input, bytes);
+    }
+
+    private bool IsAllreduce => round.Collective.IsAllreduce;
+
+    /// <summary>The part of the result that this rank gets.</summary>
+    private Piece Wanted => BlockAt(IsAllreduce ? 0 : node.Local);
+
+    public void Emit()
+    {
+        int sharers = round.Tuning.Sharers(bytes, node.Ranks);
+        if (round.Blueprint.Access == Access.Direct)
+        {
+            reduction.InShares(IsBalancedWithin(1.25) ? blockBounds : round.Shares(bytes, node.Ranks, node.Ranks), Access.Direct, ToOwners);
+            node.Meet();
+        }
+        else if (sharers == 1 && !node.IsFlat)
+        {
+            Operand result = node.Outbox(0, bytes);
+            reduction.UpTheTree(result);
+            node.Copy(Wanted.User, result + Wanted.Offset, Wanted.Length);
+        }
+        else if (sharers == 1 && IsAllreduce)
+        {
+            reduction.Everywhere(Wanted.User);
+        }
+        else if (sharers == 1 || IsBalancedWithin(2))
+        {
+            reduction.InShares(blockBounds, Access.Staged, ToOwners);
+        }
+        else
+        {
+            ThroughSlot(round.Shares(bytes, sharers, node.Ranks));
+        }
+    }
+
+    /// <summary>Whether each rank can simply reduce its own block, without leaving the others idle.</summary>
+    private bool IsBalancedWithin(double ratio) => !IsAllreduce && round.Lengths.Max() <= ratio * bytes / node.Ranks;
+
+    private Piece BlockAt(int block) => new(blockBounds[block], round.Lengths[block], round.InOwn(block));
+
+    private IEnumerable<(long, long, Operand[])> ToOwners(long start, long length) =>
+        from block in Enumerable.Range(0, round.Lengths.Length)
+        let piece = BlockAt(block).Within(start, start + length)
+        where piece.Length > 0
+        select (piece.Offset, piece.Length, (IsAllreduce ? node.Peers.Prepend(node.Local) : [block]).Select(owner => node.BufferOf(owner, piece.User)).ToArray());
+
+    private void ThroughSlot(long[] bounds)
+    {
+        Operand result = node.Reserve(bytes);
+        reduction.InShares(bounds, Access.Staged, (start, length) => [(start, length, IsAllreduce ? [result + start, Wanted.User + start] : [result + start])]);
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            node.Writes(rank, result + bounds[rank], bounds[rank + 1] - bounds[rank]);
+        }
+
+        node.EndStage();
+        node.MeetIfMoreWritersThan(node.FanIn);
+        foreach (int rank in IsAllreduce ? node.Peers : node.Peers.Prepend(node.Local))
+        {
+            Piece piece = Wanted.Within(bounds[rank], bounds[rank + 1]);
+            node.Copy(piece.User, result + piece.Offset, piece.Length);
+        }
+    }
+}

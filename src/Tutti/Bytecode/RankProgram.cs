@@ -1,0 +1,29 @@
+using Tutti.Planning;
+
+namespace Tutti.Bytecode;
+
+/// <summary>The straight-line code of one pass, which runs once for each of its rounds.</summary>
+/// <param name="Rounds">How often the code runs.</param>
+/// <param name="Code">The instructions.</param>
+/// <param name="Operands">The table that the instructions point into.</param>
+/// <param name="Transfers">How many sends and receives a round starts.</param>
+/// <param name="WritesShared">Whether the rank writes to the slot or signals, and so must first know that the slot is free.</param>
+/// <param name="HearsFromAll">Whether the rank waits for every local peer, and so learns that they have all begun the round.</param>
+internal sealed record Body(int Rounds, Instruction[] Code, Operand[] Operands, int Transfers, bool WritesShared, bool HearsFromAll)
+{
+    public ReadOnlySpan<Operand> TargetsOf(in Instruction instruction) => Operands.AsSpan(instruction.FirstOperand, instruction.Targets);
+
+    public ReadOnlySpan<Operand> SourcesOf(in Instruction instruction) => Operands.AsSpan(instruction.FirstOperand + instruction.Targets, instruction.Sources);
+}
+
+/// <summary>
+/// One rank's bytecode. Rounds are numbered through all executions on a lane, and round g has slot g mod depth to
+/// itself: a rank that writes there first learns that every local rank has finished round g - depth. Up to
+/// <paramref name="Window"/> consecutive rounds of one execution run at once, and they count as finished in order.
+/// </summary>
+internal sealed record RankProgram(Body[] Bodies, int Window, Access Access, SlotSize Slot, BufferShape Shape)
+{
+    public int Rounds { get; } = Bodies.Sum(body => body.Rounds);
+
+    public int Transfers { get; } = Bodies.Length == 0 ? 0 : Bodies.Max(body => body.Transfers);
+}

@@ -1,0 +1,65 @@
+using Tutti.Schedules;
+
+namespace Tutti.Bytecode;
+
+/// <summary>Runs a node's schedule in the slot, with the node's ranks as its ports and sharing its long folds.</summary>
+internal sealed class SharedExchange(NodeBuilder node, Round round, Ports ports, NodeSchedule schedule)
+{
+    private readonly List<Parcel>[] arrivals = [.. schedule.Steps.Select(step => ports.Deal(step, step.Receives))];
+    private readonly Queue<int> receives = [];
+    private readonly List<int> sends = [];
+
+    public void PostReceives()
+    {
+        foreach (Parcel parcel in arrivals.SelectMany(step => step).Where(IsMine))
+        {
+            receives.Enqueue(node.Assembler.Receive(parcel.Peer, At(parcel.Offset), parcel.Length));
+        }
+    }
+
+    public void RunSteps()
+    {
+        foreach ((int index, Step step) in schedule.Steps.Index())
+        {
+            foreach (Parcel parcel in ports.Deal(step, step.Sends).Where(IsMine))
+            {
+                node.Await(At(parcel.Offset), parcel.Length);
+                sends.Add(node.Assembler.Send(parcel.Peer, At(parcel.Offset), parcel.Length));
+            }
+
+            foreach (Parcel parcel in arrivals[index])
+            {
+                node.Writes(parcel.Local, At(parcel.Offset), parcel.Length);
+                if (IsMine(parcel))
+                {
+                    node.Assembler.Complete(receives.Dequeue());
+                }
+            }
+
+            node.EndStage();
+            step.Folds.ForEach(Share);
+            node.EndStage();
+        }
+    }
+
+    public void CompleteSends() => sends.ForEach(node.Assembler.Complete);
+
+    private static Operand At(long offset) => new(Region.Slot, offset);
+
+    private bool IsMine(Parcel parcel) => parcel.Local == node.Local;
+
+    private void Share(Fold fold)
+    {
+        long[] bounds = round.Shares(fold.Length, round.Tuning.Sharers(fold.Length, node.Ranks), node.Ranks);
+        long start = bounds[node.Local], length = bounds[node.Local + 1] - start;
+        if (length > 0)
+        {
+            node.Reduce([At(fold.Target + start)], [.. fold.Sources.Select(source => At(source + start))], length);
+        }
+
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            node.Writes(rank, At(fold.Target + bounds[rank]), bounds[rank + 1] - bounds[rank]);
+        }
+    }
+}

@@ -1,0 +1,53 @@
+namespace Tutti.Planning;
+
+/// <summary>The sizes of the nodes' blocks in schedule order, which answers how long a step's longest message is.</summary>
+internal sealed class BlockRing
+{
+    private readonly int nodes;
+    private readonly long total;
+    private readonly long evenBytes;
+    private readonly long[]? sums;
+
+    private BlockRing(int nodes, long total, long evenBytes, long[]? sums) =>
+        (this.nodes, this.total, this.evenBytes, this.sums) = (nodes, total, evenBytes, sums);
+
+    /// <summary>A vector cut into blocks that differ by at most one element.</summary>
+    public static BlockRing Even(long bytes, int nodes, int elementBytes) =>
+        new(nodes, bytes, ((bytes / elementBytes) + nodes - 1) / nodes * elementBytes, null);
+
+    public static BlockRing InOrder(long[] nodeBytes, int[] order)
+    {
+        int nodes = order.Length;
+        if (!nodeBytes.AsSpan().ContainsAnyExcept(nodeBytes[0]))
+        {
+            return new BlockRing(nodes, nodeBytes[0] * nodes, nodeBytes[0], null);
+        }
+
+        // Twice around, so that no window wraps.
+        long[] sums = new long[(2 * nodes) + 1];
+        for (int position = 0; position < 2 * nodes; position++)
+        {
+            sums[position + 1] = sums[position] + nodeBytes[order[position < nodes ? position : position - nodes]];
+        }
+
+        return new BlockRing(nodes, sums[nodes], 0, sums);
+    }
+
+    /// <summary>The longest message of the step in which every node holds <paramref name="stride"/> blocks.</summary>
+    public long Longest(Algorithm algorithm, int stride)
+    {
+        int blocks = stride == nodes ? stride : Math.Min(stride, nodes - stride);
+        if (sums is null)
+        {
+            return Math.Min(total, blocks * evenBytes);
+        }
+
+        long longest = 0;
+        for (int first = 0, apart = algorithm == Algorithm.Multiply ? stride : 1; first < nodes; first += apart)
+        {
+            longest = Math.Max(longest, sums[first + blocks] - sums[first]);
+        }
+
+        return longest;
+    }
+}

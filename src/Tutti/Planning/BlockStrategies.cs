@@ -1,0 +1,51 @@
+using Tutti.Schedules;
+
+namespace Tutti.Planning;
+
+/// <summary>The candidates for allgatherv, reduce-scatter and what is derived from them. Earlier ones win ties.</summary>
+internal static class BlockStrategies
+{
+    public static IEnumerable<Strategy> For(Problem problem, long[] nodeBytes, PlanOptions options, CostModel model, int keep)
+    {
+        int nodes = nodeBytes.Length;
+        bool inRankOrder = problem.Ordering == Ordering.RankOrder;
+        bool reorders = !inRankOrder && options.NodeOrder is null && options.Reorder != false
+            && problem.Collective is not (Collective.Broadcast or Collective.Reduce)
+            && nodeBytes.AsSpan().ContainsAnyExcept(nodeBytes[0]);
+        int[] given = options.NodeOrder is null ? NodeOrders.Given(nodes) : [.. options.NodeOrder];
+
+        // The order depends on the factors and the factors on the order, so search on a balanced order too.
+        BlockRing[] rings = reorders
+            ? [BlockRing.InOrder(nodeBytes, NodeOrders.Paired(nodeBytes, [])), BlockRing.InOrder(nodeBytes, given)]
+            : [BlockRing.InOrder(nodeBytes, given)];
+        var patterns = new List<Pattern>();
+        foreach (Algorithm algorithm in Overrides.Algorithms(options, problem, nodes, model.MostPorts))
+        {
+            foreach (Pattern pattern in options.Factors is null ? rings.SelectMany(ring => Search(algorithm, ring)) : [Pattern.Create(algorithm, nodes, [.. options.Factors])])
+            {
+                if (!patterns.Exists(pattern.SameAs))
+                {
+                    patterns.Add(pattern);
+                }
+            }
+        }
+
+        foreach (Pattern pattern in patterns)
+        {
+            if (reorders)
+            {
+                yield return new Strategy(pattern, [], NodeOrders.Paired(nodeBytes, pattern.Factors));
+            }
+
+            yield return new Strategy(pattern, [], inRankOrder ? NodeOrders.ForRankOrder(nodes, pattern.Factors) : given);
+        }
+
+        IEnumerable<Pattern> Search(Algorithm algorithm, BlockRing ring) => new FactorSearch(
+            algorithm,
+            nodes,
+            model.MostPorts,
+            stride => ring.Longest(algorithm, stride),
+            (ports, bytes) => model.NetworkSeconds(ports, bytes) + (problem.Collective.Reduces ? model.ReduceSeconds(ports, bytes) : 0),
+            keep).Cheapest();
+    }
+}

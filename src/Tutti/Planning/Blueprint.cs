@@ -1,0 +1,51 @@
+namespace Tutti.Planning;
+
+/// <summary>The scratch memory of one round on a node: so much for the node, and so much more for each of its ranks.</summary>
+internal readonly record struct SlotSize(long NodeBytes, long RankBytes)
+{
+    public const int LineBytes = 64;
+
+    /// <summary>The fewest slots in a ring: two rounds in flight, and two that slower ranks may still read.</summary>
+    public const int LeastDepth = 4;
+
+    public const int MostDepth = 8;
+
+    /// <summary>An upper bound on a rank's flags and status lines.</summary>
+    private const long ControlBytes = 4096;
+
+    public static long WholeLines(long bytes) => (bytes + LineBytes - 1) & -LineBytes;
+
+    public long BytesOn(int ranks) => WholeLines(NodeBytes + (ranks * RankBytes));
+
+    public bool Covers(SlotSize other) => NodeBytes >= other.NodeBytes && RankBytes >= other.RankBytes;
+
+    public SlotSize Max(SlotSize other) => new(Math.Max(NodeBytes, other.NodeBytes), Math.Max(RankBytes, other.RankBytes));
+
+    /// <summary>What a ring of these slots costs each rank of the smallest node.</summary>
+    public long ScratchBytes(Layout layout, int depth) => (depth * BytesOn(layout.SmallestNode) / layout.SmallestNode) + ControlBytes;
+
+    /// <summary>A deeper ring lets a root run further ahead, and is taken while it is cheap.</summary>
+    public int DepthWithin(long budget, Layout layout) => ScratchBytes(layout, MostDepth) <= Math.Min(budget, 1 << 20) ? MostDepth : LeastDepth;
+}
+
+/// <summary>Some rounds that each move a slice of every block, and each start where the last one ended.</summary>
+/// <param name="Rounds">How often the pass's instructions run.</param>
+/// <param name="Starts">Where the first slice lies in each block, in bytes.</param>
+/// <param name="Lengths">The bytes of each block's slice.</param>
+internal sealed record Pass(int Rounds, long[] Starts, long[] Lengths);
+
+/// <summary>The planner's answer. It is the same on every rank, but for the problem's displacements.</summary>
+internal sealed record Blueprint(Problem Problem, Layout Layout, Profile Profile, Strategy Strategy, Access Access, IReadOnlyList<Pass> Passes, SlotSize Slot, long ScratchBudget)
+{
+    public int Rounds => Passes.Sum(pass => pass.Rounds);
+
+    /// <summary>How many rounds run at once, so that one's copies overlap another's messages.</summary>
+    public int Window => Layout.Nodes > 1 && Rounds > 1 ? 2 : 1;
+
+    public int Depth => Slot.DepthWithin(ScratchBudget, Layout);
+
+    public long ScratchBytesPerRank => Slot.ScratchBytes(Layout, Depth);
+
+    /// <summary>The whole operation, with its rounds and the work inside nodes.</summary>
+    public double PredictedSeconds => new RoundPlanner(Problem, Layout, Profile, Strategy, Access).Seconds(Math.Max(1, Rounds));
+}

@@ -1,0 +1,50 @@
+using System.Collections.Concurrent;
+
+namespace Tutti.Planning;
+
+/// <summary>Prices steps on one layout with one profile.</summary>
+internal sealed class CostModel(Layout layout, Profile profile)
+{
+    private static readonly ConcurrentDictionary<int, PortTable> TypicalTables = new();
+
+    private readonly PortTable table = profile.Ports ?? TypicalTables.GetOrAdd(layout.SmallestNode, PortTable.Typical);
+
+    public int MostPorts => table.MostPorts;
+
+    /// <summary>The paper's target for a short allreduce, which gives every rank of a node one port.</summary>
+    public int TargetFactor => Math.Min(layout.SmallestNode, MostPorts) + 1;
+
+    public double NetworkSeconds(int ports, double bytes) => bytes == 0 ? 0 : table.Seconds(ports, bytes);
+
+    public double ReduceSeconds(int ports, double bytes) =>
+        ports * bytes / (profile.Node.ReduceBytesPerSecond * profile.Node.Sharers((long)bytes, layout.SmallestNode));
+
+    public Strategy Priced(Strategy strategy, Problem problem, long[] nodeBytes)
+    {
+        List<StepLoad> steps = strategy.StepsFor(problem, nodeBytes);
+        return strategy with
+        {
+            Steps = steps,
+            NetworkSeconds = steps.Sum(step => NetworkSeconds(step.Ports, step.LongestMessageBytes)),
+            ReduceSeconds = steps.Sum(step => step.Reduces ? ReduceSeconds(step.Ports, step.LongestMessageBytes) : 0),
+        };
+    }
+
+    /// <summary>Into how many pieces, each on a rank of its own, a message is split when a step leaves ranks idle.</summary>
+    public int Pieces(int ports, long bytes)
+    {
+        // Measured tables are noisy, and short messages gain nothing real.
+        const long ShortestPiece = 64 << 10;
+        const double WorthSplitting = 0.85;
+        int best = 1, most = (int)Math.Min(Math.Min(layout.SmallestNode, MostPorts) / ports, bytes / ShortestPiece);
+        for (int pieces = 2; pieces <= most; pieces++)
+        {
+            if (NetworkSeconds(ports * pieces, bytes / pieces) < WorthSplitting * NetworkSeconds(ports * best, bytes / best))
+            {
+                best = pieces;
+            }
+        }
+
+        return best;
+    }
+}

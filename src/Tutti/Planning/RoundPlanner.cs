@@ -1,0 +1,141 @@
+namespace Tutti.Planning;
+
+/// <summary>
+/// Cuts an operation into rounds: enough to fit the scratch budget, to stay in cache inside a node, and to overlap
+/// copying with the network, and no more, because each round pays the latency again.
+/// </summary>
+internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profile, Strategy strategy, Access access)
+{
+    /// <summary>Keeps every message within MPI's 32-bit counts.</summary>
+    private const long LongestRoundBytes = 1 << 30;
+
+    private readonly long[] blocks = problem.BlockBytes(layout.Ranks);
+
+    public (List<Pass> Passes, SlotSize Slot) Plan(long budget)
+    {
+        long longest = blocks.Max() / problem.ElementBytes;
+        if (longest == 0)
+        {
+            return ([], default);
+        }
+
+        if (layout.Nodes == 1 && access != Access.Staged)
+        {
+            return ([new Pass(1, new long[blocks.Length], blocks)], default);
+        }
+
+        for (long rounds = layout.Nodes == 1 ? RoundsForCache() : RoundsForOverlap(); ;)
+        {
+            List<Pass> passes = Cut(Math.Min(rounds, longest));
+            SlotSize slot = passes.Aggregate(default(SlotSize), (most, pass) => most.Max(SlotFor(pass.Lengths)));
+            double excess = Math.Max((double)slot.ScratchBytes(layout, SlotSize.LeastDepth) / budget, (double)passes.Max(pass => pass.Lengths.Sum()) / LongestRoundBytes);
+            if (excess <= 1)
+            {
+                return (passes, slot);
+            }
+
+            if (rounds >= longest)
+            {
+                throw new ArgumentException($"The scratch budget of {budget} bytes cannot hold one element of every block. Expected at least {slot.ScratchBytes(layout, SlotSize.LeastDepth)}.");
+            }
+
+            rounds = (long)Math.Ceiling(rounds * Math.Max(excess, 1.1));
+        }
+    }
+
+    /// <summary>The predicted time when two rounds are in flight: the slower of network and node sets the pace.</summary>
+    public double Seconds(long rounds)
+    {
+        NodeProfile node = profile.Node;
+        double total = blocks.Sum(), longest = blocks.Max();
+        double inside = layout.LargestNode == 1 && layout.Nodes > 1 ? 0 : (2 * node.FlagSeconds) + ((problem.Collective.Reduces
+            ? (total / node.ReduceBytesPerSecond) + (((access == Access.Staged ? total : 0) + longest) / node.CopyBytesPerSecond)
+            : (total + (access == Access.Staged ? longest : 0)) / node.CopyBytesPerSecond) / rounds);
+        if (layout.Nodes == 1)
+        {
+            return rounds * inside;
+        }
+
+        var model = new CostModel(layout, profile);
+        double between = (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.NetworkSeconds(step.Ports, (double)step.LongestMessageBytes / rounds));
+        return (rounds * Math.Max(inside, between)) + Math.Min(inside, between);
+    }
+
+    private long RoundsForCache()
+    {
+        // A share shorter than a page is all overhead, so large nodes stage more.
+        long chunk = Math.Max(1, profile.Node.ChunkBytes), staged = blocks.Max();
+        if (problem.Collective.Reduces)
+        {
+            (chunk, staged) = (Math.Max(chunk, layout.Ranks * Math.Min(chunk, 4096)), blocks.Sum() - (blocks.Length > 1 ? blocks.Min() : 0));
+        }
+
+        return Math.Max(1, (staged + chunk - 1) / chunk);
+    }
+
+    private long RoundsForOverlap()
+    {
+        const double WorthDoubling = 0.95;
+        long rounds = 1, most = blocks.Sum() / Math.Max(1, 2 * profile.Node.ChunkBytes);
+        while (2 * rounds <= most && Seconds(2 * rounds) < WorthDoubling * Seconds(rounds))
+        {
+            rounds *= 2;
+        }
+
+        return rounds;
+    }
+
+    /// <summary>One pass of equal rounds, and passes for what it leaves over.</summary>
+    private List<Pass> Cut(long rounds)
+    {
+        var passes = new List<Pass>();
+        long[] starts = new long[blocks.Length];
+        long roundBytes = (blocks.Sum() + rounds - 1) / rounds, element = problem.ElementBytes;
+        while (true)
+        {
+            long[] lengths = new long[blocks.Length], next = new long[blocks.Length];
+            bool even = true;
+            for (int block = 0; block < blocks.Length; block++)
+            {
+                long left = (blocks[block] - starts[block]) / element, slice = (left + rounds - 1) / rounds;
+                long aligned = SlotSize.LineBytes % element == 0 && slice * element >= 1024 ? SlotSize.WholeLines(slice * element) / element : slice;
+                lengths[block] = element * (rounds == 1 ? left : aligned * (rounds - 1) <= left ? aligned : left / (rounds - 1));
+                even &= lengths[block] * rounds == left * element;
+                next[block] = starts[block] + (lengths[block] * (rounds - 1));
+            }
+
+            passes.Add(new Pass(checked((int)(even ? rounds : rounds - 1)), starts, lengths));
+            if (even)
+            {
+                return passes;
+            }
+
+            // Many blocks that are shorter than the number of rounds can leave more than a round's worth.
+            starts = next;
+            long leftBytes = blocks.Sum() - starts.Sum(), longestLeft = blocks.Zip(starts, (bytes, start) => bytes - start).Max() / element;
+            if (leftBytes == 0)
+            {
+                return passes;
+            }
+
+            rounds = leftBytes <= 2 * roundBytes ? 1 : Math.Min(longestLeft, (leftBytes + roundBytes - 1) / roundBytes);
+        }
+    }
+
+    /// <summary>An upper bound on what the compiler lays out in a slot, which every node can work out alone.</summary>
+    private SlotSize SlotFor(long[] lengths)
+    {
+        const int Line = SlotSize.LineBytes;
+        long total = lengths.Sum();
+        bool reduces = problem.Collective.Reduces;
+        long rankBytes = reduces && layout.LargestNode > 1 && access == Access.Staged ? total + Line : Line;
+        if (layout.Nodes == 1 || !reduces)
+        {
+            return new SlotSize(total + Line, rankBytes);
+        }
+
+        List<StepLoad> steps = strategy.StepsFor(problem, Planner.NodeBytes(problem, layout, lengths));
+        long arriving = steps.Sum(step => step.Reduces ? (step.Ports + 2) * (step.LongestMessageBytes + Line) : 0);
+        return new SlotSize((2 * (total + Line)) + arriving, rankBytes);
+    }
+}

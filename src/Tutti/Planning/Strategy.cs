@@ -1,0 +1,81 @@
+using Tutti.Schedules;
+
+namespace Tutti.Planning;
+
+/// <summary>One step between nodes, as the cost model sees it.</summary>
+/// <param name="Ports">The messages that a node sends, and receives.</param>
+/// <param name="LongestMessageBytes">The message that the step waits for.</param>
+/// <param name="Reduces">Whether what arrives is combined, or held to be combined.</param>
+internal readonly record struct StepLoad(int Ports, long LongestMessageBytes, bool Reduces);
+
+/// <summary>How a group of nodes that hold the same part of an allreduce vector combine it.</summary>
+internal enum StageKind
+{
+    /// <summary>All send to all in one step.</summary>
+    Exchange,
+
+    /// <summary>Cyclic shift of prefix sums.</summary>
+    Prefix,
+
+    /// <summary>Cyclic shift of the vectors themselves, which every node then adds in one order.</summary>
+    Gather,
+}
+
+internal sealed record Stage(StageKind Kind, Pattern Pattern);
+
+/// <summary>A way through the network.</summary>
+/// <param name="Spread">The allgatherv pattern. In an allreduce it covers the groups that scatter the vector: one node in the short form, all in the long.</param>
+/// <param name="Stages">What an allreduce does between its reduce-scatter and its allgatherv.</param>
+/// <param name="NodeOrder">The node at each position of the patterns.</param>
+internal sealed record Strategy(Pattern Spread, Stage[] Stages, int[] NodeOrder)
+{
+    /// <summary>The steps for whole messages, before they are cut into rounds or split among ranks.</summary>
+    public IReadOnlyList<StepLoad> Steps { get; init; } = [];
+
+    public double NetworkSeconds { get; init; }
+
+    public double ReduceSeconds { get; init; }
+
+    public double Seconds => NetworkSeconds + ReduceSeconds;
+
+    public int[] Factors => [.. Spread.Factors, .. Stages.SelectMany(stage => stage.Pattern.Factors)];
+
+    public Algorithm Algorithm => Spread.Steps > 0 ? Spread.Algorithm
+        : Stages.Any(stage => stage.Kind == StageKind.Prefix) ? Algorithm.Prefix
+        : Stages.Any(stage => stage.Kind == StageKind.Gather) ? Algorithm.Shift
+        : Algorithm.Multiply;
+
+    public bool RunsLike(Strategy other) =>
+        Spread.SameAs(other.Spread)
+        && Stages.Length == other.Stages.Length
+        && Stages.Zip(other.Stages).All(pair => pair.First.Kind == pair.Second.Kind && pair.First.Pattern.SameAs(pair.Second.Pattern))
+        && NodeOrder.AsSpan().SequenceEqual(other.NodeOrder);
+
+    /// <summary>The steps when each node's block has the given size. An allreduce gives one size, its vector's.</summary>
+    public List<StepLoad> StepsFor(Problem problem, long[] nodeBytes)
+    {
+        bool allreduce = problem.Collective.IsAllreduce;
+        BlockRing blocks = allreduce
+            ? BlockRing.Even(nodeBytes[0], Spread.Nodes, problem.ElementBytes)
+            : BlockRing.InOrder(nodeBytes, NodeOrder);
+        List<StepLoad> gathering = Loads(Spread, blocks, reduces: false);
+        if (problem.Collective.Gathers)
+        {
+            return gathering;
+        }
+
+        List<StepLoad> steps = [.. gathering.Select(step => step with { Reduces = problem.Collective.Reduces }).Reverse()];
+        long part = blocks.Longest(Algorithm.Multiply, 1);
+        foreach ((StageKind kind, Pattern pattern) in Stages)
+        {
+            steps.AddRange(kind == StageKind.Prefix
+                ? Enumerable.Range(0, pattern.Steps).Select(step => new StepLoad(pattern.Ports(step), PrefixAllreduce.MostLines(pattern, step) * part, true))
+                : Loads(pattern, BlockRing.Even(part * pattern.Nodes, pattern.Nodes, 1), reduces: true));
+        }
+
+        return allreduce ? [.. steps, .. gathering] : steps;
+    }
+
+    private static List<StepLoad> Loads(Pattern pattern, BlockRing blocks, bool reduces) =>
+        [.. Enumerable.Range(0, pattern.Steps).Select(step => new StepLoad(pattern.Ports(step), blocks.Longest(pattern.Algorithm, pattern.Stride(step)), reduces))];
+}

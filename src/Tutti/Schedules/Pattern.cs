@@ -1,0 +1,62 @@
+namespace Tutti.Schedules;
+
+/// <summary>One message of an allgatherv: the blocks from position <c>First</c> on, around the ring.</summary>
+internal readonly record struct Hop(int Peer, int Port, int First, int Blocks);
+
+/// <summary>
+/// Who sends which blocks to whom in each step of an allgatherv. Nodes are known by position, and the node at a position
+/// starts with the block of that number. A step with factor f has f - 1 ports, and multiplies what each node holds by f.
+/// </summary>
+internal abstract class Pattern
+{
+    private readonly int[] strides;
+
+    protected Pattern(int nodes, int[] factors)
+    {
+        (Nodes, Factors) = (nodes, factors);
+        strides = new int[factors.Length + 1];
+        strides[0] = 1;
+        for (int step = 0; step < factors.Length; step++)
+        {
+            strides[step + 1] = (int)Math.Min(nodes, (long)strides[step] * factors[step]);
+        }
+    }
+
+    /// <summary>The pattern of a single node.</summary>
+    public static Pattern None { get; } = new RecursiveMultiplying(1, []);
+
+    public abstract Algorithm Algorithm { get; }
+
+    public int Nodes { get; }
+
+    public int[] Factors { get; }
+
+    public int Steps => Factors.Length;
+
+    public static Pattern Create(Algorithm algorithm, int nodes, int[] factors) =>
+        algorithm == Algorithm.Multiply ? new RecursiveMultiplying(nodes, factors) : new CyclicShift(nodes, factors);
+
+    /// <summary>How many blocks a node holds before a step.</summary>
+    public int Stride(int step) => strides[step];
+
+    public int Ports(int step) => (strides[step + 1] - 1) / strides[step];
+
+    public bool SameAs(Pattern other) => Algorithm == other.Algorithm && Nodes == other.Nodes && Factors.AsSpan().SequenceEqual(other.Factors);
+
+    /// <summary>The block that comes first in a node's buffer. Every message is one run from there.</summary>
+    public abstract int FirstInBuffer(int position);
+
+    /// <summary>What a node receives in a step. With a root, only what is on its way there.</summary>
+    public IEnumerable<Hop> Receives(int step, int position, int? root = null) => Enumerable.Range(0, Ports(step))
+        .Select(port => Arrival(step, position, port, root))
+        .Where(hop => hop.Blocks > 0);
+
+    public IEnumerable<Hop> Sends(int step, int position, int? root = null) => Enumerable.Range(0, Ports(step))
+        .Select(port => (Port: port, Peer: Destination(step, position, port)))
+        .Select(send => Arrival(step, send.Peer, send.Port, root) with { Peer = send.Peer })
+        .Where(hop => hop.Blocks > 0);
+
+    protected abstract int Destination(int step, int position, int port);
+
+    protected abstract Hop Arrival(int step, int position, int port, int? root);
+}
