@@ -1,0 +1,8 @@
+namespace Tutti.Cli.Frame;
+
+internal enum OutputFormat
+{
+    Table,
+    Csv,
+    Json,
+}
