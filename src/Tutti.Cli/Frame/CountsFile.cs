@@ -7,31 +7,38 @@ internal static class CountsFile
 {
     public static int[] Read(TextFile file, int ranks)
     {
-        Sheet sheet = Sheet.Read(file);
+        // Python and JSON put a list in brackets.
+        Sheet sheet = Sheet.Read(file with { Lines = Array.ConvertAll(file.Lines, line => line.Replace('[', ' ').Replace(']', ' ')) });
         int[] counts = sheet.Headings.Select(heading => ByHeader(sheet, heading)).LastOrDefault(found => found is not null) ?? InReadingOrder(sheet, ranks);
+        const string Hint = "If lines hold other columns, add a header such as 'rank,count'. Write counts with no thousands separator and no decimal comma.";
         return counts.Length == ranks
             ? counts
-            : throw file.Error(sheet.Rows[^1].Line, $"Expected {ranks} counts, one for each rank of the layout, but the file ends after {counts.Length}. If it has other columns, add a header such as 'rank,count'.");
+            : throw file.Error(sheet.Rows[^1].Line, $"Expected {ranks} counts, one for each rank of the layout, but the file holds {counts.Length}. {(counts.Length > sheet.Rows.Count && sheet.Rows.Count == ranks ? Hint : "")}".TrimEnd());
     }
 
     private static int[]? ByHeader(Sheet sheet, SheetRow heading)
     {
-        string[] keys = Array.ConvertAll(heading.Cells, Sheet.Key);
+        string[] keys = Array.ConvertAll(heading.Cells, cell => cell.Any(char.IsDigit) ? "" : Sheet.Key(cell));
         int rankColumn = Array.FindIndex(keys, key => key is "rank" or "ranks");
         int[] named = [.. Enumerable.Range(0, keys.Length).Where(column => keys[column] is "count" or "counts" or "elements")];
-        if (keys.Length < 2 || keys.Length != sheet.Rows.Max(row => row.Cells.Length) || (named.Length == 0 && rankColumn < 0))
+        if (keys.Length < 2 || keys.Length != sheet.Rows[0].Cells.Length || (named.Length == 0 && rankColumn < 0))
         {
             return null;
         }
 
         int countColumn = named is [int only] ? only
-            : keys.Length == 2 && rankColumn >= 0 ? 1 - rankColumn
-            : throw sheet.File.Error(heading.Line, "Exactly one column must be named count.");
+            : keys.Length == 2 && rankColumn >= 0 && !keys[1 - rankColumn].Contains("byte") ? 1 - rankColumn
+            : throw sheet.File.Error(heading.Line, "Exactly one column must be named count, and hold elements.");
         var numbers = new SheetNumbers(sheet, column => column == countColumn);
         int[] counts = new int[sheet.Rows.Count], lineOfRank = new int[sheet.Rows.Count];
         for (int index = 0; index < counts.Length; index++)
         {
             SheetRow row = sheet.Rows[index];
+            if (row.Cells.Length > keys.Length)
+            {
+                throw sheet.File.Error(row.Line, $"There are {row.Cells.Length} columns here, and {keys.Length} in the header.{sheet.CommaHint}");
+            }
+
             int rank = rankColumn < 0 ? index : (int)numbers.Integer(row, rankColumn, "rank", 0, counts.Length - 1);
             if (lineOfRank[rank] != 0)
             {
@@ -46,6 +53,12 @@ internal static class CountsFile
 
     private static int[] InReadingOrder(Sheet sheet, int ranks)
     {
+        if (sheet.Separator == ',' && sheet.Rows.Count == ranks && sheet.Rows.TrueForAll(row => row.Cells is [_, "0" or "00"]) && !sheet.Rows.Index().All(row => row.Item.Cells[0] == $"{row.Index}"))
+        {
+            // A line for each rank, each ending in ",0": these commas are decimal commas.
+            sheet = sheet with { Rows = sheet.Rows.ConvertAll(row => row with { Cells = row.Cells[..1] }) };
+        }
+
         var numbers = new SheetNumbers(sheet, _ => true);
         int margin = sheet.Rows.Min(row => row.Cells.TakeWhile(cell => cell == "").Count());
         var counts = new List<int>();

@@ -19,6 +19,9 @@ internal sealed record Sheet(TextFile File, List<SheetRow> Headings, List<SheetR
     /// <summary>What programs write in place of a number. These must not pass for a header or a comment.</summary>
     private static readonly string[] Gaps = ["NA", "N/A", "NAN", "NULL", "NONE", "INF", "?", "#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!"];
 
+    /// <summary>What to add to a message about the wrong number of cells.</summary>
+    public string CommaHint => Separator == ',' ? " Commas cannot both part cells and stand in numbers: save with semicolons or tabs." : "";
+
     public static Sheet Read(TextFile file)
     {
         var headings = new List<(int Line, string Text)>();
@@ -26,9 +29,15 @@ internal sealed record Sheet(TextFile File, List<SheetRow> Headings, List<SheetR
         for (int line = 1; line <= file.Lines.Length; line++)
         {
             string whole = file.Lines[line - 1], text = WithoutComment(whole);
+            if (numbers.Count > 0 && headings.Count > 0 && text == headings[^1].Text)
+            {
+                // Files that were joined repeat their header.
+                continue;
+            }
+
             if (!text.All(letter => char.IsWhiteSpace(letter) || letter == '"' || Separators.Contains(letter)))
             {
-                (numbers.Count > 0 || HoldsNumbers(text) ? numbers : headings).Add((line, text));
+                (numbers.Count > 0 || HoldsNumbers(text) || (headings.Count > 0 && IsUnder(headings[^1].Text, text)) ? numbers : headings).Add((line, text));
             }
             else if (numbers.Count == 0 && text.Length < whole.Length)
             {
@@ -44,7 +53,7 @@ internal sealed record Sheet(TextFile File, List<SheetRow> Headings, List<SheetR
 
         char separator = FindSeparator(numbers.ConvertAll(line => line.Text.Trim()));
         List<SheetRow> rows = numbers.ConvertAll(line => new SheetRow(line.Line, Split(line.Text, separator)));
-        return new Sheet(file, headings.ConvertAll(line => new SheetRow(line.Line, Split(line.Text, separator))), rows, separator);
+        return new Sheet(file, headings.ConvertAll(line => new SheetRow(line.Line, SplitHeading(line.Text, separator))), rows, separator);
     }
 
     /// <summary>A heading reduced to its letters: <c>Time (µs)</c> gives <c>timeus</c>.</summary>
@@ -72,13 +81,19 @@ internal sealed record Sheet(TextFile File, List<SheetRow> Headings, List<SheetR
         return line;
     }
 
+    private static bool[] NumericWords(string line) => Array.ConvertAll(
+        line.Replace('"', ' ').Split(Separators, StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries),
+        word => (word.TrimStart('-', '+', '−', '.', '\'', '=', '(', '[') is [var first, ..] && char.IsDigit(first)) || Gaps.Contains(word.ToUpperInvariant()));
+
+    /// <summary>Under a header that names a count or ports, one number is enough to make a row, as in <c>host7,1500</c>.</summary>
+    private static bool IsUnder(string header, string line) =>
+        header.Split(Separators).Any(word => Key(word) is "count" or "ports") && NumericWords(line) is var numeric && numeric.Length == NumericWords(header).Length && numeric.Contains(true);
+
     /// <summary>A line that starts with a number, or is mostly numbers, is data: a slip in it must be an error and not a skipped title.</summary>
     private static bool HoldsNumbers(string line)
     {
-        bool[] numeric = Array.ConvertAll(
-            line.Replace('"', ' ').Split(Separators, StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries),
-            word => (word.TrimStart('-', '+', '−', '.', '\'', '=', '(', '[') is [var first, ..] && char.IsDigit(first)) || Gaps.Contains(word.ToUpperInvariant()));
-        return numeric[0] || numeric.Count(isNumber => isNumber) * 2 > numeric.Length;
+        bool[] numeric = NumericWords(line);
+        return numeric is [true, ..] || numeric.Count(isNumber => isNumber) * 2 > numeric.Length;
     }
 
     private static char FindSeparator(List<string> lines)
@@ -103,6 +118,11 @@ internal sealed record Sheet(TextFile File, List<SheetRow> Headings, List<SheetR
         int tabs = bare[0].Count('\t');
         return tabs > 0 && bare.TrueForAll(line => line.Count('\t') == tabs && !line.Contains("\t\t")) ? '\t' : ' ';
     }
+
+    /// <summary>Keeps a unit in brackets with its name, as in <c>time (s)</c>. Blanks may part a header whatever parts the numbers.</summary>
+    private static string[] SplitHeading(string line, char separator) => separator == ' ' || !line.Contains(separator)
+        ? Split(line.Replace(" (", "(").Replace(" [", "["), ' ')
+        : Split(line, separator);
 
     private static string[] Split(string line, char separator)
     {

@@ -8,7 +8,7 @@ namespace Tutti.Configuration;
 /// <param name="Lines">The lines without their endings.</param>
 internal sealed record TextFile(string Name, string[] Lines)
 {
-    public const int MostBytes = 32 << 20;
+    public const int MostBytes = 16 << 20, MostLines = 1 << 21;
 
     public static TextFile Read(string path)
     {
@@ -55,8 +55,13 @@ internal sealed record TextFile(string Name, string[] Lines)
 
         // Files that were joined have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
         string text = encoding.GetString(bytes).Replace("\uFEFF", "").TrimEnd('\u001A');
-        return text.Contains('\0') || bytes is [0x50, 0x4B, 3, 4, ..] or [0x1F, 0x8B, ..]
-            ? throw new TuttiException($"{name}: This is not a text file. Save a spreadsheet as CSV, and unpack a compressed file.")
+        if (text.Contains('\0') || bytes is [0x50, 0x4B, 3, 4, ..] or [0x1F, 0x8B, ..])
+        {
+            throw new TuttiException($"{name}: This is not a text file. Save a spreadsheet as CSV, and unpack a compressed file.");
+        }
+
+        return Math.Max(text.Count('\n'), text.Count('\r')) > MostLines
+            ? throw new TuttiException($"{name}: The file has more than {MostLines} lines, which is the limit.")
             : new TextFile(name, text.Split(["\r\r\n", "\r\n", "\n", "\r"], StringSplitOptions.None));
     }
 

@@ -1,0 +1,59 @@
+using System.Globalization;
+using Tutti.Cli.Frame;
+using Tutti.Configuration;
+
+namespace Tutti.Tests.Configuration;
+
+public class CountsFileTests
+{
+    [Fact]
+    public void Counts_read_alike_however_they_were_saved()
+    {
+        var random = new Random(5);
+        for (int round = 0; round < 500; round++)
+        {
+            int[] counts = [.. Enumerable.Range(0, random.Pick(1, 2, 12, 192)).Select(_ => random.Pick(0, random.Next(2, 5000), random.Next()))];
+            string separator = random.Pick(" ", "\t", ";", ",", ", ");
+            string[] lines = random.Next(2) == 0
+                ? [.. random.Pick<string[]>([], ["count"], ["Particles on each rank"]), .. counts.Chunk(random.Pick(1, 5, 12, 1000)).Select(row => string.Join(separator, row))]
+                : [$"Rank{separator}Count", .. counts.Select((count, rank) => string.Create(CultureInfo.InvariantCulture, $"{rank}{separator}{count}")).OrderBy(_ => random.Next())];
+
+            Assert.Equal(counts, CountsFile.Read(Savings.SavedSomehow(random, lines), counts.Length));
+        }
+    }
+
+    [Theory]
+    [InlineData("[7, 0,\n 1500]")]
+    [InlineData("7,\n0,\n1500,\n")]
+    [InlineData("7.0\n0.0\n1.5e3")]
+    [InlineData("7,0\n0,0\n1500,0")]
+    [InlineData("7,00;0,00;1.500,00")]
+    [InlineData("rank0,rank1,rank2\n7,0,1500")]
+    [InlineData("host,count\na,7\na,0\nb,1500")]
+    [InlineData(",count\n0,7\n1,0\n2,1500")]
+    [InlineData("7 # first\n0\n1\u00A0500")]
+    public void Other_spellings_give_the_right_counts(string text) => Assert.Equal([7, 0, 1500], CountsFile.Read(Savings.Typed(text), 3));
+
+    [Theory]
+    [InlineData("1\n2\n3", 4, "line 3: Expected 4 counts")]
+    [InlineData("1\n-2", 2, "line 2: The count must be a whole number from 0")]
+    [InlineData("1\n2.5", 2, "line 2: The count must be a whole number")]
+    [InlineData("1\n2147483648", 2, "line 2: The count must be a whole number from 0 to 2147483647")]
+    [InlineData("1\n2.000", 2, "line 2: '2.000' is ambiguous")]
+    [InlineData("1\n2,000", 3, "line 2: '2,000' is ambiguous")]
+    [InlineData("1,234\n2,345", 2, "no thousands separator")]
+    [InlineData("1,,3", 2, "line 1: The count is missing")]
+    [InlineData("1\n#N/A\n3", 2, "line 2: The count must be a number, not '#N/A'")]
+    [InlineData("NaN\n1\n3", 2, "line 1: The count must be a number")]
+    [InlineData("0 5\n1 6\n2 7", 6, "line 1: The first column is ambiguous")]
+    [InlineData("rank,count\n0,5\n0,6", 2, "line 3: Rank 0 already has a count on line 2")]
+    [InlineData("rank,count\n0,5\n1,6,500", 2, "line 3: There are 3 columns")]
+    [InlineData("rank,bytes\n0,5\n1,6", 2, "line 1: Exactly one column must be named count")]
+    public void What_is_unclear_is_refused_with_line_and_cause(string text, int ranks, string message) =>
+        Assert.Contains(message, Assert.Throws<TuttiException>(() => CountsFile.Read(Savings.Typed(text), ranks)).Message);
+
+    [Theory]
+    [InlineData("1, 30, 600\n9000, 0, 12\n")]
+    [InlineData("rank;count\n0;5\n1;600\n2;7\n3;0\n5;1\n4;2\n")]
+    public void Damage_never_crashes_the_reader(string good) => Savings.Fuzz(good, (TextFile file) => CountsFile.Read(file, 6));
+}
