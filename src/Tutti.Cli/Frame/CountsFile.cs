@@ -21,7 +21,10 @@ internal static class CountsFile
         string[] keys = Array.ConvertAll(heading.Cells, cell => cell.Any(char.IsDigit) ? "" : Sheet.Key(cell));
         int rankColumn = Array.FindIndex(keys, key => key is "rank" or "ranks");
         int[] named = [.. Enumerable.Range(0, keys.Length).Where(column => keys[column] is "count" or "counts" or "elements")];
-        if (keys.Length < 2 || keys.Length != sheet.Rows[0].Cells.Length || (named.Length == 0 && rankColumn < 0))
+
+        // A header that holds nothing else is one even where cells are missing below it. Otherwise the ranks would pass for counts.
+        bool isPlain = rankColumn >= 0 && keys.Length == named.Length + 1;
+        if (!isPlain && (keys.Length < 2 || keys.Length != sheet.Rows[0].Cells.Length || (named.Length == 0 && rankColumn < 0)))
         {
             return null;
         }

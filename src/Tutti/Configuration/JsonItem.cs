@@ -30,7 +30,7 @@ internal sealed record JsonItem(TextFile File, int Line, string Name, JsonTokenT
                 }
                 else
                 {
-                    string text = reader.TokenType == JsonTokenType.String ? reader.GetString()! : Encoding.UTF8.GetString(reader.ValueSpan);
+                    string text = reader.TokenType == JsonTokenType.String ? reader.GetString()!.Trim() : Encoding.UTF8.GetString(reader.ValueSpan);
                     var item = new JsonItem(file, line, name ?? open.Peek().Name, reader.TokenType, text, []);
                     open.Peek().Children.Add(item);
                     name = null;
@@ -77,7 +77,7 @@ internal sealed record JsonItem(TextFile File, int Line, string Name, JsonTokenT
     }
 
     public double Number(double least, double most) =>
-        Kind == JsonTokenType.Number && double.TryParse(Text, CultureInfo.InvariantCulture, out double value) && value >= least && value <= most
+        Kind is JsonTokenType.Number or JsonTokenType.String && double.TryParse(Text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && value >= least && value <= most
             ? value
             : throw Expected(FormattableString.Invariant($"a number from {least} to {most}"));
 

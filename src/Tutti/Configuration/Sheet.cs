@@ -87,7 +87,8 @@ internal sealed record Sheet(TextFile File, List<SheetRow> Headings, List<SheetR
 
     /// <summary>Under a header that names a count or ports, one number is enough to make a row, as in <c>host7,1500</c>.</summary>
     private static bool IsUnder(string header, string line) =>
-        header.Split(Separators).Any(word => Key(word) is "count" or "ports") && NumericWords(line) is var numeric && numeric.Length == NumericWords(header).Length && numeric.Contains(true);
+        header.Split(Separators).Any(word => Key(word) is "count" or "ports") && NumericWords(line) is var numeric && numeric.Contains(true)
+        && (numeric.Length == NumericWords(header).Length || Key(header) is "count" or "rankcount");
 
     /// <summary>A line that starts with a number, or is mostly numbers, is data: a slip in it must be an error and not a skipped title.</summary>
     private static bool HoldsNumbers(string line)

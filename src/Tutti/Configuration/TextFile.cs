@@ -62,7 +62,8 @@ internal sealed record TextFile(string Name, string[] Lines)
 
         return Math.Max(text.Count('\n'), text.Count('\r')) > MostLines
             ? throw new TuttiException($"{name}: The file has more than {MostLines} lines, which is the limit.")
-            : new TextFile(name, text.Split(["\r\r\n", "\r\n", "\n", "\r"], StringSplitOptions.None));
+            : string.IsNullOrWhiteSpace(text) ? throw new TuttiException($"{name}: The file is empty.")
+            : new TextFile(name, Array.ConvertAll(text.Split(["\r\r\n", "\r\n", "\n", "\r"], StringSplitOptions.None), WithoutFence));
     }
 
     /// <summary>A message about a line, counted from 1.</summary>
@@ -71,4 +72,7 @@ internal sealed record TextFile(string Name, string[] Lines)
     public TuttiException Error(int line, string cause) => new(At(line, cause));
 
     public TuttiException Error(string cause) => new($"{Name}: {cause}");
+
+    /// <summary>Text copied from a Markdown page may bring its fence along.</summary>
+    private static string WithoutFence(string line) => line.StartsWith("```", StringComparison.Ordinal) ? "" : line;
 }

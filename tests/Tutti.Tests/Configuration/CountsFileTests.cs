@@ -48,6 +48,9 @@ public class CountsFileTests
     [InlineData("0 5\n1 6\n2 7", 6, "line 1: The first column is ambiguous")]
     [InlineData("rank,count\n0,5\n0,6", 2, "line 3: Rank 0 already has a count on line 2")]
     [InlineData("rank,count\n0,5\n1,6,500", 2, "line 3: There are 3 columns")]
+    [InlineData("rank,count\n0,\n1,", 2, "line 2: The count is missing")]
+    [InlineData("rank\n0\n1", 2, "line 1: Exactly one column must be named count")]
+    [InlineData("count\nabout 5\n1\n2", 2, "line 2: The count must be a number, not 'about'")]
     [InlineData("rank,bytes\n0,5\n1,6", 2, "line 1: Exactly one column must be named count")]
     public void What_is_unclear_is_refused_with_line_and_cause(string text, int ranks, string message) =>
         Assert.Contains(message, Assert.Throws<TuttiException>(() => CountsFile.Read(Savings.Typed(text), ranks)).Message);

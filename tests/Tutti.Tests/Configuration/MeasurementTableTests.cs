@@ -34,6 +34,7 @@ public class MeasurementTableTests
     [InlineData("Time (µs);Note;Bytes;Ports\n2,5;warm;1.500;2")]
     [InlineData("ports bytes time [ms]\n2 1500 0.0025")]
     [InlineData(",ports,bytes,seconds\n0,2,1500,2.5e-6")]
+    [InlineData("```csv\n2,1500,2.5e-6\n```")]
     [InlineData("sep=;\n;;;\n;2;1 500;0,0000025;;")]
     [InlineData("2.0e+00 1.5e+03 2.5D-06 # from Fortran")]
     [InlineData("ports,bytes,us\n2,1500,2.500\nports,bytes,us\n2,1500,2.5")]
@@ -58,7 +59,8 @@ public class MeasurementTableTests
     }
 
     [Theory]
-    [InlineData("", "input: The file has no line of numbers")]
+    [InlineData("", "input: The file is empty")]
+    [InlineData("ports,bytes,seconds", "input: The file has no line of numbers")]
     [InlineData("PK\u0003\u0004", "input: This is not a text file")]
     [InlineData("1,100,2,5e-6", "line 1: Expected 3 columns")]
     [InlineData("1,1,000,2,5e-6", "line 1: The third of five columns must be 1")]

@@ -59,6 +59,7 @@ public sealed class ProfileTests : IDisposable
     [InlineData("\"tuttiProfile\": 1", "\"tuttiProfile\": 2", "line 2: The profile has version 2")]
     [InlineData("\"tuttiProfile\": 1,", "", "line 1: This is not a Tutti profile")]
     [InlineData("2.5E-07", "2,5E-07", "line 12: The profile is damaged")]
+    [InlineData("2.5E-07", "\"0,25\"", "line 12: 'flagSeconds' must be a number")]
     [InlineData("65536", "0", "line 13: 'chunkBytes' must be a number from 1024")]
     [InlineData("\"fanIn\": 6", "\"fanIn\": 6,\n\"fanIn\": 7", "line 19: 'fanIn' is given twice")]
     [InlineData("\"ports\": 2", "\"ports\": 1", "line 26: Line 24 already gives another time")]
