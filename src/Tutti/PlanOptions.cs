@@ -31,7 +31,7 @@ public sealed record PlanOptions
     public bool AllowRankDependentRounding { get; init; }
 
     /// <summary>
-    /// Promises that every buffer given to the plan comes from <c>Communicator.Allocate</c>, so that the ranks
+    /// Promises that every buffer given to the plan comes from <see cref="Communicator.Allocate"/>, so that the ranks
     /// of a node work on each other's buffers in place. Any other buffer is refused.
     /// </summary>
     public bool SharedBuffers { get; init; }

@@ -72,6 +72,11 @@ internal sealed class Assembler(bool streams)
     public Body Finish(int rounds, bool hearsFromAll)
     {
         FlushWait();
+        foreach (ref Instruction instruction in CollectionsMarshal.AsSpan(code))
+        {
+            instruction.IsPlain = instruction is { Streams: false, TouchesPeer: false } and ({ Opcode: Opcode.Copy, Rows: 1 } or { Opcode: Opcode.Reduce, Targets: 1, Sources: 2 });
+        }
+
         return new Body(rounds, [.. code], [.. operands], transfers, writesShared, hearsFromAll);
     }
 

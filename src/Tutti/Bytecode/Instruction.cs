@@ -76,6 +76,9 @@ internal record struct Instruction
     /// <summary>Whether an operand lies in another rank's buffer.</summary>
     public bool TouchesPeer;
 
+    /// <summary>Whether this is a copy of one row or a reduction of two sources, with one target and neither of the above.</summary>
+    public bool IsPlain;
+
     public ushort WaitStage;
     public ushort SignalStage;
 

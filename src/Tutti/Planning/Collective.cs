@@ -18,15 +18,13 @@ internal enum Collective
 
 internal static class CollectiveTraits
 {
+    private static readonly string[] Names =
+        ["allgatherv", "reduce-scatter", "allreduce", "allgather", "reduce-scatter-block", "broadcast", "reduce", "gather", "gatherv", "scatter", "scatterv", "barrier"];
+
     extension(Collective collective)
     {
         /// <summary>The name on the command line and in messages.</summary>
-        public string Name => collective switch
-        {
-            Collective.ReduceScatter => "reduce-scatter",
-            Collective.ReduceScatterBlock => "reduce-scatter-block",
-            _ => collective.ToString().ToLowerInvariant(),
-        };
+        public string Name => Names[(int)collective];
 
         /// <summary>Blocks travel from their owners: allgatherv and what is derived from it.</summary>
         public bool Gathers => collective is Collective.Allgatherv or Collective.Allgather or Collective.Broadcast or Collective.Gather or Collective.Gatherv;

@@ -1,0 +1,98 @@
+using Tutti.Configuration;
+using Tutti.Execution;
+using Tutti.Planning;
+
+namespace Tutti.Engines;
+
+/// <summary>One send or receive. It is made once and used again, so that messages allocate nothing.</summary>
+internal sealed unsafe class Transfer
+{
+    public const int Truncated = -1;
+
+    public volatile bool IsPending;
+    public bool IsReceive;
+
+    /// <summary>Whether a short send may end before its receive is posted, as it would under MPI.</summary>
+    public bool MayBuffer;
+
+    /// <summary>Whether the data is in memory of our own, and not in a user's buffer.</summary>
+    public bool IsInArena;
+
+    public byte* Data;
+    public int Bytes;
+
+    /// <summary>The bytes that were sent or have arrived, or <see cref="Truncated"/>.</summary>
+    public int Moved;
+
+    public int Peer;
+    public int Tag;
+
+    /// <summary>MPI's request.</summary>
+    public nint Request;
+
+    public void Open(bool receives, byte* data, int bytes, int peer, int tag)
+    {
+        Data = data;
+        (IsReceive, Bytes, Moved, Peer, Tag, IsPending) = (receives, bytes, bytes, peer, tag, true);
+    }
+}
+
+/// <summary>What one rank has of the machine: messages to any rank, and memory that its node shares. Any thread may call it.</summary>
+internal abstract unsafe class Engine
+{
+    protected Engine(int rank) => (Rank, Progress) = (rank, new Progress(this));
+
+    public int Rank { get; }
+
+    public abstract Layout Layout { get; }
+
+    public abstract Settings Settings { get; }
+
+    public abstract Arena Arena { get; }
+
+    public abstract TagPool Tags { get; }
+
+    /// <summary>How the ranks of a node can reach each other's ordinary buffers. It is the same on all ranks.</summary>
+    public abstract Access Access { get; }
+
+    public Progress Progress { get; }
+
+    public Pace Pace { get; } = new();
+
+    /// <summary>Whether a long wait may sleep, because messages move without being polled.</summary>
+    public abstract bool MaySleep { get; }
+
+    public abstract bool AllowsBackgroundThread { get; }
+
+    /// <summary>Why no operation can succeed any more, if so.</summary>
+    public abstract Exception? Failure { get; }
+
+    /// <summary>Starts a send. Messages with the same ranks and tag match in order.</summary>
+    public abstract void Send(Transfer transfer, byte* data, int bytes, int peer, int tag);
+
+    public abstract void Receive(Transfer transfer, byte* data, int bytes, int peer, int tag);
+
+    /// <summary>Whether a transfer has ended, or was never started.</summary>
+    public abstract bool Test(Transfer transfer);
+
+    /// <summary>Withdraws a transfer, if it is pending.</summary>
+    public abstract void Abandon(Transfer transfer);
+
+    /// <summary>Whether a rank that has been awaited for some time has returned from its program.</summary>
+    public abstract bool HasLeft(int rank, TimeSpan waited);
+
+    /// <summary>Keeps messages moving while the rank waits for something else.</summary>
+    public virtual void Poke()
+    {
+    }
+
+    /// <summary>Copies from an address in another rank's process. Only for <see cref="Access.SingleCopy"/>.</summary>
+    public virtual void Pull(int peer, byte* target, byte* source, long bytes) => throw new NotSupportedException();
+
+    /// <summary>Notes that a rank still cannot move. If that is certain of its whole group, returns what each rank is doing.</summary>
+    public virtual string[]? Stuck(long group, int rank, int size, string operation) => null;
+
+    public virtual void Unstuck(long group, int rank)
+    {
+    }
+}

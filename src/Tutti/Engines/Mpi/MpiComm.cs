@@ -1,0 +1,81 @@
+namespace Tutti.Engines.Mpi;
+
+/// <summary>An MPI communicator, with the collectives of MPI's own that set-up needs.</summary>
+internal readonly unsafe record struct MpiComm(MpiLibrary Mpi, nint Handle)
+{
+    public int Rank => Ask("Comm_rank");
+
+    public int Size => Ask("Comm_size");
+
+    public bool IsInter => Ask("Comm_test_inter") != 0;
+
+    public int HighestTag
+    {
+        get
+        {
+            int* value = null;
+            int found = 0, key = Mpi.Abi == MpiAbi.OpenMpi ? 0 : 0x64400001;
+            Mpi.Check(((delegate* unmanaged<nint, int, int**, int*, int>)Mpi.Function("Comm_get_attr"))(Mpi.World, key, &value, &found), "Comm_get_attr");
+            return found != 0 ? *value : short.MaxValue;
+        }
+    }
+
+    /// <summary>A private copy, which the program's wildcard receives cannot see and whose errors come back to us.</summary>
+    public MpiComm Duplicate()
+    {
+        nint copy = 0;
+        Mpi.Check(((delegate* unmanaged<nint, nint*, int>)Mpi.Function("Comm_dup"))(Handle, &copy), "Comm_dup");
+        nint errorsReturn = Mpi.Constant("ompi_mpi_errors_return", 0x54000001);
+        Mpi.Check(((delegate* unmanaged<nint, nint, int>)Mpi.Function("Comm_set_errhandler"))(copy, errorsReturn), "Comm_set_errhandler");
+        return this with { Handle = copy };
+    }
+
+    /// <summary>The ranks that can share memory with this one, in their order here.</summary>
+    public MpiComm SplitByHost()
+    {
+        nint host = 0, noInfo = Mpi.Constant("ompi_mpi_info_null", 0x1c000000);
+        int shared = Mpi.Abi == MpiAbi.OpenMpi ? 0 : 1;
+        Mpi.Check(((delegate* unmanaged<nint, int, int, nint, nint*, int>)Mpi.Function("Comm_split_type"))(Handle, shared, 0, noInfo, &host), "Comm_split_type");
+        return this with { Handle = host };
+    }
+
+    public void Free()
+    {
+        nint handle = Handle;
+        Mpi.Check(((delegate* unmanaged<nint*, int>)Mpi.Function("Comm_free"))(&handle), "Comm_free");
+    }
+
+    public T[] Allgather<T>(T own)
+        where T : unmanaged
+    {
+        var all = new T[Size];
+        fixed (T* result = all)
+        {
+            Mpi.Check(((delegate* unmanaged<void*, int, nint, void*, int, nint, nint, int>)Mpi.Function("Allgather"))(&own, sizeof(T), Mpi.Byte, result, sizeof(T), Mpi.Byte, Handle), "Allgather");
+        }
+
+        return all;
+    }
+
+    /// <summary>Gives every rank the bytes of rank 0.</summary>
+    public byte[] Broadcast(byte[] bytes)
+    {
+        var broadcast = (delegate* unmanaged<void*, int, nint, int, nint, int>)Mpi.Function("Bcast");
+        int length = bytes.Length;
+        Mpi.Check(broadcast(&length, sizeof(int), Mpi.Byte, 0, Handle), "Bcast");
+        Array.Resize(ref bytes, length);
+        fixed (byte* data = bytes)
+        {
+            Mpi.Check(broadcast(data, length, Mpi.Byte, 0, Handle), "Bcast");
+        }
+
+        return bytes;
+    }
+
+    private int Ask(string function)
+    {
+        int answer = 0;
+        Mpi.Check(((delegate* unmanaged<nint, int*, int>)Mpi.Function(function))(Handle, &answer), function);
+        return answer;
+    }
+}

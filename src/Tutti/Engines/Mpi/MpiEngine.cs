@@ -1,0 +1,211 @@
+using System.Runtime.CompilerServices;
+using Tutti.Configuration;
+using Tutti.Planning;
+
+namespace Tutti.Engines.Mpi;
+
+/// <summary>A rank that is an MPI process. All its messages travel on one private communicator.</summary>
+internal sealed unsafe class MpiEngine : Engine
+{
+    private readonly MpiLibrary mpi;
+    private readonly HostSurvey survey;
+    private readonly Farewell? farewell;
+
+    /// <summary>Lets threads take turns, unless MPI does that itself.</summary>
+    private readonly Lock? gate;
+
+    private volatile Exception? failure;
+    private bool hasAbandoned;
+
+    // These two only pace Poke, so races on them are harmless.
+    private int pending;
+    private int pokesSkipped;
+
+    /// <summary>Collective over <paramref name="parent"/>. Bad settings make it throw on every rank.</summary>
+    /// <param name="parent">The ranks of the engine.</param>
+    /// <param name="ownsMpi">Whether this is <c>World.Run</c>: no one else calls MPI, and every rank will say farewell.</param>
+    /// <param name="overrides">Values that replace rank 0's variables.</param>
+    public MpiEngine(MpiComm parent, bool ownsMpi, IReadOnlyDictionary<string, string>? overrides = null)
+        : base(parent.Rank)
+    {
+        mpi = parent.Mpi;
+        Settings = Settings.Read(parent.Broadcast(Rank == 0 ? Settings.Capture(overrides) : []));
+        survey = HostSurvey.Take(parent, Settings, isWholeJob: parent.Size == new MpiComm(mpi, mpi.World).Size);
+        Comm = parent.Duplicate();
+        Tags = new TagPool(Comm.HighestTag);
+        int level = mpi.ThreadLevel;
+        gate = level == MpiLibrary.ThreadMultiple ? null : new Lock();
+        AllowsBackgroundThread = level >= (ownsMpi ? MpiLibrary.ThreadSerialized : MpiLibrary.ThreadMultiple);
+        farewell = ownsMpi ? new Farewell(this) : null;
+    }
+
+    public MpiComm Comm { get; }
+
+    public override Layout Layout => survey.Layout;
+
+    public override Settings Settings { get; }
+
+    public override Arena Arena => survey.Arena;
+
+    public override TagPool Tags { get; }
+
+    public override Access Access => survey.Access;
+
+    public override bool MaySleep => false;
+
+    public override bool AllowsBackgroundThread { get; }
+
+    public override Exception? Failure => failure;
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Send(Transfer transfer, byte* data, int bytes, int peer, int tag) => Start(transfer, receives: false, data, bytes, peer, tag);
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Receive(Transfer transfer, byte* data, int bytes, int peer, int tag) => Start(transfer, receives: true, data, bytes, peer, tag);
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override bool Test(Transfer transfer)
+    {
+        if (!transfer.IsPending || failure is not null)
+        {
+            return !transfer.IsPending;
+        }
+
+        Status status;
+        nint request = transfer.Request;
+        int ended = 0, moved = transfer.Bytes;
+        gate?.Enter();
+        int outcome = mpi.Test(&request, &ended, (int*)&status);
+        if (outcome == 0 && ended != 0 && transfer.IsReceive)
+        {
+            outcome = mpi.GetCount((int*)&status, mpi.Byte, &moved);
+        }
+
+        gate?.Exit();
+        pokesSkipped = ended == 0 ? -1 : pokesSkipped;
+        if (outcome == 0 && ended == 0)
+        {
+            return false;
+        }
+
+        pending--;
+        (transfer.Moved, transfer.IsPending) = (outcome == 0 ? moved : Transfer.Truncated, false);
+        if (outcome != 0 && !mpi.IsTruncation(outcome))
+        {
+            mpi.Check(outcome, $"Test for a message {(transfer.IsReceive ? "from" : "to")} rank {transfer.Peer}");
+        }
+
+        return true;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Poke()
+    {
+        // A test has just turned MPI's progress engine. With no message of ours about, only the host's can need it.
+        const int PokesWhenIdle = 8;
+        if (++pokesSkipped >= (pending > 0 ? 1 : PokesWhenIdle))
+        {
+            pokesSkipped = 0;
+            Probe(Farewell.UnusedTag);
+        }
+    }
+
+    /// <summary>The rank whose message with this tag is waiting, or null.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public int? Probe(int tag)
+    {
+        Status status;
+        int found = 0;
+        if (failure is null)
+        {
+            gate?.Enter();
+            _ = mpi.Iprobe(mpi.AnySource, tag, Comm.Handle, &found, (int*)&status);
+            gate?.Exit();
+        }
+
+        return found != 0 ? mpi.SourceOf((int*)&status) : null;
+    }
+
+    public override void Abandon(Transfer transfer)
+    {
+        if (!transfer.IsPending || failure is not null)
+        {
+            return;
+        }
+
+        nint request = transfer.Request;
+        gate?.Enter();
+        _ = transfer.IsReceive ? ((delegate* unmanaged<nint*, int>)mpi.Function("Cancel"))(&request) : 0;
+        gate?.Exit();
+        try
+        {
+            // Sends cannot be cancelled, nor can receives that have begun. One in the arena does no harm, since a failed
+            // lane is never freed. One in a user's buffer would outlast its pin, so MPI must not run again.
+            for (long until = Environment.TickCount64 + (transfer.IsInArena ? 0 : 200); !Test(transfer) && Environment.TickCount64 < until;)
+            {
+                Thread.Yield();
+            }
+        }
+        catch (TuttiException)
+        {
+            // It has ended, which is all that was wanted.
+        }
+
+        hasAbandoned |= transfer.IsPending;
+        if (transfer.IsPending && !transfer.IsInArena)
+        {
+            failure = new TuttiException($"A message {(transfer.IsReceive ? "from" : "to")} rank {transfer.Peer} could not be withdrawn after a failure, so MPI is no longer safe to use.");
+        }
+    }
+
+    public override bool HasLeft(int rank, TimeSpan waited) => farewell?.HasLeft(rank, waited) ?? false;
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Pull(int peer, byte* target, byte* source, long bytes)
+    {
+        if (!Posix.ReadProcess(survey.Processes[peer], target, source, bytes))
+        {
+            throw new TuttiException($"Could not read the buffer of rank {peer}: {Posix.LastError}.");
+        }
+    }
+
+    /// <summary>Waits for all ranks to get here, and tells those that wait for this one in vain.</summary>
+    public void SayFarewell() => farewell?.Say();
+
+    /// <summary>Collective, as freeing a communicator is.</summary>
+    public void Close()
+    {
+        Progress.Close();
+        if (!hasAbandoned)
+        {
+            Comm.Free();
+            Arena.Close();
+        }
+
+        failure = new TuttiException("The communicator's engine has been closed.");
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Start(Transfer transfer, bool receives, byte* data, int bytes, int peer, int tag)
+    {
+        nint request = 0;
+        gate?.Enter();
+        int outcome = failure is null ? (receives ? mpi.Irecv : mpi.Isend)(data, bytes, mpi.Byte, peer, tag, Comm.Handle, &request) : 0;
+        gate?.Exit();
+        if (outcome != 0 || failure is not null)
+        {
+            mpi.Check(outcome, receives ? $"Irecv from rank {peer}" : $"Isend to rank {peer}");
+            throw new TuttiException(failure!.Message, failure);
+        }
+
+        pending++;
+        transfer.Request = request;
+        transfer.Open(receives, data, bytes, peer, tag);
+    }
+
+    [InlineArray(MpiLibrary.StatusInts)]
+    private struct Status
+    {
+        private int first;
+    }
+}

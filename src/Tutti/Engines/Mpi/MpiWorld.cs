@@ -1,0 +1,74 @@
+using Tutti.Configuration;
+
+namespace Tutti.Engines.Mpi;
+
+/// <summary>Runs this process as one rank of a launched job. MPI lasts until the process exits, so a program may run several worlds.</summary>
+internal static class MpiWorld
+{
+    private static MpiLibrary? library;
+    private static int running;
+
+    public static void Run(MpiLauncher launcher, Action<Engine> body, int threadLevel, IReadOnlyDictionary<string, string>? overrides)
+    {
+        if (Interlocked.Exchange(ref running, 1) == 1)
+        {
+            throw new InvalidOperationException("World.Run is already running in this MPI process. Use the communicator that it passed, or World.RunThreads.");
+        }
+
+        try
+        {
+            library ??= Start(launcher, threadLevel);
+            RunRank(new MpiEngine(new MpiComm(library, library.World), ownsMpi: true, overrides), body);
+        }
+        finally
+        {
+            running = 0;
+        }
+    }
+
+    private static void RunRank(MpiEngine engine, Action<Engine> body)
+    {
+        try
+        {
+            body(engine);
+            engine.SayFarewell();
+            engine.Close();
+        }
+        catch (Exception failure)
+        {
+            // The other ranks may be waiting anywhere, so only ending the job is sure to release them.
+            Diagnostics.WriteError($"tutti: rank {engine.Rank} failed: {failure}");
+            Thread.Sleep(failure is PeerFailedException ? 1000 : 50);
+            engine.Comm.Mpi.Abort(1);
+            throw;
+        }
+    }
+
+    private static MpiLibrary Start(MpiLauncher launcher, int threadLevel)
+    {
+        MpiLibrary mpi = MpiLoader.Load(launcher);
+        if (mpi.IsFinalized)
+        {
+            throw new TuttiException("MPI has already been finalised in this process.");
+        }
+
+        if (!mpi.IsInitialized)
+        {
+            mpi.Initialize(threadLevel);
+
+            // An exit from inside the body must not wait for the other ranks: the launcher ends them.
+            AppDomain.CurrentDomain.ProcessExit += (_, _) =>
+            {
+                if (running == 0 && !mpi.IsFinalized)
+                {
+                    mpi.Finish();
+                }
+            };
+        }
+
+        int size = new MpiComm(mpi, mpi.World).Size;
+        return size == (launcher.Ranks ?? size) ? mpi : throw new TuttiException(
+            $"{mpi.Version} sees {size} of the {launcher.Ranks} ranks that {launcher.Name} started, so the library does not match the launcher. " +
+            "Use the library's own mpirun, or set TUTTI_MPI to openmpi, mpich or the path of the right library.");
+    }
+}

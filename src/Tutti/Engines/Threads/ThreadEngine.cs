@@ -1,0 +1,56 @@
+using System.Runtime.CompilerServices;
+using Tutti.Configuration;
+using Tutti.Planning;
+
+namespace Tutti.Engines.Threads;
+
+/// <summary>A rank that is a thread. Virtual nodes exchange messages through mailboxes, as real ones would through MPI.</summary>
+internal sealed unsafe class ThreadEngine(ThreadWorld world, int rank) : Engine(rank)
+{
+    private volatile bool hasReturned;
+
+    public Mailbox Mailbox { get; } = new();
+
+    public override Layout Layout => world.Layout;
+
+    public override Settings Settings => world.Settings;
+
+    public override Arena Arena { get; } = new PrivateArena();
+
+    public override TagPool Tags { get; } = new(int.MaxValue);
+
+    public override Access Access => Access.Direct;
+
+    public override bool MaySleep => true;
+
+    public override bool AllowsBackgroundThread => true;
+
+    public override Exception? Failure => world.Failure;
+
+    public void Leave() => hasReturned = true;
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Send(Transfer transfer, byte* data, int bytes, int peer, int tag)
+    {
+        transfer.Open(receives: false, data, bytes, peer, tag);
+        world.Engines[peer].Mailbox.Post(transfer, Rank);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Receive(Transfer transfer, byte* data, int bytes, int peer, int tag)
+    {
+        transfer.Open(receives: true, data, bytes, peer, tag);
+        Mailbox.Post(transfer, peer);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override bool Test(Transfer transfer) => !transfer.IsPending;
+
+    public override void Abandon(Transfer transfer) => (transfer.IsReceive ? Mailbox : world.Engines[transfer.Peer].Mailbox).Withdraw(transfer);
+
+    public override bool HasLeft(int rank, TimeSpan waited) => world.Engines[rank].hasReturned;
+
+    public override string[]? Stuck(long group, int rank, int size, string operation) => world.Deadlocks.Stuck(group, rank, size, operation);
+
+    public override void Unstuck(long group, int rank) => world.Deadlocks.Unstuck(group, rank);
+}

@@ -1,0 +1,45 @@
+using System.Diagnostics;
+using System.Runtime.CompilerServices;
+using Tutti.Engines;
+using Tutti.Groups;
+
+namespace Tutti.Execution;
+
+/// <summary>What a thread does between polls while it is blocked in a call on a group.</summary>
+internal struct Blocked(Group group)
+{
+    private long moves = -1;
+    private long since;
+    private long nextReport;
+    private bool reported;
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Pause(long operationMoves, Operation operation)
+    {
+        Engine engine = group.Engine;
+        long allMoves = operationMoves + engine.Progress.Turn(), now = Stopwatch.GetTimestamp();
+        if (allMoves != moves)
+        {
+            (moves, since, nextReport) = (allMoves, now, now + (Stopwatch.Frequency / 20));
+            End();
+        }
+        else if (now >= nextReport)
+        {
+            (nextReport, reported) = (now + (Stopwatch.Frequency / 20), true);
+            group.ReportStuck(operation.Name);
+        }
+
+        engine.Poke();
+        engine.Pace.Pause(since, engine.MaySleep);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void End()
+    {
+        if (reported)
+        {
+            reported = false;
+            group.Engine.Unstuck(group.Id, group.Rank);
+        }
+    }
+}

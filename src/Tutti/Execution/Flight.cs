@@ -1,0 +1,180 @@
+using System.Buffers;
+using System.Runtime.CompilerServices;
+using System.Runtime.ExceptionServices;
+
+namespace Tutti.Execution;
+
+/// <summary>The non-blocking executions of one plan, one after another. It holds their buffers' pins.</summary>
+internal sealed unsafe class Flight(Interpreter interpreter, Executable executable)
+{
+    private readonly Progress progress = interpreter.Group.Engine.Progress;
+    private readonly Lock gate = new();
+    private MemoryHandle sendPin;
+    private MemoryHandle receivePin;
+    private Buffers buffers;
+    private CancellationToken cancellation;
+    private TaskCompletionSource? completion;
+    private long landed;
+
+    /// <summary>The failure of the last execution: there is none after one that failed.</summary>
+    private ExceptionDispatchInfo? failure;
+
+    public Interpreter Interpreter => interpreter;
+
+    /// <summary>The number of the latest execution.</summary>
+    public long Started { get; private set; }
+
+    public bool IsInFlight => Volatile.Read(ref landed) != Started;
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public long Start(Buffers where, MemoryHandle send = default, MemoryHandle receive = default, CancellationToken token = default)
+    {
+        (buffers, sendPin, receivePin, cancellation) = (where, send, receive, token);
+        long number = ++Started;
+        interpreter.Begin(executable, where.Send, where.Receive);
+        if (Poll())
+        {
+            Land();
+        }
+        else
+        {
+            progress.Add(this);
+        }
+
+        return number;
+    }
+
+    /// <summary>Says whether an execution has ended, and throws if it failed.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public bool Test(long number)
+    {
+        if (Volatile.Read(ref landed) < number)
+        {
+            progress.Turn();
+            interpreter.Group.Engine.Poke();
+        }
+
+        return HasLanded(number);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Wait(long number)
+    {
+        var blocked = new Blocked(interpreter.Group);
+        try
+        {
+            for (progress.Turn(); !HasLanded(number);)
+            {
+                blocked.Pause(0, interpreter);
+            }
+        }
+        catch (TuttiException) when (IsInFlight && number == Started)
+        {
+            // The group has failed, so the next poll ends the execution and frees its buffers.
+            SpinWait.SpinUntil(() => progress.Turn() >= 0 && !IsInFlight);
+            throw;
+        }
+        finally
+        {
+            blocked.End();
+        }
+    }
+
+    public Task AsTask(long number)
+    {
+        lock (gate)
+        {
+            if (landed < number && interpreter.Group.Engine.AllowsBackgroundThread)
+            {
+                if (completion is null)
+                {
+                    completion = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
+                    progress.ChangeAwaited(1);
+                }
+
+                return completion.Task;
+            }
+        }
+
+        var ended = new TaskCompletionSource();
+        try
+        {
+            Wait(number);
+            Complete(ended, null);
+        }
+        catch (Exception cause)
+        {
+            Complete(ended, cause);
+        }
+
+        return ended.Task;
+    }
+
+    /// <summary>Says whether the execution has ended, well or not. <see cref="Land"/> must then follow.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public bool Poll()
+    {
+        try
+        {
+            return interpreter.Poll(cancellation);
+        }
+        catch (Exception cause)
+        {
+            failure = ExceptionDispatchInfo.Capture(cause);
+            return true;
+        }
+    }
+
+    public void Abort(Exception cause)
+    {
+        interpreter.GiveUp(cause);
+        failure = ExceptionDispatchInfo.Capture(cause);
+        Land();
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Land()
+    {
+        if (failure is null)
+        {
+            buffers.Finish();
+        }
+
+        sendPin.Dispose();
+        receivePin.Dispose();
+        lock (gate)
+        {
+            (TaskCompletionSource? awaiting, Exception? cause) = (completion, failure?.SourceException);
+            completion = null;
+            Volatile.Write(ref landed, Started);
+            if (awaiting is not null)
+            {
+                progress.ChangeAwaited(-1);
+                Complete(awaiting, cause);
+            }
+        }
+    }
+
+    private static void Complete(TaskCompletionSource source, Exception? cause) => _ = cause switch
+    {
+        null => source.TrySetResult(),
+        OperationCanceledException cancelled => source.TrySetCanceled(cancelled.CancellationToken),
+        _ => source.TrySetException(cause),
+    };
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool HasLanded(long number)
+    {
+        if (Volatile.Read(ref landed) < number)
+        {
+            return false;
+        }
+
+        if (number == Started)
+        {
+            failure?.Throw();
+        }
+
+        return true;
+    }
+}

@@ -1,0 +1,144 @@
+using System.Globalization;
+using System.Runtime.CompilerServices;
+using Tutti.Groups;
+
+namespace Tutti.Execution;
+
+/// <summary>
+/// Something that a rank polls until it ends. Every wait in the library goes through here, so every wait keeps started
+/// operations and MPI moving, and ends when a peer fails or leaves, on a timeout, or on cancellation.
+/// </summary>
+internal abstract class Operation(Group group)
+{
+    private const int MostNamedRanks = 16;
+    private const long WatchMilliseconds = 25;
+
+    private long watchedMoves = -1;
+    private long stillSince;
+    private long nextWatch;
+    private int leaver = -1;
+
+    public Group Group { get; } = group;
+
+    public abstract string Name { get; }
+
+    /// <summary>Grows whenever the operation gets further.</summary>
+    public long Moves { get; protected set; }
+
+    /// <summary>Goes as far as it can, and says whether the operation has ended. A failure ends it, and fails the group.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public bool TryAdvance(bool spins)
+    {
+        try
+        {
+            return Advance(spins);
+        }
+        catch (Exception failure)
+        {
+            GiveUp(failure);
+            throw;
+        }
+    }
+
+    /// <summary>Like <see cref="TryAdvance"/>, and fails if waiting longer makes no sense.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public bool Poll(CancellationToken cancellation)
+    {
+        try
+        {
+            if (!Group.HasFailed && Advance(spins: false))
+            {
+                watchedMoves = -1;
+                return true;
+            }
+
+            Watch(cancellation);
+            return false;
+        }
+        catch (Exception failure)
+        {
+            GiveUp(failure);
+            throw;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    public void Wait(CancellationToken cancellation)
+    {
+        var blocked = new Blocked(Group);
+        try
+        {
+            while (!Poll(cancellation))
+            {
+                blocked.Pause(Moves, this);
+            }
+        }
+        catch (Exception failure)
+        {
+            GiveUp(failure);
+            throw;
+        }
+        finally
+        {
+            blocked.End();
+        }
+    }
+
+    public void GiveUp(Exception failure)
+    {
+        Group.Fail(failure);
+        Abandon();
+    }
+
+    protected abstract bool Advance(bool spins);
+
+    /// <summary>Lists ranks that the operation cannot go on without, and returns their number.</summary>
+    protected abstract int Awaited(Span<int> ranks);
+
+    /// <summary>Makes sure that no message touches the buffers any more.</summary>
+    protected abstract void Abandon();
+
+    private static string Listed(ReadOnlySpan<int> ranks) =>
+        ranks.Length == 1 ? $"rank {ranks[0]}" : $"ranks {string.Join(", ", ranks.ToArray().Distinct().Order())}{(ranks.Length == MostNamedRanks ? " and perhaps more" : "")}";
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Watch(CancellationToken cancellation)
+    {
+        Group.ThrowIfFailed();
+        cancellation.ThrowIfCancellationRequested();
+        Group.Cancellation.ThrowIfCancellationRequested();
+        long now = Environment.TickCount64;
+        if (Moves != watchedMoves)
+        {
+            (watchedMoves, stillSince, nextWatch, leaver) = (Moves, now, now + WatchMilliseconds, -1);
+        }
+        else if (now >= nextWatch)
+        {
+            nextWatch = now + WatchMilliseconds;
+            Inquire(TimeSpan.FromMilliseconds(now - stillSince));
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void Inquire(TimeSpan waited)
+    {
+        Span<int> ranks = stackalloc int[MostNamedRanks];
+        ranks = ranks[..Awaited(ranks)];
+
+        // A rank can finish its part and leave between two looks, so only a second look counts.
+        if (ranks.Contains(leaver))
+        {
+            throw new TuttiException($"Rank {Group.Rank} waits in {Name} for rank {leaver}, which has returned without taking part.");
+        }
+
+        foreach (int rank in ranks)
+        {
+            leaver = Group.Engine.HasLeft(Group.Members[rank], waited) ? rank : leaver;
+        }
+
+        if (waited >= Group.Timeout && !ranks.IsEmpty)
+        {
+            throw new TimeoutException(string.Create(CultureInfo.InvariantCulture, $"Rank {Group.Rank} timed out in {Name} after {waited.TotalSeconds:0.###} s, waiting for {Listed(ranks)}."));
+        }
+    }
+}

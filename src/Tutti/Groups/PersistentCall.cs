@@ -1,0 +1,95 @@
+using System.Runtime.CompilerServices;
+using Tutti.Execution;
+using Tutti.Planning;
+
+namespace Tutti.Groups;
+
+/// <summary>A planned collective on a lane of its own, so that ranks may start several in any order.</summary>
+internal sealed unsafe class PersistentCall
+{
+    private readonly Interpreter interpreter;
+    private bool isClosed;
+
+    private PersistentCall(Group group, Executable executable, Lane lane, Blueprint blueprint)
+    {
+        (Group, Executable, Strategy, ScratchBytes) = (group, executable, blueprint.Strategy, blueprint.ScratchBytesPerRank);
+        interpreter = new Interpreter(group, lane);
+        interpreter.Admit(executable);
+        Flight = new Flight(interpreter, executable);
+    }
+
+    public Group Group { get; }
+
+    public Executable Executable { get; }
+
+    public Strategy Strategy { get; }
+
+    public long ScratchBytes { get; }
+
+    public Flight Flight { get; }
+
+    /// <summary>Collective. A rank with bad arguments still takes part, so that the others hear of it and do not wait.</summary>
+    public static PersistentCall Create(Group group, in Call call, PlanOptions? options, bool validates)
+    {
+        group.ThrowIfUnusable();
+        Terms terms = call.Terms(options);
+        Executable executable;
+        Blueprint blueprint;
+        try
+        {
+            if (validates)
+            {
+                CallCheck.Validate(call, group.Rank, group.Size);
+            }
+
+            executable = call.Compile(group, options, terms.Hash, out blueprint);
+        }
+        catch (ArgumentException wrong)
+        {
+            Agreement.Agree(group, terms, wrong);
+            throw;
+        }
+
+        return new PersistentCall(group, executable, Agreement.OpenLane(group, terms, blueprint.Layout, blueprint.Slot, blueprint.Depth), blueprint);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void ThrowIfNotReady(CancellationToken cancellation = default)
+    {
+        if (isClosed || Flight.IsInFlight || cancellation.IsCancellationRequested)
+        {
+            Refuse(cancellation);
+        }
+
+        Group.ThrowIfUnusable();
+    }
+
+    /// <summary>Blocks. <see cref="ThrowIfNotReady"/> comes first, as it does before starting the <see cref="Flight"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Run(Buffers buffers, CancellationToken cancellation = default)
+    {
+        interpreter.Run(Executable, buffers.Send, buffers.Receive, cancellation);
+        buffers.Finish();
+    }
+
+    /// <summary>Needs no other rank. An execution in flight cannot be completed without them, so it fails the group.</summary>
+    public void Close()
+    {
+        if (Flight.IsInFlight)
+        {
+            Group.Engine.Progress.Abort(flight => flight == Flight, name => new InvalidOperationException($"The plan was disposed while its {name} was in flight. Wait for it first."));
+        }
+
+        isClosed = true;
+        Group.Release(interpreter.Lane);
+    }
+
+    private void Refuse(CancellationToken cancellation)
+    {
+        ObjectDisposedException.ThrowIf(isClosed, typeof(Plan<>));
+        Group.ThrowIfUnusable();
+        throw Flight.IsInFlight
+            ? new InvalidOperationException($"This {Executable.Collective.Name} is still in flight. Wait for it before running its plan again, or make a second plan.")
+            : Group.Fail(new OperationCanceledException(cancellation));
+    }
+}

@@ -1,0 +1,119 @@
+using System.Buffers;
+using System.Runtime.CompilerServices;
+using Tutti.Execution;
+using Tutti.Groups;
+using Tutti.Planning;
+
+namespace Tutti;
+
+/// <summary>
+/// A collective operation, planned and compiled once. Every rank of the communicator runs it equally often, on any
+/// buffers, blocking or not. It runs one execution at a time, and executing allocates nothing.
+/// </summary>
+/// <typeparam name="T">The element type.</typeparam>
+public sealed unsafe class Plan<T> : IDisposable
+    where T : unmanaged
+{
+    private readonly PersistentCall call;
+    private readonly Executable executable;
+    private readonly bool needsSharedBuffers;
+
+    internal Plan(PersistentCall call, bool needsSharedBuffers) => (this.call, executable, this.needsSharedBuffers) = (call, call.Executable, needsSharedBuffers);
+
+    /// <summary>The elements that this rank's send buffer must hold. A longer buffer is fine.</summary>
+    public int SendLength => (int)(executable.Shape.SendBytes / sizeof(T));
+
+    /// <summary>The elements that this rank's receive buffer must hold. What lies beyond, or between blocks, is left as it is.</summary>
+    public int ReceiveLength => (int)(executable.Shape.ReceiveBytes / sizeof(T));
+
+    /// <summary>The scratch memory that the plan holds, in bytes for each rank.</summary>
+    public long ScratchBytes => call.ScratchBytes;
+
+    /// <summary>Runs the operation, and returns when this rank's result is complete.</summary>
+    /// <param name="send">This rank's contribution.</param>
+    /// <param name="receive">This rank's result. It may overlap <paramref name="send"/> only as in <see cref="ExecuteInPlace"/>.</param>
+    /// <param name="cancellationToken">Ends the wait, and fails the communicator.</param>
+    /// <exception cref="ArgumentException">A buffer is too short, or they overlap. Nothing has been written.</exception>
+    /// <exception cref="TimeoutException">Nothing moved for <see cref="Communicator.Timeout"/>.</exception>
+    /// <exception cref="TuttiException">Another rank has failed or left, or the communicator failed earlier.</exception>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Execute(ReadOnlySpan<T> send, Span<T> receive, CancellationToken cancellationToken = default)
+    {
+        call.ThrowIfNotReady(cancellationToken);
+        fixed (T* from = send, to = receive)
+        {
+            call.Run(Allowed(Buffers.Checked(executable, from, send.Length, to, receive.Length)), cancellationToken);
+        }
+    }
+
+    /// <summary>
+    /// Runs the operation on one buffer, as <c>MPI_IN_PLACE</c> does. Where a rank gathers or scatters all blocks, its own
+    /// is at its displacement. A reduce-scatter leaves its result at the start, and the rest of the buffer undefined.
+    /// </summary>
+    /// <param name="buffer">The contribution, and then the result.</param>
+    /// <param name="cancellationToken">Ends the wait, and fails the communicator.</param>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void ExecuteInPlace(Span<T> buffer, CancellationToken cancellationToken = default)
+    {
+        call.ThrowIfNotReady(cancellationToken);
+        fixed (T* both = buffer)
+        {
+            call.Run(Allowed(Buffers.CheckedInPlace(executable, both, buffer.Length)), cancellationToken);
+        }
+    }
+
+    /// <summary>Starts the operation and returns at once. Ranks may start different plans in different orders.</summary>
+    /// <param name="send">This rank's contribution.</param>
+    /// <param name="receive">This rank's result. Pass the same memory twice to run in place.</param>
+    /// <param name="cancellationToken">Ends the execution, and fails the communicator.</param>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public Request Start(ReadOnlyMemory<T> send, Memory<T> receive, CancellationToken cancellationToken = default)
+    {
+        call.ThrowIfNotReady(cancellationToken);
+        MemoryHandle from = default, to = default;
+        Buffers buffers;
+        try
+        {
+            from = send.Pin();
+            to = receive.Pin();
+            buffers = Allowed(Buffers.Checked(executable, (T*)from.Pointer, send.Length, (T*)to.Pointer, receive.Length));
+        }
+        catch
+        {
+            from.Dispose();
+            to.Dispose();
+            throw;
+        }
+
+        return new Request(call.Flight, call.Flight.Start(buffers, from, to, cancellationToken));
+    }
+
+    /// <summary>Starts the operation, and has a background thread complete it while the caller computes.</summary>
+    /// <inheritdoc cref="Start" path="/param"/>
+    public Task ExecuteAsync(ReadOnlyMemory<T> send, Memory<T> receive, CancellationToken cancellationToken = default) =>
+        Start(send, receive, cancellationToken).AsTask();
+
+    /// <summary>Frees the plan's scratch memory without waiting for other ranks. An execution still in flight fails.</summary>
+    public void Dispose() => call.Close();
+
+    /// <summary>Says what the planner chose.</summary>
+    public override string ToString() => call.Strategy.Factors.Length == 0
+        ? $"{executable.Collective.Name} on one node"
+        : $"{executable.Collective.Name} on {executable.Layout}: {call.Strategy.Algorithm.ToString().ToLowerInvariant()} with factors {string.Join(',', call.Strategy.Factors)}";
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Buffers Allowed(Buffers buffers)
+    {
+        if (needsSharedBuffers)
+        {
+            RequireShared(buffers.Send, executable.Shape.SendBytes, "send");
+            RequireShared(buffers.Receive, executable.Shape.ReceiveBytes, "receive");
+        }
+
+        return buffers;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void RequireShared(byte* start, long bytes, string name) =>
+        CallCheck.Require(call.Group.Engine.Arena.IsInBuffer(start, bytes), name, "The plan was made with SharedBuffers. Expected a buffer from this rank's Communicator.Allocate.");
+}

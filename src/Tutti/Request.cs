@@ -1,0 +1,31 @@
+using System.Runtime.CompilerServices;
+using Tutti.Execution;
+
+namespace Tutti;
+
+/// <summary>
+/// A started execution. It moves whenever its rank tests or waits in any Tutti call, and by itself once it is awaited.
+/// Its buffers stay pinned until it ends, and must be left alone until then. The default value has ended.
+/// </summary>
+public readonly struct Request
+{
+    private readonly Flight? flight;
+    private readonly long number;
+
+    internal Request(Flight flight, long number) => (this.flight, this.number) = (flight, number);
+
+    /// <summary>Moves all of the rank's started executions on, and says whether this one has ended. Throws if it failed.</summary>
+    public bool Test() => flight?.Test(number) ?? true;
+
+    /// <summary>Blocks until the execution has ended. Throws if it failed.</summary>
+    public void Wait() => flight?.Wait(number);
+
+    /// <summary>
+    /// Has a background thread drive the execution to its end. If a host initialised MPI below
+    /// <c>MPI_THREAD_MULTIPLE</c> there can be no such thread, and this blocks until the end.
+    /// </summary>
+    public Task AsTask() => flight?.AsTask(number) ?? Task.CompletedTask;
+
+    /// <summary>Lets the request be awaited, as <see cref="AsTask"/> does.</summary>
+    public TaskAwaiter GetAwaiter() => AsTask().GetAwaiter();
+}
