@@ -1,0 +1,66 @@
+using System.CommandLine;
+using Tutti.Bytecode;
+using Tutti.Cli.Frame;
+using Tutti.Configuration;
+using Tutti.Planning;
+
+namespace Tutti.Cli.Plans;
+
+/// <summary><c>tutti plan</c>: explains a plan for any layout, without running it.</summary>
+internal sealed class PlanCommand : Command
+{
+    private readonly PlanRequestFlags requests;
+    private readonly Option<OutputFormat> format;
+    private readonly Option<int?> rank;
+    private readonly Option<bool> bytecode;
+    private readonly Option<bool> time;
+
+    public PlanCommand()
+        : base("plan", "Explains the plan for a collective on any layout, without running it.")
+    {
+        requests = new PlanRequestFlags(this, "8");
+        format = this.AddFormat();
+        rank = this.AddFlag<int?>("--rank", "RANK", "The rank to list, time or pick out in the picture. Default: 0.", text => Values.Integer(text, 0, Layout.MostRanks - 1));
+        bytecode = this.AddSwitch("--bytecode", "List one rank's program.");
+        time = this.AddSwitch("--time", "Measure how long planning and compiling one rank take, warm.");
+        SetAction(Run);
+    }
+
+    private int Run(ParseResult line)
+    {
+        List<PlanRequest> all = requests.Read(line);
+        (OutputFormat form, int chosen, bool lists) = (line.GetValue(format), line.GetValue(rank) ?? 0, line.GetValue(bytecode));
+        string? fault = chosen >= all[0].Layout.Ranks ? $"--rank: Expected a rank from 0 to {all[0].Layout.Ranks - 1}, not {chosen}."
+            : lists && form == OutputFormat.Csv ? "--bytecode has no CSV form. Use --format table or json."
+            : lists && all.Count > 1 ? "--bytecode shows one plan. Give --bytes one size."
+            : null;
+        if (fault is not null)
+        {
+            throw new UsageException(fault);
+        }
+
+        List<PlanReport> plans = all.ConvertAll(request =>
+        {
+            Blueprint blueprint = request.Plan();
+            return new PlanReport(request, blueprint)
+            {
+                Planning = line.GetValue(time) ? PlanningTime.Measure(request, chosen) : null,
+                Bytecode = lists ? [.. Listing.Of(Compiler.Compile(blueprint, chosen))] : null,
+            };
+        });
+        if (form == OutputFormat.Json)
+        {
+            JsonOutput.Write(line.Output(), plans.Count == 1 ? plans[0] : plans);
+        }
+        else if (form == OutputFormat.Table && plans.Count == 1)
+        {
+            PlanText.Explain(line.Output(), plans[0]);
+        }
+        else
+        {
+            PlanText.Compare(line.Output(), plans, form);
+        }
+
+        return CommandRunner.Success;
+    }
+}
