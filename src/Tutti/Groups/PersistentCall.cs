@@ -53,6 +53,10 @@ internal sealed unsafe class PersistentCall
         return new PersistentCall(group, executable, Agreement.OpenLane(group, terms, blueprint.Layout, blueprint.Slot, blueprint.Depth), blueprint);
     }
 
+    /// <summary>Collective. Takes a program that was compiled elsewhere, as the tuner's are.</summary>
+    public static PersistentCall Of(Group group, Executable executable, Blueprint blueprint) =>
+        new(group, executable, Agreement.OpenLane(group, new Terms(executable.Collective.Name), blueprint.Layout, blueprint.Slot, blueprint.Depth), blueprint);
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void ThrowIfNotReady(CancellationToken cancellation = default)
     {
