@@ -14,8 +14,19 @@ internal static class Program
 
         // One line for each command, in the order of the help: tutti.Subcommands.Add(...).
         tutti.Subcommands.Add(new Plans.PlanCommand());
+        tutti.Subcommands.Add(new Tune.TuneCommand());
+        tutti.Subcommands.Add(new Doctor.DoctorCommand());
         return tutti;
     }
 
-    private static int Main(string[] arguments) => CommandRunner.Run(Commands(), arguments, Console.Out, Console.Error);
+    private static int Main(string[] arguments)
+    {
+        if (Engines.Mpi.MpiLoader.Launcher is not null)
+        {
+            // Open MPI gives each rank a terminal, and the console's codes for it would end up in the job's JSON or CSV.
+            Environment.SetEnvironmentVariable("TERM", "dumb");
+        }
+
+        return CommandRunner.Run(Commands(), arguments, Console.Out, Console.Error);
+    }
 }

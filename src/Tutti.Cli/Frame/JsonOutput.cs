@@ -5,7 +5,7 @@ namespace Tutti.Cli.Frame;
 
 internal static class JsonOutput
 {
-    private static readonly JsonSerializerOptions Options = new()
+    public static JsonSerializerOptions Options { get; } = new()
     {
         PropertyNamingPolicy = JsonNamingPolicy.CamelCase,
         WriteIndented = true,
