@@ -13,6 +13,7 @@ internal static class Program
         tutti.Options.Add(new VersionOption());
 
         // One line for each command, in the order of the help: tutti.Subcommands.Add(...).
+        tutti.Subcommands.Add(new Bench.BenchCommand());
         tutti.Subcommands.Add(new Plans.PlanCommand());
         tutti.Subcommands.Add(new Tune.TuneCommand());
         tutti.Subcommands.Add(new Doctor.DoctorCommand());

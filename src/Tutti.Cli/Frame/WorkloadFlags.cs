@@ -73,9 +73,9 @@ internal sealed class WorkloadFlags
     public Collective CollectiveOf(ParseResult line) => line.GetValue(collective);
 
     /// <summary>One workload for each size, or a single one for counts or a barrier.</summary>
-    public IReadOnlyList<Workload> Read(ParseResult line, int ranks)
+    public IReadOnlyList<Workload> Read(ParseResult line, int ranks, Collective? another = null)
     {
-        Collective chosen = CollectiveOf(line);
+        Collective chosen = another ?? CollectiveOf(line);
         Option[] given = [.. new Option[] { bytes, counts, countsFile }.Where(option => line.GetResult(option) is not null)];
         int rootRank = line.GetValue(root) ?? 0;
         string? fault = given.Length > 1 ? $"Give {given[0].Name} or {given[1].Name}, not both."

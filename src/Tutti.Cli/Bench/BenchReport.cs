@@ -1,0 +1,70 @@
+using System.Globalization;
+using System.Net;
+using Tutti.Cli.Plotting;
+using Tutti.Planning;
+
+namespace Tutti.Cli.Bench;
+
+/// <summary>A run as one page that needs no other file, or as its speed-up plot alone.</summary>
+internal static class BenchReport
+{
+    public static string Html(BenchResult result)
+    {
+        IEnumerable<string> plots = result.Rows.GroupBy(row => row.Collective).Select(rows => Latency(rows.Key, [.. rows]))
+            .Concat(result.Rows[0].SpeedUps.Keys.Select(opponent => SpeedUp(result, opponent)));
+
+        // All plots number their clip paths alike, so the ids get a prefix.
+        return $$"""
+            <!DOCTYPE html>
+            <html lang="en">
+            <head>
+            <meta charset="utf-8">
+            <meta name="viewport" content="width=device-width, initial-scale=1">
+            <title>Tutti benchmark</title>
+            <style>
+            body { font: 15px/1.5 system-ui, sans-serif; max-width: 1320px; margin: 2em auto; padding: 0 1em; color: #222; background: #fff }
+            dl { display: grid; grid-template-columns: max-content auto; gap: 0 1em }
+            dt { font-weight: 600 }
+            dd { margin: 0; overflow-wrap: anywhere }
+            svg { margin: 0 1em 1em 0 }
+            table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+            th, td { padding: .1em .8em; text-align: right; border-bottom: 1px solid #ddd }
+            </style>
+            </head>
+            <body>
+            <h1>Tutti benchmark</h1>
+            {{Each(result.Summary, "p")}}
+            <dl>{{string.Concat(result.Facts.Select(fact => Each([fact.Name], "dt") + Each([fact.Value], "dd")))}}</dl>
+            {{string.Join('\n', plots.Select((svg, index) => svg.Replace("clipPath id=\"", $"clipPath id=\"plot{index}", StringComparison.Ordinal).Replace("url(#", $"url(#plot{index}", StringComparison.Ordinal)))}}
+            <table>
+            <tr>{{Each(result.Headings, "th")}}</tr>
+            {{string.Join('\n', result.Cells.Select(cells => $"<tr>{Each(cells.Select(Shown), "td")}</tr>"))}}
+            </table>
+            </body>
+            </html>
+
+            """;
+    }
+
+    public static string Svg(BenchResult result) =>
+        result.Rows[0].SpeedUps.Keys.FirstOrDefault() is string opponent ? SpeedUp(result, opponent) : Latency(result.Rows[0].Collective, [.. result.Rows.Where(row => row.Collective == result.Rows[0].Collective)]);
+
+    private static string Latency(Collective collective, BenchRow[] rows) => LogPlot.Svg(
+        $"Latency of {collective.Name}",
+        "bytes",
+        "microseconds",
+        [Series("Tutti", rows, row => row.Microseconds), .. rows[0].Peers.Select((peer, index) => Series(peer.Name, rows, row => row.Peers[index].Microseconds))]);
+
+    private static string SpeedUp(BenchResult result, string opponent) => LogPlot.Svg(
+        $"Speed-up over {opponent}",
+        "bytes",
+        "times as fast",
+        [.. result.Rows.GroupBy(row => row.Collective).Select(rows => Series(rows.Key.Name, rows, row => row.SpeedUps[opponent])), Series(opponent, result.Rows, _ => 1) with { IsReference = true }]);
+
+    /// <summary>A barrier has no size, and is drawn at one byte.</summary>
+    private static PlotSeries Series(string name, IEnumerable<BenchRow> rows, Func<BenchRow, double> value) => new(name, [.. rows.Select(row => ((double)Math.Max(1, row.Bytes), value(row)))]);
+
+    private static string Shown(object? cell) => cell is double number ? number.ToString(number >= 100 ? "F0" : "F2", CultureInfo.InvariantCulture) : Convert.ToString(cell, CultureInfo.InvariantCulture) ?? "";
+
+    private static string Each(IEnumerable<string> texts, string tag) => string.Concat(texts.Select(text => $"<{tag}>{WebUtility.HtmlEncode(text)}</{tag}>"));
+}
