@@ -43,10 +43,9 @@ internal sealed class NodeTuner
 
         // A shorter result would be pushed out of the cache just before its owner reads it, which no timing here shows.
         double[] results = Doubling(2 << 20, longestBytes);
-        Add(null, Crossover(
-            nameof(NodeProfile.StreamBytes),
-            [.. Problems(access, results, Collective.Allreduce), .. Problems(access, [.. results.Select(bytes => Math.Floor(bytes / ranks))], Collective.Allgather)],
-            ResultLength));
+        double[] blocks = Array.ConvertAll(results, bytes => Math.Ceiling(bytes / ranks / sizeof(float)) * sizeof(float));
+        Problem[] streamed = [.. Problems(access, results, Collective.Allreduce), .. Problems(access, blocks, Collective.Allgather)];
+        Add(null, Crossover(nameof(NodeProfile.StreamBytes), streamed, ResultLength) with { Candidates = [.. results, double.PositiveInfinity] });
     }
 
     /// <summary>Why a field keeps its default, by its name in the profile.</summary>
