@@ -9,6 +9,7 @@ internal static class Variables
     public const string Check = "TUTTI_CHECK";
     public const string Disable = "TUTTI_DISABLE";
     public const string Factors = "TUTTI_FACTORS";
+    public const string HostBuffers = "TUTTI_HOST_BUFFERS";
     public const string Layout = "TUTTI_LAYOUT";
     public const string Load = "TUTTI_LOAD";
     public const string Mpi = "TUTTI_MPI";
@@ -24,7 +25,7 @@ internal static class Variables
     private const string Prefix = "TUTTI_";
 
     public static IReadOnlyList<string> Known { get; } =
-        [Algorithm, Check, Disable, Factors, Layout, Load, Mpi, Order, Profile, Reorder, Report, ScatterSteps, Scratch, SharedMemory, Timeout];
+        [Algorithm, Check, Disable, Factors, HostBuffers, Layout, Load, Mpi, Order, Profile, Reorder, Report, ScatterSteps, Scratch, SharedMemory, Timeout];
 
     /// <summary>The known variables that are set, by upper-case name.</summary>
     public static Dictionary<string, string> Collect(IDictionary environment, Action<string> warn)

@@ -57,16 +57,16 @@ internal readonly unsafe record struct MpiComm(MpiLibrary Mpi, nint Handle)
         return all;
     }
 
-    /// <summary>Gives every rank the bytes of rank 0.</summary>
-    public byte[] Broadcast(byte[] bytes)
+    /// <summary>Gives every rank the bytes of the root.</summary>
+    public byte[] Broadcast(byte[] bytes, int root = 0)
     {
         var broadcast = (delegate* unmanaged<void*, int, nint, int, nint, int>)Mpi.Function("Bcast");
         int length = bytes.Length;
-        Mpi.Check(broadcast(&length, sizeof(int), Mpi.Byte, 0, Handle), "Bcast");
+        Mpi.Check(broadcast(&length, sizeof(int), Mpi.Byte, root, Handle), "Bcast");
         Array.Resize(ref bytes, length);
         fixed (byte* data = bytes)
         {
-            Mpi.Check(broadcast(data, length, Mpi.Byte, 0, Handle), "Bcast");
+            Mpi.Check(broadcast(data, length, Mpi.Byte, root, Handle), "Bcast");
         }
 
         return bytes;
