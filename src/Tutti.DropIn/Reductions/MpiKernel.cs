@@ -1,0 +1,61 @@
+using System.Runtime.InteropServices;
+using Tutti.DropIn.Handles;
+using Tutti.DropIn.Native;
+using Tutti.Execution.Kernels;
+using Tutti.Planning;
+
+namespace Tutti.DropIn.Reductions;
+
+/// <summary>
+/// Applies an operation through MPI_Reduce_local, which knows how to call a user's function in any language. It keeps
+/// only the handle, so it stays right when MPI gives that handle to another operation.
+/// </summary>
+internal sealed unsafe class MpiKernel(string name, Datatype type, nint op, bool commutes)
+    : Kernel($"{name} on elements of {type.Size} bytes{(commutes ? "" : ", in rank order")}", commutes ? Ordering.SameTree : Ordering.RankOrder, (int)type.Size)
+{
+    public nint Op => op;
+
+    public bool Commutes => commutes;
+
+    public override void Combine(byte* target, byte* left, byte* right, long bytes)
+    {
+        for (long done = 0; done < bytes; done += BlockLength)
+        {
+            int length = (int)Math.Min(BlockLength, bytes - done);
+            if (type.IsDense && target != left)
+            {
+                Bytes.Copy(target + done, right + done, length);
+                Apply((nint)(left + done), (nint)(target + done), length / ElementBytes);
+            }
+            else
+            {
+                CombineAside((nint)(target + done), (nint)(left + done), (nint)(right + done), length / ElementBytes);
+            }
+        }
+    }
+
+    /// <summary>The function overwrites its right operand, and expects both as the datatype lays them out.</summary>
+    private void CombineAside(nint target, nint left, nint right, int count)
+    {
+        const long Alignment = 16;
+        long stride = (count - 1) * type.Extent, start = (type.TrueStart + Math.Min(0, stride)) & -Alignment;
+
+        // A function may assign whole structures, with the padding at their end.
+        long room = (Math.Abs(stride) + type.TrueExtent + Math.Abs(type.Extent) + (2 * Alignment)) & -Alignment;
+        void* memory = NativeMemory.Alloc((nuint)(2 * room));
+        try
+        {
+            nint result = (nint)((long)memory - start), operand = type.IsDense ? left : (nint)(result + room);
+            type.Unpack(left, operand, count);
+            type.Unpack(right, result, count);
+            Apply(operand, result, count);
+            type.Pack(result, count, target);
+        }
+        finally
+        {
+            NativeMemory.Free(memory);
+        }
+    }
+
+    private void Apply(nint left, nint rightAndResult, int count) => MpiException.Check(Pmpi.ReduceLocal.Call(left, rightAndResult, count, type.Handle, op), "MPI_Reduce_local");
+}
