@@ -1,29 +1,33 @@
 using System.Globalization;
 using Tutti;
-using Tutti.Configuration;
-using Tutti.Planning;
 using Tutti.Scenarios;
 
-if (args[0] == "fuzz")
+// Runs scenarios by name, on threads or under a launcher. With no name, all that end well.
+switch (args)
 {
-    for (int seed = int.Parse(args[1], CultureInfo.InvariantCulture); seed < int.Parse(args[2], CultureInfo.InvariantCulture); seed++)
-    {
-        var r = new Random(seed);
-        int ranks = r.Next(1, r.Next(2) == 0 ? 8 : 41), nodes = r.Next(4) switch { 0 => 1, 1 => ranks, _ => r.Next(1, ranks + 1) };
-        int[] labels = [.. Enumerable.Range(0, ranks).Select(i => i < nodes ? i : r.Next(nodes))];
-        if (r.Next(2) == 0) { Array.Sort(labels); }
-        var node = new NodeProfile { ChunkBytes = 1L << r.Next(7, 18), ShareBytes = 1L << r.Next(4, 15), DirectBytes = 1L << r.Next(0, 20), StreamBytes = 1L << r.Next(8, 24), FanIn = r.Next(2, 9) };
-        try
+    case ["from-mpi", string library]:
+        HostedMpi.Run(library);
+        break;
+    case ["soak", string collectives, string plans, string communicators]:
+        World.Run(comm => Soak.Run(comm, Number(collectives), Number(plans), Number(communicators)));
+        break;
+    case ["huge", string gibibytes]:
+        World.Run(comm => Resources.HugeAllgatherv(comm, Number(gibibytes)));
+        break;
+    default:
+        World.Run(async comm =>
         {
-            World.OnThreads(Layout.OfLabels(labels), new Settings { Profile = new Profile(null, node), Timeout = TimeSpan.FromSeconds(10) }, comm =>
+            foreach (string name in args.Length > 0 ? args : [.. Catalog.Ordinary.Keys])
             {
-                for (int i = 0; i < 8; i++) { new RandomCollective(comm, (seed * 8) + i, 20000 / comm.Size).Run(); }
-            });
-        }
-        catch (Exception e) { Console.WriteLine($"{seed}: {node} {string.Join('\n', e.ToString().Split('\n').Take(6))}"); }
-    }
-
-    return;
+                await (Catalog.Ordinary.GetValueOrDefault(name) ?? Catalog.Special[name])(comm);
+                comm.Barrier();
+                if (comm.Rank == 0)
+                {
+                    Console.WriteLine($"{name} passed on {comm.Group.Layout}");
+                }
+            }
+        });
+        break;
 }
 
-World.Run(comm => { for (int i = 0; i < 150; i++) { new RandomCollective(comm, i, 200000).Run(); } Console.WriteLine("ok " + comm.Group.Layout + comm.Group.Engine.Access + comm.Group.Engine.Arena.Kind); });
+static int Number(string text) => int.Parse(text, CultureInfo.InvariantCulture);

@@ -11,7 +11,7 @@ internal static class BenchReport
     public static string Html(BenchResult result)
     {
         IEnumerable<string> plots = result.Rows.GroupBy(row => row.Collective).Select(rows => Latency(rows.Key, [.. rows]))
-            .Concat(result.Rows[0].SpeedUps.Keys.Select(opponent => SpeedUp(result, opponent)));
+            .Concat(result.Opponents.Select(opponent => SpeedUp(result, opponent)));
 
         // All plots number their clip paths alike, so the ids get a prefix.
         return $$"""
@@ -47,22 +47,22 @@ internal static class BenchReport
     }
 
     public static string Svg(BenchResult result) =>
-        result.Rows[0].SpeedUps.Keys.FirstOrDefault() is string opponent ? SpeedUp(result, opponent) : Latency(result.Rows[0].Collective, [.. result.Rows.Where(row => row.Collective == result.Rows[0].Collective)]);
+        result.Opponents.FirstOrDefault() is string opponent ? SpeedUp(result, opponent) : Latency(result.Rows[0].Collective, [.. result.Rows.Where(row => row.Collective == result.Rows[0].Collective)]);
 
     private static string Latency(Collective collective, BenchRow[] rows) => LogPlot.Svg(
         $"Latency of {collective.Name}",
         "bytes",
         "microseconds",
-        [Series("Tutti", rows, row => row.Microseconds), .. rows[0].Peers.Select((peer, index) => Series(peer.Name, rows, row => row.Peers[index].Microseconds))]);
+        [Series("Tutti", rows, row => row.Microseconds), .. rows[0].Peers.Select(peer => Series(peer.Name, rows, row => row.TimeOf(peer.Name)))]);
 
     private static string SpeedUp(BenchResult result, string opponent) => LogPlot.Svg(
         $"Speed-up over {opponent}",
         "bytes",
         "times as fast",
-        [.. result.Rows.GroupBy(row => row.Collective).Select(rows => Series(rows.Key.Name, rows, row => row.SpeedUps[opponent])), Series(opponent, result.Rows, _ => 1) with { IsReference = true }]);
+        [.. result.Rows.GroupBy(row => row.Collective).Select(rows => Series(rows.Key.Name, rows, row => row.SpeedUpOver(opponent))), Series(opponent, result.Rows, _ => 1) with { IsReference = true }]);
 
     /// <summary>A barrier has no size, and is drawn at one byte.</summary>
-    private static PlotSeries Series(string name, IEnumerable<BenchRow> rows, Func<BenchRow, double> value) => new(name, [.. rows.Select(row => ((double)Math.Max(1, row.Bytes), value(row)))]);
+    private static PlotSeries Series(string name, IEnumerable<BenchRow> rows, Func<BenchRow, double?> value) => new(name, [.. rows.Select(row => ((double)Math.Max(1, row.Bytes), value(row) ?? 0))]);
 
     private static string Shown(object? cell) => cell is double number ? number.ToString(number >= 100 ? "F0" : "F2", CultureInfo.InvariantCulture) : Convert.ToString(cell, CultureInfo.InvariantCulture) ?? "";
 

@@ -1,5 +1,6 @@
 using System.Numerics;
 using Tutti.Cli.Frame;
+using Tutti.Configuration;
 using Tutti.Engines.Mpi;
 using Tutti.Execution.Kernels;
 using Tutti.Groups;
@@ -50,8 +51,23 @@ internal sealed class BenchRun(Communicator comm, Method method, PlanOptions opt
                 : throw new UsageException("--baseline: The bare loop does allgatherv, reduce-scatter and allreduce of equal blocks on 2 ranks of one node. On more threads there is a baseline for allreduce only."));
         }
 
-        double[] seconds = new Race(comm, method).Run(contestants);
-        contestants.ForEach(contestant => contestant.Close());
+        var race = new Race(comm, method);
+        Contestant[] all = [.. contestants];
+        foreach (Contestant contestant in all)
+        {
+            if (race.Try(contestant) is string fault)
+            {
+                // Some of MPICH 4.0's persistent collectives read their input only once.
+                _ = contestant.Side == Side.Mpi ? contestants.Remove(contestant) : throw new WrongResultException(fault);
+                if (comm.Rank == 0)
+                {
+                    Diagnostics.Warn($"{contestant.Name} gives wrong results for {collective.Name}, and is left out where it does.");
+                }
+            }
+        }
+
+        double[] seconds = race.Run(contestants);
+        Array.ForEach(all, contestant => contestant.Close());
         return new BenchRow(collective, workload.Bytes, seconds[0] * 1e6, [.. contestants.Select((contestant, index) => new PeerTime(contestant.Name, contestant.Side, seconds[index] * 1e6)).Skip(1)]);
     }
 }

@@ -17,6 +17,14 @@ internal sealed record Method(int Rounds, double TurnSeconds, bool Barrier, bool
 /// <summary>Times contestants in turns, so that a change in the machine's speed hits all alike. A turn counts as long as its slowest rank.</summary>
 internal sealed class Race(Communicator comm, Method method)
 {
+    /// <summary>Calls a contestant once on new input, and tells every rank what is wrong with the result, if anything.</summary>
+    public string? Try(Contestant contestant)
+    {
+        contestant.Payload.Refill();
+        contestant.Call();
+        return Fault(contestant);
+    }
+
     /// <summary>The median seconds for one call of each contestant.</summary>
     /// <exception cref="WrongResultException">On every rank, if any has a wrong result.</exception>
     public double[] Run(IReadOnlyList<Contestant> contestants)
@@ -38,9 +46,9 @@ internal sealed class Race(Communicator comm, Method method)
                 // One call that is not timed brings this contestant's memory back into the caches.
                 contestant.Call();
                 seconds[index][round] = Turn(contestant, calls[index]).InCalls / calls[index];
-                if (checks)
+                if (checks && Fault(contestant) is string fault)
                 {
-                    Check(contestant);
+                    throw new WrongResultException(fault);
                 }
             }
         }
@@ -51,9 +59,6 @@ internal sealed class Race(Communicator comm, Method method)
     private int Calibrate(Contestant contestant)
     {
         const int MostCalls = 1 << 20;
-        contestant.Payload.Refill();
-        contestant.Call();
-        Check(contestant);
         for (int calls = 1; ; calls *= 4)
         {
             double seconds = Math.Min(Turn(contestant, calls).InAll, Turn(contestant, calls).InAll);
@@ -64,14 +69,11 @@ internal sealed class Race(Communicator comm, Method method)
         }
     }
 
-    private void Check(Contestant contestant)
+    private string? Fault(Contestant contestant)
     {
         string? fault = contestant.Payload.Fault();
         int first = comm.Allreduce(fault is null ? int.MaxValue : comm.Rank, Reduction.Min);
-        if (first != int.MaxValue)
-        {
-            throw new WrongResultException($"{contestant.Name} gave a wrong result: {comm.Group.Messenger.Broadcast("bench", fault ?? "", first)}.");
-        }
+        return first == int.MaxValue ? null : $"{contestant.Name} gave a wrong result: {comm.Group.Messenger.Broadcast("bench", fault ?? "", first)}.";
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -99,7 +99,7 @@ internal abstract class Operation(Group group)
     protected abstract void Abandon();
 
     private static string Listed(ReadOnlySpan<int> ranks) =>
-        ranks.Length == 1 ? $"rank {ranks[0]}" : $"ranks {string.Join(", ", ranks.ToArray().Distinct().Order())}{(ranks.Length == MostNamedRanks ? " and perhaps more" : "")}";
+        !ranks.ContainsAnyExcept(ranks[0]) ? $"rank {ranks[0]}" : $"ranks {string.Join(", ", ranks.ToArray().Distinct().Order())}{(ranks.Length == MostNamedRanks ? " and perhaps more" : "")}";
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Watch(CancellationToken cancellation)

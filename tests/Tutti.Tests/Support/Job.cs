@@ -25,6 +25,9 @@ public sealed record Job(int ExitCode, string Output, string Error)
 {
     public static string Repository { get; } = FindRepository();
 
+    /// <summary>What goes before a command that makes namespaces.</summary>
+    public static string[] AsRoot { get; } = Environment.IsPrivilegedProcess ? [] : ["sudo", "-E"];
+
     /// <summary>The built program of a project that the test project references.</summary>
     public static string Built(string project) => Path.Combine(AppContext.BaseDirectory, project);
 
@@ -41,7 +44,7 @@ public sealed record Job(int ExitCode, string Output, string Error)
         {
             Launcher.OpenMpi => ["mpirun.openmpi", "-np", ranks, "--oversubscribe", "--bind-to", "none", "--mca", "mpi_yield_when_idle", "1"],
             Launcher.Mpich => ["mpirun.mpich", "-np", ranks],
-            Launcher.Hosts => [.. Environment.IsPrivilegedProcess ? Array.Empty<string>() : ["sudo", "-E"], Path.Combine(Repository, "scripts", "hosts"), layout],
+            Launcher.Hosts => [.. AsRoot, Path.Combine(Repository, "scripts", "hosts"), layout],
             _ => [],
         };
         return Run([.. starter, .. program], seconds: seconds);

@@ -25,9 +25,14 @@ internal readonly unsafe record struct MpiComm(MpiLibrary Mpi, nint Handle)
     {
         nint copy = 0;
         Mpi.Check(((delegate* unmanaged<nint, nint*, int>)Mpi.Function("Comm_dup"))(Handle, &copy), "Comm_dup");
+        return (this with { Handle = copy }).ReturningErrors();
+    }
+
+    public MpiComm ReturningErrors()
+    {
         nint errorsReturn = Mpi.Constant("ompi_mpi_errors_return", 0x54000001);
-        Mpi.Check(((delegate* unmanaged<nint, nint, int>)Mpi.Function("Comm_set_errhandler"))(copy, errorsReturn), "Comm_set_errhandler");
-        return this with { Handle = copy };
+        Mpi.Check(((delegate* unmanaged<nint, nint, int>)Mpi.Function("Comm_set_errhandler"))(Handle, errorsReturn), "Comm_set_errhandler");
+        return this;
     }
 
     /// <summary>The ranks that can share memory with this one, in their order here.</summary>

@@ -56,6 +56,9 @@ internal static class MpiWorld
         {
             mpi.Initialize(threadLevel);
 
+            // MPICH raises the errors of every request on the world.
+            new MpiComm(mpi, mpi.World).ReturningErrors();
+
             // An exit from inside the body must not wait for the other ranks: the launcher ends them.
             AppDomain.CurrentDomain.ProcessExit += (_, _) =>
             {

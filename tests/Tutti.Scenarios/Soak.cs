@@ -1,0 +1,111 @@
+using System.Diagnostics;
+
+namespace Tutti.Scenarios;
+
+/// <summary>Very many collectives, plans and communicators, with random delays and collections: all right, and in flat memory.</summary>
+internal static class Soak
+{
+    public static void Run(Communicator comm, int collectives, int plans, int communicators)
+    {
+        const int Longest = 40_000;
+        Random alike = new(1), own = new(comm.Rank + 2);
+        long[] send = new long[Longest * comm.Size], receive = new long[Longest * comm.Size];
+        long ranks = comm.Size, rankSum = ranks * (ranks - 1) / 2;
+        using Plan<long> started = comm.PlanAllreduce<long>(9, Reduction.Sum);
+        Flat(comm, "collectives", collectives, turn =>
+        {
+            Disturb(own);
+            int length = alike.Next(2000) == 0 ? Longest : alike.Next(1, 24), root = alike.Next(comm.Size);
+            Span<long> block = send.AsSpan(0, length), blocks = send.AsSpan(0, length * comm.Size), result = receive.AsSpan(0, length), results = receive.AsSpan(0, blocks.Length);
+            blocks.Fill(turn + comm.Rank);
+            long expected = (turn * ranks) + rankSum;
+            switch (alike.Next(6))
+            {
+                case 0:
+                    comm.Allreduce(block, result, Reduction.Sum);
+                    break;
+                case 1:
+                    comm.ReduceScatterBlock(blocks, result, Reduction.Sum);
+                    break;
+                case 2:
+                    comm.Allgather(block, results);
+                    result = results.Slice(root * length, length);
+                    expected = turn + root;
+                    break;
+                case 3:
+                    comm.Broadcast(result = block, root);
+                    expected = turn + root;
+                    break;
+                case 4:
+                    comm.Reduce(block, result, Reduction.Sum, root);
+                    result = comm.Rank == root ? result : [];
+                    break;
+                default:
+                    send.AsSpan(0, 9).Fill(turn + comm.Rank);
+                    started.Start(send, receive).Wait();
+                    result = receive.AsSpan(0, 9);
+                    break;
+            }
+
+            Check.That(!result.ContainsAnyExcept(expected), "a result");
+        });
+        Flat(comm, "plans", plans, turn =>
+        {
+            Disturb(own);
+            using Plan<long> plan = comm.PlanAllreduce<long>(alike.Next(1, 300), Reduction.Sum);
+            send.AsSpan(0, 300).Fill(turn);
+            plan.Execute(send, receive);
+            Check.That(!receive.AsSpan(0, plan.ReceiveLength).ContainsAnyExcept(turn * ranks), "a new plan's result");
+        });
+        Flat(comm, "communicators", communicators, turn =>
+        {
+            Disturb(own);
+            using Communicator part = comm.Split(own.Next(2), own.Next());
+            Check.Equal(turn * part.Size, part.Allreduce(turn, Reduction.Sum), "a new communicator's result");
+        });
+    }
+
+    private static void Disturb(Random own)
+    {
+        switch (own.Next(20_000))
+        {
+            case 0:
+                GC.Collect();
+                break;
+            case 1:
+                Thread.Sleep(1);
+                break;
+            case < 400:
+                Thread.SpinWait(own.Next(200));
+                break;
+        }
+    }
+
+    /// <summary>The first quarter fills the caches, and the rest may add next to nothing.</summary>
+    private static void Flat(Communicator comm, string what, int turns, Action<long> turn)
+    {
+        (long Managed, long Resident) warm = default;
+        for (int index = 0; index < turns; index++)
+        {
+            warm = index == turns / 4 ? Memory(comm) : warm;
+            turn(index);
+        }
+
+        (long managed, long resident) = Memory(comm);
+        Check.That(managed - warm.Managed < 4 << 20 && resident - warm.Resident < 32 << 20, $"memory stays flat over {what}: from {warm} to {(managed, resident)}");
+        if (comm.Rank == 0)
+        {
+            Console.WriteLine($"{turns} {what}: heap {warm.Managed >> 10} to {managed >> 10} KiB, resident {warm.Resident >> 20} to {resident >> 20} MiB");
+        }
+    }
+
+    private static (long Managed, long Resident) Memory(Communicator comm)
+    {
+        comm.Barrier();
+        GC.Collect(2, GCCollectionMode.Aggressive, blocking: true, compacting: true);
+        using var process = Process.GetCurrentProcess();
+        (long, long) memory = (GC.GetTotalMemory(forceFullCollection: true), process.WorkingSet64);
+        comm.Barrier();
+        return memory;
+    }
+}

@@ -1,0 +1,123 @@
+using CsCheck;
+using Tutti.Configuration;
+using Tutti.Planning;
+using Tutti.Scenarios;
+using Tutti.Tests.Support;
+
+namespace Tutti.Tests.Library;
+
+[Collection(Jobs.Name)]
+public sealed class ThreadTests
+{
+    private const int Limit = 180_000;
+
+    public static IEnumerable<object[]> ScenariosOnLayouts { get; } =
+        [.. from layout in new[] { "2", "3,2,1", "3x1", "10" } from name in Catalog.Ordinary.Keys select new object[] { name, layout }];
+
+    [Theory(Timeout = Limit)]
+    [MemberData(nameof(ScenariosOnLayouts))]
+    public Task Scenario_passes(string name, string layout) => Task.Run(() => World.RunThreads(layout, Catalog.Ordinary[name]));
+
+    /// <summary>Ranks are placed in any order, and crossovers are drawn too, so that small data takes every path.</summary>
+    [Fact(Timeout = Limit)]
+    public Task Random_collectives_match_a_serial_computation_on_1_to_40_ranks() => Task.Run(() =>
+    {
+        var pcg = new PCG(1, 2024);
+        Gen<NodeProfile> tunings = Gen.Select(Gen.Int[7, 17], Gen.Int[4, 14], Gen.Int[0, 19], Gen.Int[8, 23], Gen.Int[2, 8], (chunk, share, direct, stream, fanIn) =>
+            new NodeProfile { ChunkBytes = 1L << chunk, ShareBytes = 1L << share, DirectBytes = 1L << direct, StreamBytes = 1L << stream, FanIn = fanIn });
+        for (int trial = 0; trial < 120; trial++)
+        {
+            int ranks = trial < 80 ? (trial / 2) + 1 : (trial % 8) + 1, first = trial * 8;
+            int nodes = Gen.OneOf(Gen.Const(1), Gen.Const(ranks), Gen.Int[1, ranks], Gen.Int[1, ranks]).Generate(pcg, null, out _);
+            int[] labels = [.. Enumerable.Range(0, nodes), .. Gen.Int[0, nodes - 1].Array[ranks - nodes].Generate(pcg, null, out _)];
+            var settings = new Settings { Profile = new Profile(null, tunings.Generate(pcg, null, out _)) };
+            World.OnThreads(Layout.OfLabels(trial % 2 == 0 ? labels : [.. labels.Order()]), settings, comm =>
+            {
+                for (int seed = first; seed < first + 8; seed++)
+                {
+                    new RandomCollective(comm, seed, 20_000 / ranks).Run();
+                }
+            });
+        }
+    });
+
+    [Theory(Timeout = Limit)]
+    [InlineData("4")]
+    [InlineData("2,1,1")]
+    public async Task A_rank_that_throws_releases_the_others_and_is_the_cause(string layout)
+    {
+        var thrown = await Assert.ThrowsAsync<InvalidDataException>(() => Task.Run(() => World.RunThreads(layout, Faults.Throw)));
+        Assert.Equal("the mesh is inside out", thrown.Message);
+    }
+
+    [Theory(Timeout = Limit)]
+    [InlineData("4")]
+    [InlineData("12")]
+    [InlineData("1,1,2")]
+    public async Task A_rank_that_returns_early_is_named(string layout)
+    {
+        var thrown = await Assert.ThrowsAsync<TuttiException>(() => Task.Run(() => World.RunThreads(layout, Faults.ReturnEarly)));
+        Assert.Contains("rank 1, which has returned", thrown.Message);
+    }
+
+    [Fact(Timeout = Limit)]
+    public async Task Ranks_that_run_different_plans_are_told_of_the_deadlock()
+    {
+        var thrown = await Assert.ThrowsAsync<TuttiException>(() => Task.Run(() => World.RunThreads(2, comm =>
+        {
+            using Plan<int> sum = comm.PlanAllreduce<int>(1, Reduction.Sum), gather = comm.PlanAllgather<int>(1);
+            (comm.Rank == 0 ? sum : gather).Execute([1], new int[2]);
+        })));
+        Assert.Contains("rank 0 in allreduce, rank 1 in allgather", thrown.Message);
+    }
+
+    [Fact(Timeout = Limit)]
+    public async Task A_reduction_that_throws_ends_the_world_with_its_exception() =>
+        await Assert.ThrowsAsync<OverflowException>(() => Task.Run(() => World.RunThreads(3, comm => comm.Allreduce(Enumerable.Repeat(decimal.MaxValue, 5000).ToArray(), Reduction.Sum))));
+
+    [Fact(Timeout = Limit)]
+    public async Task A_request_left_in_flight_is_an_error()
+    {
+        var thrown = await Assert.ThrowsAsync<TuttiException>(() => Task.Run(() => World.RunThreads(2, comm =>
+        {
+            Plan<int> plan = comm.PlanAllreduce<int>(1, Reduction.Sum);
+            if (comm.Rank == 0)
+            {
+                plan.Start(new int[1], new int[1]);
+            }
+        })));
+        Assert.Contains("in flight", thrown.Message);
+    }
+
+    [Fact(Timeout = Limit)]
+    public Task One_line_calls_that_differ_are_caught() => Task.Run(() =>
+    {
+        World.RunThreads(2, Mistakes.MismatchedCalls);
+        World.OnThreads(Layout.Parse("2,1"), new Settings { Check = true }, Mistakes.CheckedCalls);
+    });
+
+    [Fact(Timeout = Limit)]
+    public async Task The_async_form_runs_a_rank_for_each_core()
+    {
+        int sum = 0;
+        await World.RunAsync(async comm =>
+        {
+            await Task.Yield();
+            sum = comm.Allreduce(1, Reduction.Sum);
+        });
+        Assert.Equal(Environment.ProcessorCount, sum);
+    }
+
+    [Theory]
+    [InlineData("")]
+    [InlineData("4x")]
+    [InlineData("3,0")]
+    [InlineData("2x2x2")]
+    [InlineData("-1")]
+    public void A_malformed_layout_is_refused(string layout)
+    {
+        var thrown = Assert.Throws<ArgumentException>(() => World.RunThreads(layout, _ => { }));
+        Assert.Equal("layout", thrown.ParamName);
+        Assert.Contains("4x3", thrown.Message);
+    }
+}
