@@ -15,6 +15,7 @@ internal static class Program
         // One line for each command, in the order of the help: tutti.Subcommands.Add(...).
         tutti.Subcommands.Add(new Bench.BenchCommand());
         tutti.Subcommands.Add(new Plans.PlanCommand());
+        tutti.Subcommands.Add(new Plans.VerifyCommand());
         tutti.Subcommands.Add(new Tune.TuneCommand());
         tutti.Subcommands.Add(new Doctor.DoctorCommand());
         return tutti;

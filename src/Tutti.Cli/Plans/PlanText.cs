@@ -106,7 +106,7 @@ internal static class PlanText
         ? string.Create(CultureInfo.InvariantCulture, $"{seconds * 1e6:0.#} µs")
         : string.Create(CultureInfo.InvariantCulture, $"{seconds * 1e3:0.#} ms");
 
-    private static string Name(Algorithm algorithm) => algorithm.ToString().ToLowerInvariant();
+    public static string Name(Algorithm algorithm) => algorithm.ToString().ToLowerInvariant();
 
     private static string List(int[] numbers) => Shortened(Array.ConvertAll(numbers, number => $"{number}"));
 

@@ -1,0 +1,80 @@
+using System.CommandLine;
+using Tutti.Cli.Frame;
+using Tutti.Planning;
+using Tutti.Verification;
+
+namespace Tutti.Cli.Plans;
+
+/// <summary><c>tutti verify</c>: proves a plan right for any layout, without running it.</summary>
+internal sealed class VerifyCommand : Command
+{
+    /// <summary>All programs are in memory at once, and each may grow with the number of ranks.</summary>
+    private const int MostRanks = 1 << 14;
+
+    private readonly PlanRequestFlags requests;
+    private readonly Option<OutputFormat> format;
+
+    public VerifyCommand()
+        : base("verify", "Proves that all ranks' bytecode gives the right result, with no deadlock and no race.")
+    {
+        requests = new PlanRequestFlags(this, "8,4K,1M");
+        format = this.AddFormat();
+        SetAction(Run);
+    }
+
+    /// <summary>Writes the verdicts, and returns the exit status.</summary>
+    public static int Report(List<Verdict> verdicts, OutputFormat form, TextWriter output, TextWriter remarks)
+    {
+        bool allVerified = verdicts.TrueForAll(verdict => verdict.Verified);
+        if (form == OutputFormat.Json)
+        {
+            JsonOutput.Write(output, new { Verified = allVerified, Rows = verdicts });
+        }
+        else
+        {
+            TextTable table = form == OutputFormat.Csv
+                ? new("collective", "bytes", "algorithm", "factors", "rounds", "instructions", "messages", "lineTransfers", "verified")
+                : new("collective", "bytes", "algorithm", "factors", "rounds", "instructions", "messages", "line transfers", "verified");
+            verdicts.ForEach(row => table.Add(
+                row.Collective, row.Bytes, PlanText.Name(row.Algorithm), string.Join(',', row.Factors), row.Rounds, row.Proof?.Instructions, row.Proof?.Messages, row.Proof?.LineTransfers, row.Verified ? "yes" : "no"));
+            table.Write(output, form);
+        }
+
+        foreach (Verdict verdict in verdicts.Where(verdict => !verdict.Verified))
+        {
+            remarks.WriteLine($"tutti: {verdict.Collective} of {verdict.Bytes} bytes is wrong. {verdict.Failure!.Message}");
+        }
+
+        return allVerified ? CommandRunner.Success : CommandRunner.Failure;
+    }
+
+    private int Run(ParseResult line)
+    {
+        List<PlanRequest> all = requests.Read(line);
+        return all[0].Layout.Ranks > MostRanks
+            ? throw new UsageException($"--layout: verify takes at most {MostRanks} ranks, not {all[0].Layout.Ranks}.")
+            : Report(all.ConvertAll(request => Verdict.Of(Subject.Compile(request.Plan()), request.Workload.Bytes)), line.GetValue(format), line.Output(), line.Remarks());
+    }
+}
+
+internal sealed record Failure(Flaw Flaw, int? Rank, int? Pass, int? Instruction, string Message);
+
+/// <summary>One row of the output.</summary>
+internal sealed record Verdict(string Collective, long Bytes, Algorithm Algorithm, int[] Factors, Access Access, int Rounds, Proof? Proof, Failure? Failure)
+{
+    public bool Verified => Failure is null;
+
+    public static Verdict Of(Subject subject, long bytes)
+    {
+        Blueprint plan = subject.Blueprint;
+        var verdict = new Verdict(plan.Problem.Collective.Name, bytes, plan.Strategy.Algorithm, plan.Strategy.Factors, plan.Access, plan.Rounds, null, null);
+        try
+        {
+            return verdict with { Proof = Verifier.Verify(subject) };
+        }
+        catch (FlawException flaw)
+        {
+            return verdict with { Failure = new Failure(flaw.Flaw, flaw.Rank, flaw.Pass, flaw.Instruction, flaw.Message) };
+        }
+    }
+}

@@ -1,0 +1,89 @@
+using Tutti.Planning;
+using Tutti.Tests.Plans;
+
+namespace Tutti.Tests.Verification;
+
+internal static class RandomPlans
+{
+    /// <summary>A valid call, planned, and each rank's displacements.</summary>
+    public static (Blueprint Plan, Func<int, long[]> Displacements) Next(Random random)
+    {
+        Layout layout = NextLayout(random);
+        Problem problem = NextProblem(random, layout.Ranks);
+        int nodes = (problem.Ordering == Ordering.RankOrder ? layout.InRuns() : layout).Nodes;
+        var node = new NodeProfile
+        {
+            ChunkBytes = random.Pick(64, 1000, 128 << 10),
+            ShareBytes = random.Pick(1, 300, 16 << 10, NodeProfile.Never),
+            DirectBytes = random.Pick(0, 4 << 10, NodeProfile.Never),
+            SingleCopyBytes = random.Pick(0, 4 << 10, NodeProfile.Never),
+            StreamBytes = random.Pick(0, 8 << 20),
+            FanIn = random.Pick(2, 3, 8, 64),
+        };
+        var profile = new Profile(random.Next(2) == 0 ? null : new PortTable(random.Samples(random.Next(1, 9))), node);
+        bool displaced = problem.Collective is Collective.Allgatherv or Collective.Gatherv or Collective.Scatterv && random.Next(2) == 0;
+        return (Planner.Plan(problem, layout, profile, NextOptions(random, problem, nodes)), _ => displaced ? NextDisplacements(random, problem.Counts) : null);
+    }
+
+    private static Layout NextLayout(Random random)
+    {
+        (int nodes, int most) = random.Pick((1, 20), (1, 5), (random.Next(2, 5), 20), (random.Next(2, 14), 1), (random.Next(2, 14), 4));
+        int equal = random.Next(2) * random.Next(1, most + 1);
+        int[] labels = [.. Enumerable.Range(0, nodes).SelectMany(node => Enumerable.Repeat(node, equal > 0 ? equal : random.Next(1, most + 1)))];
+        random.Shuffle(labels.AsSpan(0, random.Next(4) == 0 ? labels.Length : 0));
+        return Layout.OfLabels(labels);
+    }
+
+    private static Problem NextProblem(Random random, int ranks)
+    {
+        Collective collective = random.Pick(Enum.GetValues<Collective>());
+        long most = random.Pick(1, 3, 20, 700, 20_000, 400_000);
+        int shape = random.Next(3);
+        return new Problem(collective, collective.Reduces && collective != Collective.Barrier ? random.Pick(1, 4, 8, 12, 16) : 1)
+        {
+            Count = collective == Collective.Barrier ? 1 : random.NextInt64(most + 1),
+            Counts = !collective.HasCounts ? null : [.. Enumerable.Range(0, ranks).Select(_ => shape == 0 ? most : shape == 1 && random.Next(3) > 0 ? random.Next(2) : random.NextInt64(most + 1))],
+            Root = collective.HasRoot ? random.Next(ranks) : 0,
+            Ordering = collective.Reduces ? random.Pick(Enum.GetValues<Ordering>()) : Ordering.Free,
+            Access = random.Pick(Enum.GetValues<Access>()),
+        };
+    }
+
+    private static PlanOptions NextOptions(Random random, Problem problem, int nodes)
+    {
+        bool inRankOrder = problem.Ordering == Ordering.RankOrder;
+        Algorithm algorithm = random.Pick(Algorithm.Auto, Algorithm.Multiply, inRankOrder ? Algorithm.Auto : Algorithm.Shift, problem.Ordering == Ordering.Free ? Algorithm.Prefix : Algorithm.Auto);
+        var factors = new List<int>();
+        for (int missing = nodes; missing > 1; missing = (missing + factors[^1] - 1) / factors[^1])
+        {
+            factors.Add(random.Pick([.. Enumerable.Range(2, missing + 1).Where(factor => missing % factor == 0 || !(inRankOrder || algorithm == Algorithm.Multiply))]));
+        }
+
+        int[] order = [.. Enumerable.Range(0, nodes)];
+        random.Shuffle(order);
+        return new PlanOptions
+        {
+            Algorithm = algorithm,
+            Factors = random.Pick(null, factors),
+            NodeOrder = random.Pick(null, null, inRankOrder ? null : order),
+            Reorder = random.Pick<bool?>(null, null, false),
+            ScatterSteps = random.Pick<int?>(null, null, 0, 1, 2, 9),
+            ScratchBytes = random.Pick<long?>(null, 64 << 10, 1 << 20),
+            AllowRankDependentRounding = random.Next(5) == 0,
+        };
+    }
+
+    private static long[] NextDisplacements(Random random, long[] counts)
+    {
+        int[] order = [.. Enumerable.Range(0, counts.Length)];
+        random.Shuffle(order.AsSpan(0, random.Next(2) * order.Length));
+        (long[] displacements, long end, int gap) = (new long[counts.Length], 0, random.Pick(0, 0, 5));
+        foreach (int block in order)
+        {
+            displacements[block] = end + gap;
+            end += gap + counts[block];
+        }
+
+        return displacements;
+    }
+}

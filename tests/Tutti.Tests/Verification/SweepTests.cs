@@ -1,0 +1,89 @@
+using Tutti.Planning;
+using Tutti.Tests.Plans;
+using Tutti.Verification;
+
+namespace Tutti.Tests.Verification;
+
+/// <summary>Proves what the planner and the compiler really make.</summary>
+public class SweepTests
+{
+    private static readonly Collective[] Main = [Collective.Allgatherv, Collective.ReduceScatter, Collective.Allreduce];
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void The_main_collectives_are_right_on_1_to_64_nodes(bool unequal)
+    {
+        var random = new Random(4);
+        for (int nodes = 1; nodes <= 64; nodes++)
+        {
+            int[] sizes = [.. Enumerable.Range(0, nodes).Select(_ => unequal ? random.Next(1, 5) : 1 + (nodes % 3))];
+            foreach ((Collective collective, long count) in from collective in Main from count in new[] { 2, collective.IsAllreduce ? 1_000_003 : 10_007 } select (collective, count))
+            {
+                Problem problem = Cases.Floats(collective, count);
+                long[] counts = unequal && collective.HasCounts ? [.. Enumerable.Range(0, sizes.Sum()).Select(_ => random.NextInt64(2 * count))] : null;
+                (problem with { Counts = counts }).On(string.Join(',', sizes)).Proved();
+                if (collective.IsAllreduce)
+                {
+                    (problem with { Ordering = Ordering.Free }).On(string.Join(',', sizes)).Proved();
+                }
+            }
+        }
+    }
+
+    [Theory]
+    [InlineData("167x12")]
+    [InlineData("2x128")]
+    public void The_main_collectives_are_right_on_large_machines(string layout)
+    {
+        foreach (Collective collective in Main)
+        {
+            Cases.Floats(collective, 2).On(layout).Proved();
+            Cases.Floats(collective, collective.IsAllreduce ? 1 << 22 : 1 << 12).On(layout).Proved();
+        }
+    }
+
+    [Fact]
+    public void Random_calls_are_right_with_any_options_and_profile()
+    {
+        var seen = new HashSet<object>();
+        for (int seed = 0; seed < 4000; seed++)
+        {
+            var random = new Random(seed);
+            (Blueprint plan, Func<int, long[]> displacements) = RandomPlans.Next(random);
+
+            plan.Proved(displacements);
+            Assert.True(plan.ScratchBytesPerRank <= plan.ScratchBudget, $"Seed {seed} is over its scratch budget.");
+            seen.UnionWith([plan.Problem.Collective, plan.Access, plan.Strategy.Algorithm, plan.Problem.Ordering, ("passes", Math.Min(plan.Passes.Count, 3)), ("window", plan.Window)]);
+        }
+
+        // Twelve collectives, three each of accesses, algorithms and orderings, no to three passes, and two windows.
+        Assert.Equal(12 + 3 + 3 + 3 + 4 + 2, seen.Count);
+    }
+
+    [Fact]
+    public void Millions_of_rounds_past_4_GiB_are_proved_like_one()
+    {
+        Blueprint plan = Cases.Floats(Collective.ReduceScatter, (1L << 33) + 1).On("3,2,2", new() { ScratchBytes = 64 << 10 });
+
+        Assert.True(plan.Rounds > 1_000_000);
+        Assert.True(plan.Proved().MessageBytes >= 2 * 7 * 4 * (1L << 33));
+    }
+
+    [Theory]
+    [InlineData("allreduce")]
+    [InlineData("barrier")]
+    public void Trees_keep_cache_line_transfers_linear_in_the_ranks_of_a_node(string name)
+    {
+        Problem problem = Cases.Floats(Tutti.Cli.Frame.WorkloadFlags.ParseCollective(name), 2);
+        foreach (int ranks in new[] { 64, 128 })
+        {
+            Proof tree = problem.On($"{ranks}").Proved(), flat = problem.On($"{ranks}", node: new() { FanIn = ranks }).Proved();
+
+            // Flat, every rank fetches every other's line. In a tree a line goes up from each rank, and one comes down to it.
+            Assert.Equal(ranks * (ranks - 1), flat.LineTransfers);
+            Assert.Equal(2 * (ranks - 1), tree.LineTransfers);
+            Assert.InRange(tree.BusiestRankLineTransfers, 1, 16);
+        }
+    }
+}
