@@ -18,6 +18,7 @@ internal static class Program
         tutti.Subcommands.Add(new Plans.VerifyCommand());
         tutti.Subcommands.Add(new Tune.TuneCommand());
         tutti.Subcommands.Add(new Doctor.DoctorCommand());
+        tutti.Subcommands.Add(new Simulation.SimulateCommand());
         return tutti;
     }
 

@@ -10,15 +10,9 @@ namespace Tutti.Cli.Tune;
 /// <param name="loads">The levels of background traffic above 0.</param>
 internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loads)
 {
-    /// <summary>Beyond this a step is bound by bandwidth, and the table's proportional tail is right.</summary>
-    private const long MostStepBytes = 16 << 20;
+    private readonly int[] portCounts = PortSteps.Counts(mostPorts ?? PortSteps.LikelyPorts(world.Group.Layout));
 
-    /// <summary>Dense where MPI libraries change their protocol.</summary>
-    private static readonly long[] Sizes = [8, 64, 256, 512, 1 << 10, 2 << 10, 4 << 10, 8 << 10, 16 << 10, 32 << 10, 64 << 10, 128 << 10, 256 << 10, 512 << 10, 1 << 20, 4 << 20];
-
-    private readonly int[] portCounts = PortCounts(mostPorts ?? Math.Clamp(world.Group.Layout.SmallestNode, 4, 32));
-
-    public int Races => world.NodeCount == 1 ? 0 : Sizes.Length * (1 + loads.Length);
+    public int Races => world.NodeCount == 1 ? 0 : PortSteps.Sizes.Length * (1 + loads.Length);
 
     /// <summary>Collective. Rank 0 gets every table.</summary>
     public SortedDictionary<int, PortTable> Measure(RaceTimer timer)
@@ -37,11 +31,7 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
         return tables;
     }
 
-    /// <summary>1, 2, 3, 4, 6, 8, 12, 16 and so on. The table interpolates between them.</summary>
-    private static int[] PortCounts(int most) =>
-        [.. Enumerable.Range(1, most).Where(ports => ports == most || int.IsPow2(ports) || (ports % 3 == 0 && int.IsPow2(ports / 3)))];
-
-    /// <summary>One step of a cyclic shift. With fewer other nodes than ports, several ports lead to the same node.</summary>
+    /// <summary>One step of a cyclic shift.</summary>
     private static Trial Step(Communicator comm, int ports, long bytes, float[] send, float[] receive)
     {
         Layout layout = comm.Group.Layout;
@@ -59,7 +49,7 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
 
         int RankAt(int port, int direction)
         {
-            int distance = 1 + (port % (layout.Nodes - 1));
+            int distance = PortSteps.Distance(port, ports, layout.Nodes);
             ReadOnlySpan<int> ranks = layout.RanksOf((comm.Node + layout.Nodes + (direction * distance)) % layout.Nodes);
             return ranks[port % ranks.Length];
         }
@@ -68,13 +58,13 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
     private PortTable Table(Communicator comm, RaceTimer timer, int load)
     {
         int ranks = comm.Group.Layout.RanksOf(comm.Node).Length;
-        long room = Math.Min(MostStepBytes, (portCounts[^1] + ranks - 1) / ranks * Sizes[^1]);
+        long room = Math.Min(PortSteps.MostBytes, (portCounts[^1] + ranks - 1) / ranks * PortSteps.Sizes[^1]);
         float[] send = Trial.Buffer(room), receive = Trial.Buffer(room);
         var samples = new List<PortSample>();
-        foreach (long bytes in Sizes)
+        foreach (long bytes in PortSteps.Sizes)
         {
             timer.Announce($"steps of {ByteSize.Format(bytes)} bytes between nodes{(load == 0 ? "" : $" at load {load}%")}");
-            int[] counts = Array.FindAll(portCounts, ports => ports * bytes <= MostStepBytes);
+            int[] counts = Array.FindAll(portCounts, ports => ports * bytes <= PortSteps.MostBytes);
             double[] seconds = timer.Race(comm, Array.ConvertAll(counts, ports => Step(comm, ports, bytes, send, receive)));
             samples.AddRange(counts.Select((ports, index) => new PortSample(ports, bytes, Math.Round(seconds[index], 10))));
         }

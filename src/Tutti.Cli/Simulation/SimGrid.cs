@@ -1,0 +1,152 @@
+using System.Diagnostics;
+using System.Runtime.InteropServices;
+using System.Security.Cryptography;
+using System.Text;
+using System.Text.Json;
+using Tutti.Cli.Frame;
+using Tutti.Configuration;
+
+namespace Tutti.Cli.Simulation;
+
+/// <summary>
+/// Runs smpirun, one replay at a time, in a temporary directory. It is a shell script that splits most of its arguments
+/// at spaces, so it gets only fixed names relative to that directory, and the platform's path, which it quotes.
+/// </summary>
+internal sealed class SimGrid : IDisposable
+{
+    private const string TraceFile = "trace", TraceList = "traces", HostFile = "hosts";
+
+    /// <summary>Some of SimGrid's models allocate real buffers for every rank, which must not take the machine down.</summary>
+    private const string UnderLimits = """ulimit -c 0; ulimit -S -t "$1" 2>/dev/null; ulimit -S -v "$2" 2>/dev/null; shift 2; exec smpirun "$@" """;
+
+    private readonly DirectoryInfo directory;
+    private readonly string? cache;
+    private readonly PosixSignalRegistration[] interruptions;
+    private Process? running;
+
+    /// <param name="cache">A directory that keeps outcomes between runs, or null.</param>
+    public SimGrid(string? cache)
+    {
+        if (OperatingSystem.IsWindows() || !(Environment.GetEnvironmentVariable("PATH") ?? "").Split(':').Any(folder => File.Exists(Path.Combine(folder, "smpirun"))))
+        {
+            throw new TuttiException("Simulating needs SimGrid, and smpirun is not on the PATH. On Debian and Ubuntu: sudo apt-get install libsimgrid-dev. Elsewhere see simgrid.org.");
+        }
+
+        this.cache = cache is null ? null : Directory.CreateDirectory(cache).FullName;
+        directory = Directory.CreateTempSubdirectory("tutti-simulate-");
+        interruptions = Array.ConvertAll([PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP], signal => PosixSignalRegistration.Create(signal, _ => CleanUp()));
+        File.WriteAllText(PathOf(TraceList), TraceFile + "\n");
+        Version = Start(["-version"], null).Text.Replace("version ", "", StringComparison.Ordinal).Trim();
+    }
+
+    /// <summary>Such as "SimGrid 3.32".</summary>
+    public string Version { get; }
+
+    public string PathOf(string name) => Path.Combine(directory.FullName, name);
+
+    /// <summary>Has SimGrid place an idle rank on every host, which works for every form of platform file.</summary>
+    public string[] HostsOf(string platformPath)
+    {
+        File.WriteAllText(PathOf(TraceFile), "");
+        ReplayLog log = Start([.. Arguments(Path.GetFullPath(platformPath)), "-map"], null);
+        return log.ExitCode == 0 ? [.. log.Hosts] : throw new UsageException($"--platform: SimGrid cannot use {UserText.Quote(platformPath)}: {log.Complaint}");
+    }
+
+    public Outcome Run(Replay replay)
+    {
+        File.WriteAllLines(PathOf(HostFile), replay.NodeOfRank.Select(node => replay.Platform.Hosts[node]));
+        using (var writer = new StreamWriter(PathOf(TraceFile), append: false, Encoding.ASCII, bufferSize: 1 << 16))
+        {
+            var trace = new Trace(writer, replay.NodeOfRank.Length);
+            trace.EveryRank(_ => "init");
+            replay.Write(trace);
+            trace.EveryRank(_ => "finalize");
+        }
+
+        List<string> arguments = [.. Arguments(replay.Platform.Path), "-np", $"{replay.NodeOfRank.Length}", "-hostfile", HostFile];
+        arguments.AddRange(replay.Setting is null ? [] : [$"--cfg={replay.Setting}"]);
+        arguments.AddRange(replay.HasMarks ? ["--log=smpi_replay.thres:verbose"] : []);
+        string? kept = cache is null ? null : Path.Combine(cache, Fingerprint(replay.Platform, arguments) + ".json");
+        if (Recall(kept) is { } known && (known.Ending != Ending.OutOfTime || known.LimitSeconds >= replay.LimitSeconds))
+        {
+            return known;
+        }
+
+        ReplayLog log = Start(arguments, replay.LimitSeconds);
+        Outcome outcome = log.ToOutcome(replay.LimitSeconds);
+
+        // A replay that someone hung up on, interrupted, killed or terminated says nothing of its model.
+        if (kept is not null && log.ExitCode is not (129 or 130 or 137 or 143))
+        {
+            File.WriteAllText(kept, JsonSerializer.Serialize(outcome));
+        }
+
+        return outcome;
+    }
+
+    public void Dispose()
+    {
+        Array.ForEach(interruptions, registration => registration.Dispose());
+        CleanUp();
+    }
+
+    private static string[] Arguments(string platformPath) =>
+        ["-quiet", "-no-privatize", "-platform", platformPath, "-replay", TraceList, "--cfg=contexts/stack-size:256", ReplayLog.Format];
+
+    private static Outcome? Recall(string? path)
+    {
+        try
+        {
+            return File.Exists(path) ? JsonSerializer.Deserialize<Outcome>(File.ReadAllText(path)) : null;
+        }
+        catch (JsonException)
+        {
+            // Cut short by an interruption. It is simulated again.
+            return null;
+        }
+    }
+
+    /// <summary>Covers all that SimGrid is given, so a changed plan or platform is never answered from the cache.</summary>
+    private string Fingerprint(Platform platform, List<string> arguments)
+    {
+        IEnumerable<string> files = new[] { platform.Path, PathOf(HostFile), PathOf(TraceFile) }.Select(path =>
+        {
+            using FileStream file = File.OpenRead(path);
+            return Convert.ToHexString(SHA256.HashData(file));
+        });
+        return Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(string.Join('\n', [Version, .. files, .. arguments.Where(argument => argument != platform.Path)]))));
+    }
+
+    private ReplayLog Start(List<string> arguments, int? limitSeconds)
+    {
+        long mostKibibytes = Math.Max(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2, 4L << 30) >> 10;
+        var start = new ProcessStartInfo("/bin/sh", ["-c", UnderLimits, "sh", $"{limitSeconds?.ToString(null, null) ?? "unlimited"}", limitSeconds is null ? "unlimited" : $"{mostKibibytes}", .. arguments])
+        {
+            WorkingDirectory = directory.FullName,
+            RedirectStandardInput = true,
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+            Environment = { ["TMPDIR"] = "." },
+        };
+        using Process process = running = Process.Start(start)!;
+        process.StandardInput.Close();
+        Task<string> output = process.StandardOutput.ReadToEndAsync();
+        string log = process.StandardError.ReadToEnd();
+        process.WaitForExit();
+        running = null;
+        return new ReplayLog(process.ExitCode, log + output.Result);
+    }
+
+    private void CleanUp()
+    {
+        try
+        {
+            running?.Kill(entireProcessTree: true);
+            directory.Delete(recursive: true);
+        }
+        catch (Exception failure) when (failure is IOException or InvalidOperationException)
+        {
+            // A signal and the normal end can both get here.
+        }
+    }
+}
