@@ -70,6 +70,6 @@ internal sealed class PlanReport(PlanRequest request, Blueprint blueprint)
     private static StepReport[] StepsOf(Blueprint blueprint)
     {
         var model = new CostModel(blueprint.Layout, blueprint.Profile);
-        return [.. blueprint.Strategy.Steps.Select(step => new StepReport(step.Ports, step.LongestMessageBytes, step.Reduces, model.NetworkSeconds(step.Ports, step.LongestMessageBytes)))];
+        return [.. blueprint.Strategy.Steps.Select(step => new StepReport(step.Ports, step.LongestMessageBytes, step.Reduces, model.NetworkSeconds(step)))];
     }
 }

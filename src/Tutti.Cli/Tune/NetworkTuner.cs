@@ -10,9 +10,9 @@ namespace Tutti.Cli.Tune;
 /// <param name="loads">The levels of background traffic above 0.</param>
 internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loads)
 {
-    private readonly int[] portCounts = PortSteps.Counts(mostPorts ?? PortSteps.LikelyPorts(world.Group.Layout));
+    private readonly int ports = mostPorts ?? PortStep.LikelyPorts(world.Group.Layout);
 
-    public int Races => world.NodeCount == 1 ? 0 : PortSteps.Sizes.Length * (1 + loads.Length);
+    public int Races => world.NodeCount == 1 ? 0 : (PortStep.Sizes.Length + (PortStep.Shifts(world.NodeCount).Length == 0 ? 0 : 2)) * (1 + loads.Length);
 
     /// <summary>Collective. Rank 0 gets every table.</summary>
     public SortedDictionary<int, PortTable> Measure(RaceTimer timer)
@@ -31,11 +31,11 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
         return tables;
     }
 
-    /// <summary>One step of a cyclic shift.</summary>
-    private static Trial Step(Communicator comm, int ports, long bytes, float[] send, float[] receive)
+    private static Trial Step(Communicator comm, PortStep step, float[] send, float[] receive)
     {
         Layout layout = comm.Group.Layout;
-        int[] own = [.. Enumerable.Range(0, ports).Where(port => RankAt(port, 0) == comm.Rank)];
+        long bytes = step.Bytes;
+        int[] own = [.. Enumerable.Range(0, step.Ports).Where(port => RankAt(port, 0) == comm.Rank)];
         return Trial.OfInstructions(
             comm,
             code =>
@@ -49,8 +49,7 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
 
         int RankAt(int port, int direction)
         {
-            int distance = PortSteps.Distance(port, ports, layout.Nodes);
-            ReadOnlySpan<int> ranks = layout.RanksOf((comm.Node + layout.Nodes + (direction * distance)) % layout.Nodes);
+            ReadOnlySpan<int> ranks = layout.RanksOf(step.Peer(comm.Node, port, direction, layout.Nodes));
             return ranks[port % ranks.Length];
         }
     }
@@ -58,17 +57,21 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
     private PortTable Table(Communicator comm, RaceTimer timer, int load)
     {
         int ranks = comm.Group.Layout.RanksOf(comm.Node).Length;
-        long room = Math.Min(PortSteps.MostBytes, (portCounts[^1] + ranks - 1) / ranks * PortSteps.Sizes[^1]);
+        long room = Math.Min(PortStep.MostBytes, (ports + ranks - 1) / ranks * PortStep.Sizes[^1]);
         float[] send = Trial.Buffer(room), receive = Trial.Buffer(room);
         var samples = new List<PortSample>();
-        foreach (long bytes in PortSteps.Sizes)
+        foreach (long bytes in PortStep.Sizes)
         {
-            timer.Announce($"steps of {ByteSize.Format(bytes)} bytes between nodes{(load == 0 ? "" : $" at load {load}%")}");
-            int[] counts = Array.FindAll(portCounts, ports => ports * bytes <= PortSteps.MostBytes);
-            double[] seconds = timer.Race(comm, Array.ConvertAll(counts, ports => Step(comm, ports, bytes, send, receive)));
-            samples.AddRange(counts.Select((ports, index) => new PortSample(ports, bytes, Math.Round(seconds[index], 10))));
+            PortStep[] steps = PortStep.ToNextNodes(ports, bytes);
+            samples.AddRange(steps.Zip(Race($"steps of {ByteSize.Format(bytes)} bytes between nodes", steps), (step, seconds) => new PortSample(step.Ports, bytes, Math.Round(seconds, 10))));
         }
 
-        return new PortTable(samples);
+        return new PortTable(samples) { Distances = PortStep.MeasureDistances(comm.NodeCount, ports, steps => Race("steps to near and far nodes", steps)) };
+
+        double[] Race(string subject, PortStep[] steps)
+        {
+            timer.Announce($"{subject}{(load == 0 ? "" : $" at load {load}%")}");
+            return timer.Race(comm, Array.ConvertAll(steps, step => Step(comm, step, send, receive)));
+        }
     }
 }

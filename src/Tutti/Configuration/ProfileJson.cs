@@ -78,9 +78,10 @@ internal static class ProfileJson
     private static SortedDictionary<int, PortTable> ReadNetwork(JsonItem? levels, Action<string> warn)
     {
         var samples = new SampleSet();
+        var distances = new Dictionary<int, DistanceTable>();
         foreach (JsonItem level in levels?.Items ?? [])
         {
-            int load = (int)level.Knowing(["load", "samples"], warn).Get("load").Integer(0, 100);
+            int load = (int)level.Knowing(["load", "samples", "distances"], warn).Get("load").Integer(0, 100);
             List<JsonItem> items = level.Get("samples").Items is { Count: > 0 } some ? some : throw level.File.Error(level.Line, $"Load {load} has no samples.");
             foreach (JsonItem item in items)
             {
@@ -89,9 +90,30 @@ internal static class ProfileJson
                     item.Get("bytes").Bytes(1, ByteSize.Most),
                     item.Get("seconds").Number(StoredProfile.LeastSeconds, StoredProfile.MostSeconds)));
             }
+
+            if (level.Find("distances")?.Items is { Count: > 0 } far)
+            {
+                distances[load] = ReadDistances(far);
+            }
         }
 
-        return samples.Tables();
+        return new(samples.Tables().ToDictionary(level => level.Key, level => new PortTable(level.Value.Samples) { Distances = distances.GetValueOrDefault(level.Key) }));
+    }
+
+    private static DistanceTable ReadDistances(List<JsonItem> items)
+    {
+        const double LeastSlowdown = 1e-3, MostSlowdown = 1e6;
+        var slowdowns = new Dictionary<(int Nodes, int Factor), double>();
+        foreach (JsonItem item in items)
+        {
+            int nodes = (int)item.Get("nodes").Integer(1, Layout.MostRanks), factor = (int)(item.Find("factor")?.Integer(2, Layout.MostRanks) ?? 0);
+            if (!slowdowns.TryAdd((nodes, factor), item.Get("slowdown").Number(LeastSlowdown, MostSlowdown)))
+            {
+                throw item.File.Error(item.Line, $"This step over a distance of {nodes} nodes is given twice. Keep one of them.");
+            }
+        }
+
+        return new DistanceTable(slowdowns.Select(entry => new DistanceSample(entry.Key.Nodes, entry.Key.Factor, entry.Value)));
     }
 
     private static void WriteNode(Utf8JsonWriter json, NodeProfile node)
@@ -126,6 +148,13 @@ internal static class ProfileJson
                 FormattableString.Invariant($"        {{ \"ports\": {sample.Ports}, \"bytes\": {sample.Bytes}, \"seconds\": {sample.Seconds} }}")));
             json.WritePropertyName("samples");
             json.WriteRawValue($"{lines}\n      ]");
+            if (table.Distances is { } distances)
+            {
+                json.WritePropertyName("distances");
+                json.WriteRawValue($"[\n{string.Join(",\n", distances.Samples.Select(sample =>
+                    FormattableString.Invariant($"        {{ \"nodes\": {sample.Nodes}, {(sample.Factor == 0 ? "" : $"\"factor\": {sample.Factor}, ")}\"slowdown\": {sample.Slowdown} }}")))}\n      ]");
+            }
+
             json.WriteEndObject();
         }
 

@@ -41,6 +41,15 @@ internal static class SettingsPacket
             writer.Write(sample.Bytes);
             writer.Write(sample.Seconds);
         }
+
+        DistanceSample[] distances = profile.Ports?.Distances?.Samples ?? [];
+        writer.Write(distances.Length);
+        foreach (DistanceSample sample in distances)
+        {
+            writer.Write(sample.Nodes);
+            writer.Write(sample.Factor);
+            writer.Write(sample.Slowdown);
+        }
     });
 
     public static (Dictionary<string, string> Variables, Profile Profile, string? Path) Unpack(ReadOnlySpan<byte> packet)
@@ -70,7 +79,14 @@ internal static class SettingsPacket
             sample = new PortSample(reader.ReadInt32(), reader.ReadInt64(), reader.ReadDouble());
         }
 
-        return (variables, new Profile(samples.Length == 0 ? null : new PortTable(samples), node), path);
+        var distances = new DistanceSample[reader.ReadInt32()];
+        foreach (ref DistanceSample sample in distances.AsSpan())
+        {
+            sample = new DistanceSample(reader.ReadInt32(), reader.ReadInt32(), reader.ReadDouble());
+        }
+
+        PortTable? ports = samples.Length == 0 ? null : new PortTable(samples) { Distances = distances.Length == 0 ? null : new DistanceTable(distances) };
+        return (variables, new Profile(ports, node), path);
     }
 
     private static byte[] Pack(Action<BinaryWriter> write)

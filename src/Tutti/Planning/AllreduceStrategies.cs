@@ -71,7 +71,7 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
                     group,
                     model.MostPorts,
                     stride => blocks.Longest(algorithm, stride),
-                    (ports, bytes) => (2 * model.NetworkSeconds(ports, bytes)) + model.ReduceSeconds(ports, bytes),
+                    (ports, bytes, stride) => (2 * model.NetworkSeconds(ports, bytes, algorithm, group, stride)) + model.ReduceSeconds(ports, bytes),
                     keep);
                 foreach (Pattern spread in search.Cheapest())
                 {
@@ -123,9 +123,12 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
         members,
         model.MostPorts,
         stride => kind == StageKind.Prefix ? partBytes : Math.Min(stride, members - stride) * partBytes,
-        (ports, bytes) => model.NetworkSeconds(ports, bytes) + model.ReduceSeconds(ports, bytes),
+        (ports, bytes, _) => model.NetworkSeconds(ports, bytes) + model.ReduceSeconds(ports, bytes),
         keep).Cheapest().Select(pattern => new Stage(kind, pattern));
 
-    private Strategy Create(Pattern spread, Stage[] stages) =>
-        new(spread, stages, problem.Ordering == Ordering.RankOrder ? NodeOrders.ForRankOrder(nodes, spread.Factors) : given);
+    private Strategy Create(Pattern spread, Stage[] stages)
+    {
+        bool keepsNear = model.Distances is not null && options.NodeOrder is null && options.Reorder != false && spread is { Algorithm: Algorithm.Multiply, Steps: > 1 };
+        return new(spread, stages, keepsNear || problem.Ordering == Ordering.RankOrder ? NodeOrders.ForRankOrder(nodes, spread.Factors) : given);
+    }
 }

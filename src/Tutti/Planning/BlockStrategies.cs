@@ -12,6 +12,7 @@ internal static class BlockStrategies
         bool reorders = !inRankOrder && options.NodeOrder is null && options.Reorder != false
             && problem.Collective is not (Collective.Broadcast or Collective.Reduce)
             && nodeBytes.AsSpan().ContainsAnyExcept(nodeBytes[0]);
+        bool keepsNear = model.Distances is not null && options.NodeOrder is null && options.Reorder != false;
         int[] given = options.NodeOrder is null ? NodeOrders.Given(nodes) : [.. options.NodeOrder];
 
         // The order depends on the factors and the factors on the order, so search on a balanced order too.
@@ -38,6 +39,10 @@ internal static class BlockStrategies
             }
 
             yield return new Strategy(pattern, [], inRankOrder ? NodeOrders.ForRankOrder(nodes, pattern.Factors) : given);
+            if (keepsNear && !inRankOrder && pattern is { Algorithm: Algorithm.Multiply, Steps: > 1 })
+            {
+                yield return new Strategy(pattern, [], NodeOrders.ForRankOrder(nodes, pattern.Factors));
+            }
         }
 
         IEnumerable<Pattern> Search(Algorithm algorithm, BlockRing ring) => new FactorSearch(
@@ -45,7 +50,7 @@ internal static class BlockStrategies
             nodes,
             model.MostPorts,
             stride => ring.Longest(algorithm, stride),
-            (ports, bytes) => model.NetworkSeconds(ports, bytes) + (problem.Collective.Reduces ? model.ReduceSeconds(ports, bytes) : 0),
+            (ports, bytes, stride) => model.NetworkSeconds(ports, bytes, algorithm, nodes, stride) + (problem.Collective.Reduces ? model.ReduceSeconds(ports, bytes) : 0),
             keep).Cheapest();
     }
 }

@@ -14,7 +14,17 @@ internal sealed class CostModel(Layout layout, Profile profile)
     /// <summary>The paper's target for a short allreduce, which gives every rank of a node one port.</summary>
     public int TargetFactor => Math.Min(layout.SmallestNode, MostPorts) + 1;
 
+    /// <summary>Set where far nodes are slower to reach, so that it pays to send the longest messages to the nearest.</summary>
+    public DistanceModel? Distances { get; } = profile.Ports is { Distances: { } distances } ports ? new DistanceModel(ports, distances, layout.Nodes) : null;
+
     public double NetworkSeconds(int ports, double bytes) => bytes == 0 ? 0 : table.Seconds(ports, bytes);
+
+    /// <summary>The time of a priced step in one of some rounds.</summary>
+    public double NetworkSeconds(StepLoad step, long rounds = 1) => Corrected(step.Ports, (double)step.LongestMessageBytes / rounds, step.DistanceSecondsPerByte);
+
+    /// <summary>The time of the step of a pattern in which every node holds <paramref name="stride"/> blocks.</summary>
+    public double NetworkSeconds(int ports, double bytes, Algorithm algorithm, int patternNodes, int stride) =>
+        Corrected(ports, bytes, Distances?.Correction(algorithm, patternNodes, ports, stride) ?? 0);
 
     public double ReduceSeconds(int ports, double bytes) =>
         ports * bytes / (profile.Node.ReduceBytesPerSecond * profile.Node.Sharers((long)bytes, layout.SmallestNode));
@@ -22,10 +32,15 @@ internal sealed class CostModel(Layout layout, Profile profile)
     public Strategy Priced(Strategy strategy, Problem problem, long[] nodeBytes)
     {
         List<StepLoad> steps = strategy.StepsFor(problem, nodeBytes);
+        if (Distances is not null)
+        {
+            steps = steps.ConvertAll(step => step with { DistanceSecondsPerByte = Distances.Correction(step, strategy.NodeOrder) });
+        }
+
         return strategy with
         {
             Steps = steps,
-            NetworkSeconds = steps.Sum(step => NetworkSeconds(step.Ports, step.LongestMessageBytes)),
+            NetworkSeconds = steps.Sum(step => NetworkSeconds(step)),
             ReduceSeconds = steps.Sum(step => step.Reduces ? ReduceSeconds(step.Ports, step.LongestMessageBytes) : 0),
         };
     }
@@ -47,4 +62,9 @@ internal sealed class CostModel(Layout layout, Profile profile)
 
         return best;
     }
+
+    /// <summary>However near its ports lead, a step is no faster than one port in the table.</summary>
+    private double Corrected(int ports, double bytes, double secondsPerByte) => secondsPerByte >= 0
+        ? NetworkSeconds(ports, bytes) + (secondsPerByte * bytes)
+        : Math.Max(NetworkSeconds(1, bytes), NetworkSeconds(ports, bytes) + (secondsPerByte * bytes));
 }

@@ -10,9 +10,9 @@ namespace Tutti.Planning;
 /// <param name="nodes">The nodes to cover.</param>
 /// <param name="mostPorts">No factor needs more ports, except a prime that recursive multiplying cannot avoid.</param>
 /// <param name="longestMessage">The bytes of the longest message, by stride.</param>
-/// <param name="stepSeconds">The cost of a step, by ports and longest message.</param>
+/// <param name="stepSeconds">The cost of a step, by ports, longest message and stride.</param>
 /// <param name="keep">How many sequences to find.</param>
-internal sealed class FactorSearch(Algorithm algorithm, int nodes, int mostPorts, Func<int, long> longestMessage, Func<int, long, double> stepSeconds, int keep)
+internal sealed class FactorSearch(Algorithm algorithm, int nodes, int mostPorts, Func<int, long> longestMessage, Func<int, long, int, double> stepSeconds, int keep)
 {
     private static readonly List<Tail> Finished = [new Tail(0, 0, null)];
 
@@ -66,7 +66,7 @@ internal sealed class FactorSearch(Algorithm algorithm, int nodes, int mostPorts
                 return;
             }
 
-            double step = stepSeconds(factor - 1, bytes);
+            double step = stepSeconds(factor - 1, bytes, stride);
             foreach (Tail rest in TailsFrom(stride * factor))
             {
                 int place = best.Count;

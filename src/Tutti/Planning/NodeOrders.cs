@@ -56,7 +56,7 @@ internal static class NodeOrders
 
     /// <summary>
     /// Recursive dividing starts with the farthest positions. Reversing the digits of each position in its group
-    /// makes those neighbours, so that a non-commutative operation is applied in rank order.
+    /// makes those neighbours. A non-commutative operation is then applied in rank order, and the longest messages go the shortest way.
     /// </summary>
     public static int[] ForRankOrder(int nodes, int[] factors)
     {

@@ -30,6 +30,9 @@ internal sealed class PortTable
 
     public int MostPorts { get; }
 
+    /// <summary>The samples are of steps to the next nodes. This adds what farther ones cost, or is null if all are alike.</summary>
+    public DistanceTable? Distances { get; init; }
+
     /// <summary>
     /// A latency-bandwidth model of a typical cluster, for machines that were never measured: 3 µs a step, 0.1 µs
     /// a message, 1 µs for each further message that one rank must drive, 6 GB/s for a rank and 10 GB/s for the node.

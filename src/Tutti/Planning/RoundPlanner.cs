@@ -57,7 +57,7 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
         }
 
         var model = new CostModel(layout, profile);
-        double between = (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.NetworkSeconds(step.Ports, (double)step.LongestMessageBytes / rounds));
+        double between = (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.NetworkSeconds(step, rounds));
         return (rounds * Math.Max(inside, between)) + Math.Min(inside, between);
     }
 

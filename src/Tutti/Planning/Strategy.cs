@@ -6,7 +6,17 @@ namespace Tutti.Planning;
 /// <param name="Ports">The messages that a node sends, and receives.</param>
 /// <param name="LongestMessageBytes">The message that the step waits for.</param>
 /// <param name="Reduces">Whether what arrives is combined, or held to be combined.</param>
-internal readonly record struct StepLoad(int Ports, long LongestMessageBytes, bool Reduces);
+internal readonly record struct StepLoad(int Ports, long LongestMessageBytes, bool Reduces)
+{
+    /// <summary>The first port leads this many positions further, the second twice as many, and so on.</summary>
+    public int Apart { get; init; }
+
+    /// <summary>The ports wrap around within runs of this many positions.</summary>
+    public int Span { get; init; }
+
+    /// <summary>What each byte of the longest message costs on top of the port table, for where the ports lead.</summary>
+    public double DistanceSecondsPerByte { get; init; }
+}
 
 /// <summary>How a group of nodes that hold the same part of an allreduce vector combine it.</summary>
 internal enum StageKind
@@ -58,7 +68,7 @@ internal sealed record Strategy(Pattern Spread, Stage[] Stages, int[] NodeOrder)
         BlockRing blocks = allreduce
             ? BlockRing.Even(nodeBytes[0], Spread.Nodes, problem.ElementBytes)
             : BlockRing.InOrder(nodeBytes, NodeOrder);
-        List<StepLoad> gathering = Loads(Spread, blocks, reduces: false);
+        List<StepLoad> gathering = Loads(Spread, 1, blocks, reduces: false);
         if (problem.Collective.Gathers)
         {
             return gathering;
@@ -66,16 +76,24 @@ internal sealed record Strategy(Pattern Spread, Stage[] Stages, int[] NodeOrder)
 
         List<StepLoad> steps = [.. gathering.Select(step => step with { Reduces = problem.Collective.Reduces }).Reverse()];
         long part = blocks.Longest(Algorithm.Multiply, 1);
+        int spacing = Spread.Nodes;
         foreach ((StageKind kind, Pattern pattern) in Stages)
         {
             steps.AddRange(kind == StageKind.Prefix
-                ? Enumerable.Range(0, pattern.Steps).Select(step => new StepLoad(pattern.Ports(step), PrefixAllreduce.MostLines(pattern, step) * part, true))
-                : Loads(pattern, BlockRing.Even(part * pattern.Nodes, pattern.Nodes, 1), reduces: true));
+                ? Enumerable.Range(0, pattern.Steps).Select(step => Load(pattern, spacing, step, PrefixAllreduce.MostLines(pattern, step) * part, true))
+                : Loads(pattern, spacing, BlockRing.Even(part * pattern.Nodes, pattern.Nodes, 1), reduces: true));
+            spacing *= pattern.Nodes;
         }
 
         return allreduce ? [.. steps, .. gathering] : steps;
     }
 
-    private static List<StepLoad> Loads(Pattern pattern, BlockRing blocks, bool reduces) =>
-        [.. Enumerable.Range(0, pattern.Steps).Select(step => new StepLoad(pattern.Ports(step), blocks.Longest(pattern.Algorithm, pattern.Stride(step)), reduces))];
+    private static List<StepLoad> Loads(Pattern pattern, int spacing, BlockRing blocks, bool reduces) =>
+        [.. Enumerable.Range(0, pattern.Steps).Select(step => Load(pattern, spacing, step, blocks.Longest(pattern.Algorithm, pattern.Stride(step)), reduces))];
+
+    private static StepLoad Load(Pattern pattern, int spacing, int step, long bytes, bool reduces) => new(pattern.Ports(step), bytes, reduces)
+    {
+        Apart = spacing * pattern.Stride(step),
+        Span = spacing * (pattern.Algorithm == Algorithm.Multiply ? pattern.Stride(step + 1) : pattern.Nodes),
+    };
 }
