@@ -45,7 +45,7 @@ internal sealed class Comparison(SimGrid simGrid, Platform platform, Layout layo
             if (field is null)
             {
                 announce($"{layout}: measuring the ports");
-                field = Survey.Measure(simGrid, platform, layout);
+                field = new Survey(simGrid, platform, layout).Measure();
             }
 
             return field;

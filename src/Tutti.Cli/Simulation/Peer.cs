@@ -26,7 +26,7 @@ internal sealed record Peer(string Name, string Setting)
         {
             return list is null ? For(collective)
                 : list.Trim().Equals("none", StringComparison.OrdinalIgnoreCase) ? []
-                : [.. Values.List(list).Select(name => Values.Choice(name, For(collective), peer => peer.Name)).Distinct()];
+                : [.. Values.List(list).Select(name => Array.Find(For(collective), peer => peer.Name == name) ?? Values.Choice(name, For(collective), peer => peer.Name)).Distinct()];
         }
         catch (FormatException wrong)
         {

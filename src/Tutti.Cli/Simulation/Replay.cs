@@ -20,6 +20,7 @@ internal enum Ending
     Finished,
     Crashed,
     OutOfTime,
+    OutOfMemory,
 
     /// <summary>It ran out of time at a smaller size.</summary>
     NotTried,
@@ -40,5 +41,6 @@ internal sealed record Outcome(Ending Ending)
     /// <summary>The limit that it ran into.</summary>
     public int? LimitSeconds { get; init; }
 
-    public Outcome Required(string what) => Ending == Ending.Finished ? this : throw new TuttiException($"SimGrid could not replay {what}: {Complaint}");
+    public Outcome Required(string what) => Ending == Ending.Finished ? this
+        : throw new TuttiException($"SimGrid could not replay {what}: {(Ending == Ending.OutOfMemory ? "It ran out of memory. Raise --memory-limit, or simulate less." : Complaint)}");
 }

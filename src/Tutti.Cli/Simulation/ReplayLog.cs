@@ -22,7 +22,9 @@ internal sealed partial record ReplayLog(int ExitCode, string Text)
         // After a deadlock SimGrid exits with status 0, but never prints its closing line.
         if (ExitCode != 0 || Closing().Match(Text) is not { Success: true } closing)
         {
-            return ExitCode == OutOfProcessorTime ? new Outcome(Ending.OutOfTime) { LimitSeconds = limitSeconds } : new Outcome(Ending.Crashed) { Complaint = Complaint };
+            return ExitCode == OutOfProcessorTime ? new Outcome(Ending.OutOfTime) { LimitSeconds = limitSeconds }
+                : FailedAllocation().IsMatch(Text) ? new Outcome(Ending.OutOfMemory)
+                : new Outcome(Ending.Crashed) { Complaint = Complaint };
         }
 
         IEnumerable<double> marks = from line in Mark().Matches(Text)
@@ -42,6 +44,9 @@ internal sealed partial record ReplayLog(int ExitCode, string Text)
 
     [GeneratedRegex(@"\|\[rank [0-9]+\] -> (.*)")]
     private static partial Regex Placement();
+
+    [GeneratedRegex("bad_alloc|Cannot allocate memory|Memory allocation of|Failed to allocate stack")]
+    private static partial Regex FailedAllocation();
 
     [GeneratedRegex(@"^(Configuration change|Switch to algorithm|You did not set the power|Execution failed|\[rank |[0-9]+ [a-z_]+ )")]
     private static partial Regex Chatter();

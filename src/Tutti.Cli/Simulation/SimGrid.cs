@@ -16,22 +16,28 @@ internal sealed class SimGrid : IDisposable
 {
     private const string TraceFile = "trace", TraceList = "traces", HostFile = "hosts";
 
+    /// <summary>The stack of a simulated rank. SimGrid's default of 8 MiB is too much for thousands.</summary>
+    private const int StackKibibytes = 256;
+
     /// <summary>Some of SimGrid's models allocate real buffers for every rank, which must not take the machine down.</summary>
     private const string UnderLimits = """ulimit -c 0; ulimit -S -t "$1" 2>/dev/null; ulimit -S -v "$2" 2>/dev/null; shift 2; exec smpirun "$@" """;
 
     private readonly DirectoryInfo directory;
     private readonly string? cache;
+    private readonly long memoryBytes;
     private readonly PosixSignalRegistration[] interruptions;
     private Process? running;
 
     /// <param name="cache">A directory that keeps outcomes between runs, or null.</param>
-    public SimGrid(string? cache)
+    /// <param name="memoryBytes">The address space of one replay.</param>
+    public SimGrid(string? cache, long memoryBytes)
     {
         if (OperatingSystem.IsWindows() || !(Environment.GetEnvironmentVariable("PATH") ?? "").Split(':').Any(folder => File.Exists(Path.Combine(folder, "smpirun"))))
         {
             throw new TuttiException("Simulating needs SimGrid, and smpirun is not on the PATH. On Debian and Ubuntu: sudo apt-get install libsimgrid-dev. Elsewhere see simgrid.org.");
         }
 
+        this.memoryBytes = memoryBytes;
         this.cache = cache is null ? null : Directory.CreateDirectory(cache).FullName;
         directory = Directory.CreateTempSubdirectory("tutti-simulate-");
         interruptions = Array.ConvertAll([PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP], signal => PosixSignalRegistration.Create(signal, _ => CleanUp()));
@@ -75,8 +81,8 @@ internal sealed class SimGrid : IDisposable
         ReplayLog log = Start(arguments, replay.LimitSeconds);
         Outcome outcome = log.ToOutcome(replay.LimitSeconds);
 
-        // A replay that someone hung up on, interrupted, killed or terminated says nothing of its model.
-        if (kept is not null && log.ExitCode is not (129 or 130 or 137 or 143))
+        // A replay that someone hung up on, interrupted, killed, terminated or gave too little memory says nothing of its model.
+        if (kept is not null && log.ExitCode is not (129 or 130 or 137 or 143) && outcome.Ending != Ending.OutOfMemory)
         {
             File.WriteAllText(kept, JsonSerializer.Serialize(outcome));
         }
@@ -91,7 +97,7 @@ internal sealed class SimGrid : IDisposable
     }
 
     private static string[] Arguments(string platformPath) =>
-        ["-quiet", "-no-privatize", "-platform", platformPath, "-replay", TraceList, "--cfg=contexts/stack-size:256", ReplayLog.Format];
+        ["-quiet", "-no-privatize", "-platform", platformPath, "-replay", TraceList, $"--cfg=contexts/stack-size:{StackKibibytes}", ReplayLog.Format];
 
     private static Outcome? Recall(string? path)
     {
@@ -119,8 +125,7 @@ internal sealed class SimGrid : IDisposable
 
     private ReplayLog Start(List<string> arguments, int? limitSeconds)
     {
-        long mostKibibytes = Math.Max(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2, 4L << 30) >> 10;
-        var start = new ProcessStartInfo("/bin/sh", ["-c", UnderLimits, "sh", $"{limitSeconds?.ToString(null, null) ?? "unlimited"}", limitSeconds is null ? "unlimited" : $"{mostKibibytes}", .. arguments])
+        var start = new ProcessStartInfo("/bin/sh", ["-c", UnderLimits, "sh", $"{limitSeconds?.ToString(null, null) ?? "unlimited"}", $"{memoryBytes >> 10}", .. arguments])
         {
             WorkingDirectory = directory.FullName,
             RedirectStandardInput = true,

@@ -14,6 +14,8 @@ internal sealed class SimulateCommand : Command
 
     private const int DefaultLimitSeconds = 30;
 
+    private const long LeastMemoryBytes = 256 << 20, DefaultMemoryBytes = 4L << 30;
+
     private readonly WorkloadFlags workloads;
     private readonly MachineFlags machine;
     private readonly PlannerFlags planner;
@@ -21,8 +23,10 @@ internal sealed class SimulateCommand : Command
     private readonly Option<int[]> nodes;
     private readonly Option<string> peers;
     private readonly Option<TimeSpan?> timeLimit;
+    private readonly Option<long?> memoryLimit;
     private readonly Option<int> runnersUp;
     private readonly Option<string> plot;
+    private readonly Option<string> saveProfile;
     private readonly Option<string> cache;
     private readonly Option<OutputFormat> format;
 
@@ -37,8 +41,11 @@ internal sealed class SimulateCommand : Command
         nodes = this.AddFlag("--nodes", "LIST", "Simulate only the first so many nodes of the layout, for each number in the list.", text => Values.Integers(text, 1));
         peers = this.AddFlag("--peers", "LIST", "The models to compare with, by the names of their columns, or none. Default: all.", text => text);
         timeLimit = this.AddFlag("--time-limit", "TIME", $"The processor time for one replay of a peer's model, or none. Default: {DefaultLimitSeconds}s.", Values.Duration);
+        memoryLimit = this.AddFlag<long?>("--memory-limit", "SIZE", "The memory for one replay. Default: 4G, or half of the machine's if that is less.", text =>
+            ByteSize.Parse(text) is >= LeastMemoryBytes and long bytes ? bytes : throw new FormatException($"Expected at least {ByteSize.Format(LeastMemoryBytes)}."));
         runnersUp = this.AddFlag("--runners-up", "N", "Also simulate the planner's next best strategies.", text => Values.Integer(text, 0, 100));
         plot = this.AddPath("--plot", "Write an SVG plot of time by size, or by node count with --nodes.");
+        saveProfile = this.AddPath("--save-profile", "Save the profile of the simulated platform, for 'tutti plan' to explain the plans with.");
         cache = this.AddFlag("--cache", "DIRECTORY", "Keep the result of each replay there, and do not repeat it.", text => text.Trim() == "" ? throw new FormatException("Expected the path of a directory.") : text);
         format = this.AddFormat();
         SetAction(Run);
@@ -66,6 +73,7 @@ internal sealed class SimulateCommand : Command
         string? plotPath = line.GetValue(plot);
         string? fault = layouts.Max(layout => layout.Ranks) > MostRanks ? $"--layout: Expected at most {MostRanks} ranks to simulate."
             : plotPath is not null && layouts.Length > 1 && sizes.Count > 1 ? "--plot has one axis for sizes or for node counts. Give --bytes one size, or --nodes one number."
+            : line.GetValue(saveProfile) is not null && layouts.Length > 1 ? "--save-profile saves one profile. Give --nodes one number."
             : plotPath is not null && (Directory.Exists(plotPath) || !Directory.Exists(Path.GetDirectoryName(Path.GetFullPath(plotPath)))) ? $"--plot: Expected a file in a directory that exists, not {UserText.Quote(plotPath)}."
             : null;
         if (fault is not null)
@@ -93,7 +101,7 @@ internal sealed class SimulateCommand : Command
 
     private SimulationReport Simulate(ParseResult line, List<PlanRequest> requests, Peer[] opponents, Profile? profile)
     {
-        using var simGrid = new SimGrid(line.GetValue(cache));
+        using var simGrid = new SimGrid(line.GetValue(cache), line.GetValue(memoryLimit) ?? Math.Min(DefaultMemoryBytes, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2));
         var clock = Stopwatch.StartNew();
         var rows = new List<ComparisonRow>();
         SimulationReport? report = null;
@@ -107,6 +115,13 @@ internal sealed class SimulateCommand : Command
                 RunnersUp = line.GetValue(runnersUp),
                 GivenProfile = profile,
             };
+            if (line.GetValue(saveProfile) is string path)
+            {
+                ProfileStore.CheckWritable(path);
+                Profile measured = comparison.Measured;
+                ProfileStore.Save(new StoredProfile(null, $"Simulated: {simGrid.Version}, {cluster.Name}, {group.Key}.", measured.Node, measured.Ports is null ? [] : new() { [0] = measured.Ports }), path);
+            }
+
             foreach (PlanRequest request in group)
             {
                 rows.Add(comparison.Run(request.Workload, request.Problem, request.Options));

@@ -55,7 +55,7 @@ internal sealed record SimulationReport(string Simulator, string Platform, NodeP
 
     private static double Microseconds(double seconds) => Math.Round(seconds * 1e6, 3);
 
-    private static string Word(Ending ending) => ending switch { Ending.Crashed => "crashed", Ending.OutOfTime => "out of time", _ => "not tried" };
+    private static string Word(Ending ending) => ending switch { Ending.Crashed => "crashed", Ending.OutOfTime => "out of time", Ending.OutOfMemory => "out of memory", _ => "not tried" };
 
     private static object Json(ComparisonRow row) => new
     {
