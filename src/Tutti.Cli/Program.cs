@@ -19,6 +19,7 @@ internal static class Program
         tutti.Subcommands.Add(new Tune.TuneCommand());
         tutti.Subcommands.Add(new Doctor.DoctorCommand());
         tutti.Subcommands.Add(new Simulation.SimulateCommand());
+        tutti.Subcommands.Add(new DropIn.DropInCommand());
         return tutti;
     }
 

@@ -23,16 +23,16 @@ internal static class Functions
     /// <summary>A bit for each function that an item of <c>TUTTI_DISABLE</c> names. A collective includes its persistent form.</summary>
     public static int Parse(string item)
     {
-        string name = item.ToLowerInvariant().Replace('-', '_').Replace("mpix_", "").Replace("mpi_", "").Replace("broadcast", "bcast");
+        string name = item.Replace('-', '_').Replace("mpix_", "").Replace("mpi_", "").Replace("broadcast", "bcast");
         string[] names = [.. Enumerable.Range(0, Count).Select(function => Name(function)["MPI_".Length..].ToLowerInvariant())];
         int named = Array.IndexOf(names, name);
         return name switch
         {
             "all" or "1" or "true" or "yes" or "on" => All,
-            "" or "none" or "0" or "false" or "no" or "off" => 0,
+            "none" or "0" or "false" or "no" or "off" => 0,
             "persistent" => Persistent,
             _ when named >= 0 => (named % 2 == 0 ? 3 : 1) << named,
-            _ => throw new FormatException($"{UserText.Quote(item)} is not a collective. " + (UserText.Nearest(name, names) is string meant
+            _ => throw new TuttiException($"{Variables.Disable}: {UserText.Quote(item)} is not a collective. " + (UserText.Nearest(name, names) is string meant
                 ? $"Did you mean {meant}?"
                 : $"Expected all, persistent, or some of {string.Join(", ", names.Where((_, function) => function % 2 == 0).Order())}.")),
         };

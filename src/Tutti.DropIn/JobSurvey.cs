@@ -19,14 +19,13 @@ internal readonly record struct JobSurvey(int Refused, Reason Refusal, bool Allo
 
     public static JobSurvey Take(MpiComm world)
     {
-        Dictionary<string, string> variables = world.Rank == 0 ? Variables.Collect(Environment.GetEnvironmentVariables(), Diagnostics.Warn) : [];
-        int disabled = Parse(variables, Variables.Disable, text => Values.List(text).Aggregate(0, (bits, item) => bits | Functions.Parse(item)));
-        bool reports = Parse(variables, Variables.Report, Values.Switch), onHost = Parse(variables, Variables.HostBuffers, Values.Switch);
-        Finding[] all = world.Allgather(new Finding(disabled, onHost, MayUseGpu(), world.Mpi.ThreadLevel == MpiLibrary.ThreadMultiple));
+        Settings settings = world.Rank == 0 ? Settings.Load() : Settings.Default;
+        int disabled = settings.Disabled.Aggregate(0, (bits, item) => bits | Functions.Parse(item));
+        Finding[] all = world.Allgather(new Finding(disabled, settings.HostBuffers, MayUseGpu(), world.Mpi.ThreadLevel == MpiLibrary.ThreadMultiple));
 
         // Only one rank knows where its own buffer is, and asking the others on every call would cost what we gain.
         bool gpu = !all[0].BuffersOnHost && all[0].Disabled != Functions.All && Array.Exists(all, rank => rank.MayUseGpu);
-        return new JobSurvey(gpu ? Functions.All : all[0].Disabled, gpu ? Reason.Gpu : Reason.Disabled, Array.TrueForAll(all, rank => rank.AllowsThreads), reports);
+        return new JobSurvey(gpu ? Functions.All : all[0].Disabled, gpu ? Reason.Gpu : Reason.Disabled, Array.TrueForAll(all, rank => rank.AllowsThreads), settings.Report);
     }
 
     private static unsafe bool MayUseGpu() =>
@@ -34,18 +33,6 @@ internal readonly record struct JobSurvey(int Refused, Reason Refusal, bool Allo
         || Array.Exists(GpuSwitches, name => Environment.GetEnvironmentVariable(name) is not (null or "" or "0"))
         || (Array.Exists(GpuDevices, Path.Exists)
             && Array.Exists(GpuQueries, name => NativeLibrary.TryGetExport(Pmpi.Library, name, out nint query) && ((delegate* unmanaged<int>)query)() != 0));
-
-    private static T? Parse<T>(Dictionary<string, string> variables, string name, Func<string, T> parse)
-    {
-        try
-        {
-            return variables.TryGetValue(name, out string? text) ? parse(text) : default;
-        }
-        catch (FormatException wrong)
-        {
-            throw new FormatException($"{name}: {wrong.Message}", wrong);
-        }
-    }
 
     private readonly record struct Finding(int Disabled, bool BuffersOnHost, bool MayUseGpu, bool AllowsThreads);
 }

@@ -97,5 +97,5 @@ internal sealed class Session
     }
 
     private static string Text(Exception failure) =>
-        failure is TuttiException or MpiException or FormatException or ArgumentException or TimeoutException or OutOfMemoryException ? failure.Message : $"internal error: {failure}";
+        failure is TuttiException or MpiException or ArgumentException or TimeoutException or OutOfMemoryException ? failure.Message : $"internal error: {failure}";
 }

@@ -28,6 +28,9 @@ internal sealed record Settings
     /// <summary>What the drop-in leaves to MPI, in lower case.</summary>
     public IReadOnlyList<string> Disabled { get; init; } = [];
 
+    /// <summary>Whether the user vouches that the drop-in gets no buffer on a GPU.</summary>
+    public bool HostBuffers { get; init; }
+
     public bool SharedMemory { get; init; } = true;
 
     /// <summary>Reads one variable of this process.</summary>
@@ -85,6 +88,7 @@ internal sealed record Settings
             Check = Parse(variables, Variables.Check, Values.Switch),
             Report = Parse(variables, Variables.Report, Values.Switch),
             Disabled = Parse(variables, Variables.Disable, text => Array.FindAll(Values.List(text.ToLowerInvariant()), name => name != "")) ?? [],
+            HostBuffers = Parse(variables, Variables.HostBuffers, Values.Switch),
             SharedMemory = Parse(variables, Variables.SharedMemory, text => (bool?)Values.Switch(text)) ?? true,
         };
     }

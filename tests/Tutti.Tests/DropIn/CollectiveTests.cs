@@ -1,0 +1,84 @@
+using Tutti.Tests.Support;
+
+namespace Tutti.Tests.DropIn;
+
+/// <summary>C programs under the preload. They check their own results, and the report shows who computed them.</summary>
+[Collection(Jobs.Name)]
+public class CollectiveTests
+{
+    private static readonly string[] PersistentForms =
+        [.. "Allreduce Reduce Reduce_scatter_block Reduce_scatter Allgather Allgatherv Gather Gatherv Scatter Scatterv Bcast Barrier".Split(' ').Select(name => name + "_init")];
+
+    public static TheoryData<Launcher, string> Machines => new()
+    {
+        { Launcher.OpenMpi, "3" },
+        { Launcher.Mpich, "2" },
+        { Launcher.Mpich, "2,1" },
+        { Launcher.Hosts, "2,1,2" },
+    };
+
+    [Theory]
+    [MemberData(nameof(Machines))]
+    public void Data_moves_with_any_counts_displacements_and_datatypes(Launcher launcher, string layout)
+    {
+        Job job = Preload.Scenarios(launcher, layout, "movement datatypes");
+        job.AssertHandledMost("Allgather", "Allgatherv", "Bcast", "Gather", "Scatter", "Barrier");
+        Assert.Contains("passed: only the root knows the counts", job.Error);
+    }
+
+    [Theory]
+    [MemberData(nameof(Machines))]
+    public void Reductions_are_exact_in_rank_order_and_alike_on_all_ranks(Launcher launcher, string layout) =>
+        Preload.Scenarios(launcher, layout, "arithmetic user_operations same_bits float_traps").AssertHandledAll("Allreduce", "Reduce", "Reduce_scatter", "Reduce_scatter_block");
+
+    [Theory]
+    [MemberData(nameof(Machines))]
+    public void Handles_and_counts_may_be_reused_and_messages_stay_apart(Launcher launcher, string layout)
+    {
+        Job job = Preload.Scenarios(launcher, layout, "communicators reused_handles point_to_point run_ahead fresh_counts signals");
+        job.AssertHandledMost("Allgather", "Bcast", "Reduce");
+        Assert.True(job.Calls("Allgatherv").Handled >= 280, job.Error);
+        Assert.Equal(1, job.Calls("Allreduce").Passed);
+        Assert.Contains("1 passed: inter-communicator", job.Error);
+    }
+
+    [Theory]
+    [MemberData(nameof(Machines))]
+    public void Persistent_requests_mix_with_others_and_progress_among_threads(Launcher launcher, string layout) =>
+        Preload.Scenarios(launcher, layout, "multiple persistent mixed_requests request_progress threads").AssertHandledAll(PersistentForms);
+
+    [Theory]
+    [InlineData(Launcher.OpenMpi)]
+    [InlineData(Launcher.Mpich)]
+    public void On_one_node_persistent_requests_progress_without_thread_support(Launcher launcher) =>
+        Preload.Scenarios(launcher, "2", "persistent mixed_requests request_progress").AssertHandledAll(PersistentForms);
+
+    [Theory]
+    [InlineData(Launcher.OpenMpi)]
+    [InlineData(Launcher.Mpich)]
+    public void Between_nodes_they_go_to_MPI_without_thread_support(Launcher launcher)
+    {
+        Job job = Preload.Scenarios(launcher, "1,1", "request_progress");
+        Assert.Equal((0, 1), job.Calls("Allreduce_init"));
+        Assert.Contains("progress would need MPI_THREAD_MULTIPLE", job.Error);
+    }
+
+    [Theory]
+    [InlineData(Launcher.OpenMpi, "2")]
+    [InlineData(Launcher.Mpich, "1,1")]
+    public void Sizes_may_pass_two_to_the_31st(Launcher launcher, string layout) =>
+        Preload.Scenarios(launcher, layout, "huge").AssertHandledAll("Allreduce", "Reduce_scatter");
+
+    [Theory]
+    [InlineData(Launcher.OpenMpi, "1,1")]
+    [InlineData(Launcher.Mpich, "2")]
+    public void Thousands_of_communicators_and_sizes_leave_nothing_behind(Launcher launcher, string layout) =>
+        Preload.Scenarios(launcher, layout, "resources").AssertHandledAll("Allreduce");
+
+    [Fact]
+    public void A_tiny_dev_shm_does_no_harm()
+    {
+        string launch = $"mpirun.openmpi -np 2 --oversubscribe --mca btl_vader_backing_directory /tmp -x TUTTI_REPORT=1 -x LD_PRELOAD={Preload.Library} {Preload.CProgram(Launcher.OpenMpi)} reduction_shapes";
+        Job.Run([.. Job.AsRoot, "unshare", "--mount", "sh", "-c", $"mount -t tmpfs -o size=64k tmpfs /dev/shm && {launch}"]).PrintedOk().AssertHandledAll("Allreduce");
+    }
+}

@@ -1,0 +1,62 @@
+using System.Collections.Concurrent;
+using System.Globalization;
+using System.Text.RegularExpressions;
+using Tutti.Tests.Support;
+
+namespace Tutti.Tests.DropIn;
+
+/// <summary>Builds libtutti.so and the test programs, each once, and runs them together.</summary>
+internal static class Preload
+{
+    private static readonly ConcurrentDictionary<string, Lazy<string>> Built = new();
+
+    public static string Programs { get; } = Path.Combine(Job.Repository, "tests", "Tutti.Tests", "DropIn", "Programs");
+
+    public static string Folder { get; } = Directory.CreateDirectory(Path.Combine(AppContext.BaseDirectory, "drop-in")).FullName;
+
+    // A build server that stayed behind would hold the job's pipes open.
+    public static string Library => Build("libtutti.so", _ =>
+        ["dotnet", "publish", Path.Combine(Job.Repository, "src", "Tutti.DropIn"), "-c", "Release", "-r", "linux-x64", "-o", Folder, "--disable-build-servers"]);
+
+    /// <summary>The suffix of Debian's commands for the launcher's library.</summary>
+    public static string Flavor(Launcher launcher) => launcher == Launcher.Mpich ? "mpich" : "openmpi";
+
+    public static string Build(string name, Func<string, string[]> command) => Built.GetOrAdd(name, new Lazy<string>(() =>
+    {
+        string path = Path.Combine(Folder, name);
+        Job.Run(command(path), seconds: 600, directory: Folder).Succeeded();
+        return path;
+    })).Value;
+
+    public static string CProgram(Launcher launcher) => Build($"scenarios-{Flavor(launcher)}", path =>
+        [$"mpicc.{Flavor(launcher)}", "-pthread", .. Directory.GetFiles(Path.Combine(Programs, "c"), "*.c"), "-lm", "-o", path]);
+
+    public static Job Launch(Launcher launcher, string layout, string[] command, params string[] variables) =>
+        Job.Launch(launcher, layout, command, [$"LD_PRELOAD={Library}", "TUTTI_REPORT=1", .. variables]);
+
+    /// <summary>Runs scenarios of the C program, which must all succeed.</summary>
+    public static Job Scenarios(Launcher launcher, string layout, string scenarios, params string[] variables) =>
+        Launch(launcher, layout, [CProgram(launcher), .. scenarios.Split(' ')], variables).PrintedOk();
+
+    /// <summary>Also shows that nothing of ours, such as a terminal code, got into the program's output.</summary>
+    public static Job PrintedOk(this Job job)
+    {
+        Assert.Equal("ok\n", job.Succeeded().Output);
+        return job;
+    }
+
+    /// <summary>What the report says of a function.</summary>
+    public static (int Handled, int Passed) Calls(this Job job, string function)
+    {
+        Match line = Regex.Match(job.Error, $@"^tutti: MPI_{function} handled=(\d+) passed=(\d+)$", RegexOptions.Multiline);
+        Assert.True(line.Success, $"No report of MPI_{function} in:\n{job.Error}");
+        return (int.Parse(line.Groups[1].Value, CultureInfo.InvariantCulture), int.Parse(line.Groups[2].Value, CultureInfo.InvariantCulture));
+    }
+
+    public static void AssertHandledAll(this Job job, params string[] functions) =>
+        Assert.All(functions, function => Assert.True(job.Calls(function) is ( > 0, 0), job.Error));
+
+    /// <summary>For data-moving calls, whose first sightings go to MPI.</summary>
+    public static void AssertHandledMost(this Job job, params string[] functions) =>
+        Assert.All(functions, function => Assert.True(job.Calls(function).Handled > job.Calls(function).Passed, job.Error));
+}

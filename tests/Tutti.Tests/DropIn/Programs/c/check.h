@@ -1,0 +1,53 @@
+/* An ordinary MPI program that knows nothing of Tutti. Every expected value is computed serially. */
+#include <mpi.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#if MPI_VERSION >= 4
+#define PERSISTENT(name) MPI_##name##_init
+#else
+#include <mpi-ext.h>
+#define PERSISTENT(name) MPIX_##name##_init
+#endif
+
+#define CHECK(condition) ((condition) ? (void)0 : fail(#condition, __FILE__, __LINE__))
+#define FOR(index, count) for (long index = 0; index < (long)(count); index++)
+#define LENGTH(array) (sizeof(array) / sizeof *(array))
+
+/* Data-moving calls are taken once their counts repeat. */
+#define REPEATED FOR(repetition, 3)
+
+enum { MOST_RANKS = 16, UNTOUCHED = -7 };
+
+extern int rank, size;
+
+/* What is being checked, for the message of a failure. */
+extern char context[200];
+
+void fail(const char *condition, const char *file, int line);
+int *ints(long count, int value);
+
+/* What a rank gives at an index. */
+static inline int given(long giver, long index) { return (int)(giver * 1000003 + index % 100003 * 7 + 1); }
+
+static inline int total(int ranks, long index)
+{
+    int sum = 0;
+    FOR(giver, ranks) sum += given(giver, index);
+    return sum;
+}
+
+/* The map x -> a x + b. Composing such maps is associative but not commutative. */
+typedef struct { unsigned a, b; } affine;
+void compose(void *left, void *right, int *count, MPI_Datatype *type);
+affine affine_of(long giver, long index);
+affine composed(int ranks, long index);
+
+void movement(void), datatypes(void), fresh_counts(void);
+void arithmetic(void), reduction_shapes(void), user_operations(void), same_bits(void);
+void communicators(void), reused_handles(void), point_to_point(void), threads(void), run_ahead(void);
+void persistent(void), mixed_requests(void), request_progress(void);
+void invalid_arguments(void), disagreement(void), fatal_error(void), signals(void), float_traps(void), huge(void), resources(void), few_calls(void);
+void before_init(const char *scenario);
