@@ -21,7 +21,11 @@ internal readonly record struct JobSurvey(int Refused, Reason Refusal, bool Allo
     {
         Settings settings = world.Rank == 0 ? Settings.Load() : Settings.Default;
         int disabled = settings.Disabled.Aggregate(0, (bits, item) => bits | Functions.Parse(item));
-        Finding[] all = world.Allgather(new Finding(disabled, settings.HostBuffers, MayUseGpu(), world.Mpi.ThreadLevel == MpiLibrary.ThreadMultiple));
+        Finding[] all = world.Allgather(new Finding(disabled, settings.HostBuffers, MayUseGpu(), world.Mpi.ThreadLevel == MpiLibrary.ThreadMultiple, CanRun: true));
+        if (!Array.TrueForAll(all, rank => rank.CanRun))
+        {
+            return new JobSurvey(Functions.All, Reason.OldProcessor, AllowsThreads: false, settings.Report);
+        }
 
         // Only one rank knows where its own buffer is, and asking the others on every call would cost what we gain.
         bool gpu = !all[0].BuffersOnHost && all[0].Disabled != Functions.All && Array.Exists(all, rank => rank.MayUseGpu);
@@ -34,5 +38,6 @@ internal readonly record struct JobSurvey(int Refused, Reason Refusal, bool Allo
         || (Array.Exists(GpuDevices, Path.Exists)
             && Array.Exists(GpuQueries, name => NativeLibrary.TryGetExport(Pmpi.Library, name, out nint query) && ((delegate* unmanaged<int>)query)() != 0));
 
-    private readonly record struct Finding(int Disabled, bool BuffersOnHost, bool MayUseGpu, bool AllowsThreads);
+    /// <summary>For a rank whose processor cannot run this code, gate.c sends eight zero bytes.</summary>
+    private readonly record struct Finding(int Disabled, bool BuffersOnHost, bool MayUseGpu, bool AllowsThreads, bool CanRun);
 }

@@ -29,6 +29,9 @@ internal unsafe struct Arguments(Collective collective, nint comm, nint request)
     /// <summary>Takes the place of <see cref="Displacements"/> when those do not fit an int.</summary>
     public long* LongDisplacements;
 
+    /// <summary>Whether a 64-bit count did not fit <see cref="Counts"/>.</summary>
+    public bool HasHugeCount;
+
     public nint Op;
     public int Root;
 

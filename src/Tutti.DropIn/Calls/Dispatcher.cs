@@ -35,22 +35,17 @@ internal static class Dispatcher
     /// <summary>Like <see cref="Takes"/>, for arguments whose counts and displacements are arrays of 64-bit integers.</summary>
     public static unsafe bool TakesLarge(Arguments given, out int code)
     {
-        code = 0;
-        Session? session = Session.Current;
-        int size = session?.Comms.SizeOf(given.Comm) ?? 0;
+        Comm? comm = Session.Current?.Comms.FindQuietly(given.Comm);
+
+        // Away from the root, the arrays of a gather or a scatter may hold anything.
+        int size = comm is null || (given.Collective.OnlyRootHoldsAll && comm.Rank != given.Root) ? 0 : comm.Size;
         Span<int> narrow = size <= 256 ? stackalloc int[2 * size] : new int[2 * size];
         long* counts = (long*)given.Counts, displacements = (long*)given.Displacements;
         for (int rank = 0; rank < size && counts is not null; rank++)
         {
-            // Every rank has a block of 2 GiB or more here, in whatever unit it counts.
-            if (counts[rank] > int.MaxValue)
-            {
-                session!.Report?.Count(given.Function, Reason.HugeBlock);
-                return false;
-            }
-
+            given.HasHugeCount |= counts[rank] > int.MaxValue;
             long displacement = displacements is null ? 0 : displacements[rank];
-            (narrow[rank], narrow[size + rank]) = ((int)Math.Max(counts[rank], -1), (int)displacement);
+            (narrow[rank], narrow[size + rank]) = ((int)Math.Clamp(counts[rank], -1, int.MaxValue), (int)displacement);
             given.LongDisplacements = displacement == (int)displacement ? given.LongDisplacements : displacements;
         }
 

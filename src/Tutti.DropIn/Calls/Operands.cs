@@ -88,9 +88,9 @@ internal unsafe ref struct Operands
         ReadOnlySpan<int> counts = default;
         if (collective == Collective.ReduceScatter)
         {
-            if (given.Counts is null)
+            if (given.Counts is null || given.HasHugeCount)
             {
-                return Reason.InvalidArgument;
+                return given.HasHugeCount ? Reason.HugeBlock : Reason.InvalidArgument;
             }
 
             counts = new ReadOnlySpan<int>(given.Counts, comm.Size);
@@ -202,7 +202,7 @@ internal unsafe ref struct Operands
         }
 
         // A block that long could be one element on some rank, and a plan's element is an int.
-        if (countBits < 0 || byteBits > int.MaxValue)
+        if (countBits < 0 || byteBits > int.MaxValue || given.HasHugeCount)
         {
             return countBits < 0 ? Reason.InvalidArgument : Reason.HugeBlock;
         }

@@ -10,28 +10,28 @@ internal static class InitExports
 {
     private static readonly string[] RankVariables = ["PMIX_RANK", "PMI_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID"];
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Init")]
     private static int Init(nint count, nint arguments) => Begin(Pmpi.Init.Call(count, arguments));
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Init_thread")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Init_thread")]
     private static int InitThread(nint count, nint arguments, int required, nint provided) => Begin(Pmpi.InitThread.Call(count, arguments, required, provided));
 
-    [UnmanagedCallersOnly(EntryPoint = "mpi_init_")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_mpi_init_")]
     private static void FortranInit(nint error) => Fortran("mpi_init_").Call(error);
 
-    [UnmanagedCallersOnly(EntryPoint = "mpi_init__")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_mpi_init__")]
     private static void FortranInitWithTwoUnderscores(nint error) => Fortran("mpi_init__").Call(error);
 
-    [UnmanagedCallersOnly(EntryPoint = "mpi_init_f08_")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_mpi_init_f08_")]
     private static void Fortran2008Init(nint error) => Fortran("mpi_init_f08_").Call(error);
 
-    [UnmanagedCallersOnly(EntryPoint = "mpi_init_thread_")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_mpi_init_thread_")]
     private static void FortranInitThread(nint required, nint provided, nint error) => Fortran("mpi_init_thread_").Call(required, provided, error);
 
-    [UnmanagedCallersOnly(EntryPoint = "mpi_init_thread__")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_mpi_init_thread__")]
     private static void FortranInitThreadWithTwoUnderscores(nint required, nint provided, nint error) => Fortran("mpi_init_thread__").Call(required, provided, error);
 
-    [UnmanagedCallersOnly(EntryPoint = "mpi_init_thread_f08_")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_mpi_init_thread_f08_")]
     private static void Fortran2008InitThread(nint required, nint provided, nint error) => Fortran("mpi_init_thread_f08_").Call(required, provided, error);
 
     /// <summary>The binding's own function, which will now come back to <see cref="Init"/> or <see cref="InitThread"/>.</summary>

@@ -8,99 +8,99 @@ namespace Tutti.DropIn.Exports;
 /// <summary>The persistent collectives, under the names of MPI 4 and those of Open MPI 4's extension.</summary>
 internal static class PersistentExports
 {
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Allreduce_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Allreduce_init")]
     private static int AllreduceInit(nint send, nint receive, int count, nint type, nint op, nint comm, nint info, nint request) =>
         Allreduce(send, receive, count, type, op, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Allreduce_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Allreduce_init")]
     private static int AllreduceExtension(nint send, nint receive, int count, nint type, nint op, nint comm, nint info, nint request) =>
         Allreduce(send, receive, count, type, op, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Reduce_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Reduce_init")]
     private static int ReduceInit(nint send, nint receive, int count, nint type, nint op, int root, nint comm, nint info, nint request) =>
         Reduce(send, receive, count, type, op, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Reduce_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Reduce_init")]
     private static int ReduceExtension(nint send, nint receive, int count, nint type, nint op, int root, nint comm, nint info, nint request) =>
         Reduce(send, receive, count, type, op, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Reduce_scatter_block_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Reduce_scatter_block_init")]
     private static int ReduceScatterBlockInit(nint send, nint receive, int count, nint type, nint op, nint comm, nint info, nint request) =>
         ReduceScatterBlock(send, receive, count, type, op, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Reduce_scatter_block_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Reduce_scatter_block_init")]
     private static int ReduceScatterBlockExtension(nint send, nint receive, int count, nint type, nint op, nint comm, nint info, nint request) =>
         ReduceScatterBlock(send, receive, count, type, op, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Reduce_scatter_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Reduce_scatter_init")]
     private static int ReduceScatterInit(nint send, nint receive, nint counts, nint type, nint op, nint comm, nint info, nint request) =>
         ReduceScatter(send, receive, counts, type, op, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Reduce_scatter_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Reduce_scatter_init")]
     private static int ReduceScatterExtension(nint send, nint receive, nint counts, nint type, nint op, nint comm, nint info, nint request) =>
         ReduceScatter(send, receive, counts, type, op, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Allgather_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Allgather_init")]
     private static int AllgatherInit(nint send, int sendCount, nint sendType, nint receive, int receiveCount, nint receiveType, nint comm, nint info, nint request) =>
         Allgather(send, sendCount, sendType, receive, receiveCount, receiveType, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Allgather_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Allgather_init")]
     private static int AllgatherExtension(nint send, int sendCount, nint sendType, nint receive, int receiveCount, nint receiveType, nint comm, nint info, nint request) =>
         Allgather(send, sendCount, sendType, receive, receiveCount, receiveType, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Allgatherv_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Allgatherv_init")]
     private static int AllgathervInit(nint send, int sendCount, nint sendType, nint receive, nint counts, nint displacements, nint receiveType, nint comm, nint info, nint request) =>
         Allgatherv(send, sendCount, sendType, receive, counts, displacements, receiveType, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Allgatherv_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Allgatherv_init")]
     private static int AllgathervExtension(nint send, int sendCount, nint sendType, nint receive, nint counts, nint displacements, nint receiveType, nint comm, nint info, nint request) =>
         Allgatherv(send, sendCount, sendType, receive, counts, displacements, receiveType, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Gather_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Gather_init")]
     private static int GatherInit(nint send, int sendCount, nint sendType, nint receive, int receiveCount, nint receiveType, int root, nint comm, nint info, nint request) =>
         Gather(send, sendCount, sendType, receive, receiveCount, receiveType, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Gather_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Gather_init")]
     private static int GatherExtension(nint send, int sendCount, nint sendType, nint receive, int receiveCount, nint receiveType, int root, nint comm, nint info, nint request) =>
         Gather(send, sendCount, sendType, receive, receiveCount, receiveType, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Gatherv_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Gatherv_init")]
     private static int GathervInit(nint send, int sendCount, nint sendType, nint receive, nint counts, nint displacements, nint receiveType, int root, nint comm, nint info, nint request) =>
         Gatherv(send, sendCount, sendType, receive, counts, displacements, receiveType, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Gatherv_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Gatherv_init")]
     private static int GathervExtension(nint send, int sendCount, nint sendType, nint receive, nint counts, nint displacements, nint receiveType, int root, nint comm, nint info, nint request) =>
         Gatherv(send, sendCount, sendType, receive, counts, displacements, receiveType, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Scatter_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Scatter_init")]
     private static int ScatterInit(nint send, int sendCount, nint sendType, nint receive, int receiveCount, nint receiveType, int root, nint comm, nint info, nint request) =>
         Scatter(send, sendCount, sendType, receive, receiveCount, receiveType, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Scatter_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Scatter_init")]
     private static int ScatterExtension(nint send, int sendCount, nint sendType, nint receive, int receiveCount, nint receiveType, int root, nint comm, nint info, nint request) =>
         Scatter(send, sendCount, sendType, receive, receiveCount, receiveType, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Scatterv_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Scatterv_init")]
     private static int ScattervInit(nint send, nint counts, nint displacements, nint sendType, nint receive, int receiveCount, nint receiveType, int root, nint comm, nint info, nint request) =>
         Scatterv(send, counts, displacements, sendType, receive, receiveCount, receiveType, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Scatterv_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Scatterv_init")]
     private static int ScattervExtension(nint send, nint counts, nint displacements, nint sendType, nint receive, int receiveCount, nint receiveType, int root, nint comm, nint info, nint request) =>
         Scatterv(send, counts, displacements, sendType, receive, receiveCount, receiveType, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Bcast_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Bcast_init")]
     private static int BcastInit(nint buffer, int count, nint type, int root, nint comm, nint info, nint request) =>
         Bcast(buffer, count, type, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Bcast_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Bcast_init")]
     private static int BcastExtension(nint buffer, int count, nint type, int root, nint comm, nint info, nint request) =>
         Bcast(buffer, count, type, root, comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPI_Barrier_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Barrier_init")]
     private static int BarrierInit(nint comm, nint info, nint request) =>
         Barrier(comm, info, request);
 
-    [UnmanagedCallersOnly(EntryPoint = "MPIX_Barrier_init")]
+    [UnmanagedCallersOnly(EntryPoint = "tutti_MPIX_Barrier_init")]
     private static int BarrierExtension(nint comm, nint info, nint request) =>
         Barrier(comm, info, request);
 

@@ -12,17 +12,17 @@ internal sealed unsafe class Comms(Abi abi, Attributes attributes)
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Comm? Find(nint handle) => table.Find(abi.Clean(handle)) ?? Describe(abi.Clean(handle));
 
-    /// <summary>The number of ranks of an intra-communicator, and otherwise 0. It never throws.</summary>
-    public int SizeOf(nint handle)
+    /// <summary>Like <see cref="Find"/>, but it never throws.</summary>
+    public Comm? FindQuietly(nint handle)
     {
         try
         {
-            return Find(handle)?.Size ?? 0;
+            return Find(handle);
         }
         catch (MpiException)
         {
             // The call itself will meet this again, and report it.
-            return 0;
+            return null;
         }
     }
 

@@ -47,6 +47,18 @@ internal static unsafe class Pmpi
     public static readonly Function ReduceScatterBlockLarge = Find("Reduce_scatter_block_c");
     public static readonly Function ScatterLarge = Find("Scatter_c");
 
+    public static readonly Function AllgatherInitLarge = Find("Allgather_init_c");
+    public static readonly Function AllgathervInitLarge = Find("Allgatherv_init_c");
+    public static readonly Function AllreduceInitLarge = Find("Allreduce_init_c");
+    public static readonly Function BcastInitLarge = Find("Bcast_init_c");
+    public static readonly Function GatherInitLarge = Find("Gather_init_c");
+    public static readonly Function GathervInitLarge = Find("Gatherv_init_c");
+    public static readonly Function ReduceInitLarge = Find("Reduce_init_c");
+    public static readonly Function ReduceScatterBlockInitLarge = Find("Reduce_scatter_block_init_c");
+    public static readonly Function ReduceScatterInitLarge = Find("Reduce_scatter_init_c");
+    public static readonly Function ScatterInitLarge = Find("Scatter_init_c");
+    public static readonly Function ScattervInitLarge = Find("Scatterv_init_c");
+
     public static readonly Function RecvInit = Find("Recv_init");
     public static readonly Function RequestFree = Find("Request_free");
     public static readonly Function RequestGetStatus = Find("Request_get_status");
