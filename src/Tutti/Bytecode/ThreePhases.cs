@@ -45,10 +45,24 @@ internal sealed class ThreePhases(NodeBuilder node, Round round)
 
         foreach (Piece piece in output.Pieces)
         {
-            node.Assembler.Copy(piece.User, work + piece.Offset, piece.Length);
+            Deliver(piece, round.Collective.Reduces ? [] : input.Within(piece.Offset, piece.End), work);
         }
 
         exchange.CompleteSends();
+    }
+
+    /// <summary>What the rank gave itself comes straight from its input. In place that writes nothing, so a root's data may be read-only.</summary>
+    private void Deliver(Piece piece, IEnumerable<Piece> own, Operand work)
+    {
+        long done = piece.Offset;
+        foreach (Piece kept in own)
+        {
+            node.Assembler.Copy(piece.User + (done - piece.Offset), work + done, kept.Offset - done);
+            node.Assembler.Copy(piece.User + (kept.Offset - piece.Offset), kept.User, kept.Length);
+            done = kept.End;
+        }
+
+        node.Assembler.Copy(piece.User + (done - piece.Offset), work + done, piece.End - done);
     }
 
     private int PositionOf(int rank) => Array.IndexOf(strategy.NodeOrder, layout.NodeOf(rank));
