@@ -17,6 +17,14 @@ public class CollectiveTests
         { Launcher.Hosts, "2,1,2" },
     };
 
+    public static TheoryData<Launcher, string> Pairs => new()
+    {
+        { Launcher.OpenMpi, "2" },
+        { Launcher.OpenMpi, "1,1" },
+        { Launcher.Mpich, "2" },
+        { Launcher.Mpich, "1,1" },
+    };
+
     [Theory]
     [MemberData(nameof(Machines))]
     public void Data_moves_with_any_counts_displacements_and_datatypes(Launcher launcher, string layout)
@@ -64,21 +72,27 @@ public class CollectiveTests
     }
 
     [Theory]
-    [InlineData(Launcher.OpenMpi, "2")]
-    [InlineData(Launcher.Mpich, "1,1")]
+    [MemberData(nameof(Pairs))]
     public void Sizes_may_pass_two_to_the_31st(Launcher launcher, string layout) =>
         Preload.Scenarios(launcher, layout, "huge").AssertHandledAll("Allreduce", "Reduce_scatter");
 
     [Theory]
-    [InlineData(Launcher.OpenMpi, "1,1")]
-    [InlineData(Launcher.Mpich, "2")]
+    [MemberData(nameof(Pairs))]
     public void Thousands_of_communicators_and_sizes_leave_nothing_behind(Launcher launcher, string layout) =>
         Preload.Scenarios(launcher, layout, "resources").AssertHandledAll("Allreduce");
 
-    [Fact]
-    public void A_tiny_dev_shm_does_no_harm()
+    [Theory]
+    [MemberData(nameof(Pairs))]
+    public void A_tiny_dev_shm_does_no_harm(Launcher launcher, string layout)
     {
-        string launch = $"mpirun.openmpi -np 2 --oversubscribe --mca btl_vader_backing_directory /tmp -x TUTTI_REPORT=1 -x LD_PRELOAD={Preload.Library} {Preload.CProgram(Launcher.OpenMpi)} reduction_shapes";
+        // The libraries themselves must keep out of it.
+        string options = launcher == Launcher.Mpich ? "-genv MPIR_CVAR_NOLOCAL 1 -genv UCX_TLS self,sysv" : "--oversubscribe --mca btl_vader_backing_directory /tmp";
+        string launch = $"mpirun.{Preload.Flavor(launcher)} -np 2 {options} env TUTTI_LAYOUT={layout} TUTTI_REPORT=1 LD_PRELOAD={Preload.Library} {Preload.CProgram(launcher)} reduction_shapes";
         Job.Run([.. Job.AsRoot, "unshare", "--mount", "sh", "-c", $"mount -t tmpfs -o size=64k tmpfs /dev/shm && {launch}"]).PrintedOk().AssertHandledAll("Allreduce");
     }
+
+    [Theory]
+    [MemberData(nameof(Pairs))]
+    public void MPI_may_be_loaded_late_and_privately(Launcher launcher, string layout) =>
+        Preload.Launch(launcher, layout, Preload.LateProgram(launcher)).PrintedOk().AssertHandledAll("Allreduce");
 }

@@ -47,19 +47,18 @@ public class HostTests
     }
 
     [Theory]
-    [InlineData(Launcher.OpenMpi)]
-    [InlineData(Launcher.Mpich)]
-    public void Only_the_settings_of_rank_0_count(Launcher launcher) =>
-        OnlyOnRank1(launcher, "TUTTI_DISABLE=all TUTTI_PROFILE=missing.json TUTTI_SHM=0").AssertHandledAll("Allreduce");
+    [MemberData(nameof(CollectiveTests.Pairs), MemberType = typeof(CollectiveTests))]
+    public void Only_the_settings_of_rank_0_count(Launcher launcher, string layout) =>
+        OnlyOnRank1(launcher, layout, "TUTTI_DISABLE=all TUTTI_PROFILE=missing.json TUTTI_SHM=0").AssertHandledAll("Allreduce");
 
     [Fact]
     public void A_GPU_driver_in_one_rank_sends_all_to_MPI_unless_buffers_are_vouched_for()
     {
         string driver = Preload.Build("libcuda.so.1", path => ["gcc", "-shared", "-x", "c", "/dev/null", "-o", path]);
-        Job job = OnlyOnRank1(Launcher.OpenMpi, $"LD_PRELOAD={Preload.Library}:{driver}");
+        Job job = OnlyOnRank1(Launcher.OpenMpi, "2", $"LD_PRELOAD={Preload.Library}:{driver}");
         Assert.Equal((0, 3), job.Calls("Allreduce"));
         Assert.Contains("buffers may be on a GPU", job.Error);
-        OnlyOnRank1(Launcher.OpenMpi, $"LD_PRELOAD={Preload.Library}:{driver}", "TUTTI_HOST_BUFFERS=1").AssertHandledAll("Allreduce");
+        OnlyOnRank1(Launcher.OpenMpi, "2", $"LD_PRELOAD={Preload.Library}:{driver}", "TUTTI_HOST_BUFFERS=1").AssertHandledAll("Allreduce");
     }
 
     [Fact]
@@ -100,6 +99,6 @@ public class HostTests
         Assert.Equal((1, 2), (Job.Tutti("drop-in", "--library", "missing.so").ExitCode, Job.Tutti("drop-in", "--pth").ExitCode));
     }
 
-    private static Job OnlyOnRank1(Launcher launcher, string assignments, params string[] variables) =>
-        Preload.Launch(launcher, "2", ["sh", "-c", $"[ \"$PMI_RANK$OMPI_COMM_WORLD_RANK\" = 0 ] || export {assignments}; exec {Preload.CProgram(launcher)} few_calls"], variables).PrintedOk();
+    private static Job OnlyOnRank1(Launcher launcher, string layout, string assignments, params string[] variables) =>
+        Preload.Launch(launcher, layout, Preload.OnRank1(assignments, Preload.CProgram(launcher), "few_calls"), variables).PrintedOk();
 }

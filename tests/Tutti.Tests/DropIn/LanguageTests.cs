@@ -16,12 +16,13 @@ public class LanguageTests
     [InlineData(Launcher.Mpich, 2008)]
     public void Fortran_is_handled_through_every_interface(Launcher launcher, int form)
     {
-        string flavor = Preload.Flavor(launcher), source = Path.Combine(Preload.Programs, "collectives.F90");
-        string program = Preload.Build($"fortran-{flavor}-{form}", path =>
-            [$"mpifort.{flavor}", $"-DFORM={form}", launcher == Launcher.Mpich ? "-DMPICH" : "-DOPEN_MPI", "-ffree-line-length-none", "-fallow-argument-mismatch", "-ffpe-trap=invalid,zero,overflow", source, "-o", path]);
-        Job job = Preload.Launch(launcher, "2", [program]).PrintedOk();
-        job.AssertHandledAll("Allreduce", "Reduce_scatter", "Barrier", "Allreduce_init");
-        job.AssertHandledMost("Allgatherv", "Bcast");
+        foreach (string layout in (string[])["2", "1,1"])
+        {
+            Job job = Preload.Launch(launcher, layout, [Preload.FortranProgram(launcher, form)]).PrintedOk();
+            job.AssertHandledAll("Allreduce", "Reduce_scatter", "Barrier");
+            job.AssertHandledMost("Allgatherv", "Bcast");
+            Assert.Equal(layout == "2" ? (1, 0) : (0, 1), job.Calls("Allreduce_init"));
+        }
     }
 
     [Theory]

@@ -31,6 +31,27 @@ internal static class Preload
     public static string CProgram(Launcher launcher) => Build($"scenarios-{Flavor(launcher)}", path =>
         [$"mpicc.{Flavor(launcher)}", "-pthread", .. Directory.GetFiles(Path.Combine(Programs, "c"), "*.c"), "-lm", "-o", path]);
 
+    /// <summary>A command that is not linked to MPI, and opens a module that is.</summary>
+    public static string[] LateProgram(Launcher launcher)
+    {
+        string source = Path.Combine(Programs, "late.c");
+        return
+        [
+            Build("late", path => ["gcc", source, "-ldl", "-o", path]),
+            Build($"late-{Flavor(launcher)}.so", path => [$"mpicc.{Flavor(launcher)}", "-shared", "-fPIC", "-DMODULE", source, "-o", path]),
+        ];
+    }
+
+    public static string FortranProgram(Launcher launcher, int form) => Build($"fortran-{Flavor(launcher)}-{form}", path =>
+    [
+        $"mpifort.{Flavor(launcher)}", $"-DFORM={form}", launcher == Launcher.Mpich ? "-DMPICH" : "-DOPEN_MPI", "-ffree-line-length-none", "-fallow-argument-mismatch",
+        "-ffpe-trap=invalid,zero,overflow", Path.Combine(Programs, "collectives.F90"), "-o", path,
+    ]);
+
+    /// <summary>A command that runs another, with variables such as "A=1 B=2" set only for rank 1.</summary>
+    public static string[] OnRank1(string assignments, params string[] command) =>
+        ["sh", "-c", $"[ \"$PMI_RANK$OMPI_COMM_WORLD_RANK\" != 1 ] || export {assignments}; exec \"$@\"", "sh", .. command];
+
     public static Job Launch(Launcher launcher, string layout, string[] command, params string[] variables) =>
         Job.Launch(launcher, layout, command, [$"LD_PRELOAD={Library}", "TUTTI_REPORT=1", .. variables]);
 

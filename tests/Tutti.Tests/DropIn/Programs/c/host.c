@@ -140,6 +140,7 @@ void huge(void)
     CHECK(size == 2 && receive[0] == 2 && receive[bytes - PART] == 5 && receive[bytes - 1] == 5);
 
     int counts[] = { bytes - PART - 1, PART + 1 };
+    receive += rank * (long)counts[0];
     MPI_Reduce_scatter(send, receive, counts, MPI_UINT8_T, MPI_MAX, WORLD);
     CHECK(receive[0] == 1 && receive[counts[rank] - 1] == (rank ? 3 : 1));
 }

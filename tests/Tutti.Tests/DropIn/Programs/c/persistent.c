@@ -83,10 +83,30 @@ static void freed_ingredients(void)
     MPI_Request_free(&reduction), MPI_Request_free(&gather), MPI_Type_free(&decoy);
 }
 
+/* Only even ranks use the forms with 64-bit counts. Away from the root, the arrays must not be read. */
+static void large_counts(void)
+{
+#if MPI_VERSION >= 4
+    int ones[MOST_RANKS], places[MOST_RANKS], all[MOST_RANKS], sum = 0;
+    MPI_Count long_ones[MOST_RANKS];
+    MPI_Aint long_places[MOST_RANKS];
+    MPI_Request reduction, gather;
+    FOR(giver, size) long_ones[giver] = ones[giver] = 1, long_places[giver] = places[giver] = size - 1 - giver;
+    rank % 2 ? MPI_Allreduce_init(&rank, &sum, 1, MPI_INT, MPI_MAX, WORLD, NO_INFO, &reduction) : MPI_Allreduce_init_c(&rank, &sum, 1, MPI_INT, MPI_MAX, WORLD, NO_INFO, &reduction);
+    rank % 2 ? MPI_Gatherv_init(&rank, 1, MPI_INT, all, ones, places, MPI_INT, 0, WORLD, NO_INFO, &gather)
+             : MPI_Gatherv_init_c(&rank, 1, MPI_INT, all, rank ? (void *)8 : long_ones, long_places, MPI_INT, 0, WORLD, NO_INFO, &gather);
+    run(&reduction), run(&gather);
+    CHECK(sum == size - 1);
+    FOR(giver, rank == 0 ? size : 0) CHECK(all[places[giver]] == giver);
+    MPI_Request_free(&reduction), MPI_Request_free(&gather);
+#endif
+}
+
 void persistent(void)
 {
     int counts[] = { 0, 3, 70001 }, level;
     FOR(which, LENGTH(counts)) all_forms(counts[which]);
+    large_counts();
     MPI_Query_thread(&level);
     if (level == MPI_THREAD_MULTIPLE) freed_ingredients();
 }
