@@ -156,21 +156,23 @@ static void theirs_with_new_counts(void) { static int step; new_counts(&step), t
 static void costs(void)
 {
     enum { SIZES = 1001 };
-    double medians[MOST_RIVALS], extra[SIZES];
-    collective = ALLREDUCE, comm = MPI_COMM_SELF;
-    set_count(2);
-    race(1, (void (*[])(void)){ ours }, 0, medians);
-    printf("| A whole cached allreduce of 8 bytes on one rank, with its plan | %.0f ns |\n", medians[0] * 1e9);
+    double medians[MOST_RIVALS], extra[SIZES], alone[COLLECTIVES];
 
-    comm = WORLD;
+    /* No peer hides any of the cost here, and the plan's own time is included, so this is an upper bound. */
+    comm = MPI_COMM_SELF;
+    set_count(2);
+    for (collective = 0; collective < COLLECTIVES; collective++) race(1, (void (*[])(void)){ ours }, 0, &alone[collective]);
+    printf("| A cached call of 8 bytes on one rank, its plan included: allgatherv, reduce-scatter, allreduce | %.0f, %.0f, %.0f ns | plan + 50 ns |\n", alone[0] * 1e9, alone[1] * 1e9, alone[2] * 1e9);
+
+    collective = ALLREDUCE, comm = WORLD;
     MPI_Allreduce_init(send, receive, count, MPI_FLOAT, MPI_SUM, comm, MPI_INFO_NULL, &request);
     race(2, (void (*[])(void)){ ours, our_persistent }, 0, medians);
     MPI_Request_free(&request);
-    printf("| A cached allreduce of 8 bytes, over start and wait of a persistent one | %+.0f ns (%.0f against %.0f) |\n", (medians[0] - medians[1]) * 1e9, medians[0] * 1e9, medians[1] * 1e9);
+    printf("| A cached allreduce of 8 bytes, over executing its plan as a persistent request | %+.0f ns (%.0f against %.0f) | 50 ns |\n", (medians[0] - medians[1]) * 1e9, medians[0] * 1e9, medians[1] * 1e9);
 
     collective = ALLGATHERV;
     race(2, (void (*[])(void)){ ours_with_new_counts, theirs_with_new_counts }, 2000, medians);
-    printf("| Allgatherv whose counts never repeat, over plain MPI | %.2f times |\n", medians[0] / medians[1]);
+    printf("| Allgatherv whose counts never repeat, over plain MPI | %.2f times | 1.2 times |\n", medians[0] / medians[1]);
 
     collective = ALLREDUCE;
     FOR(step, SIZES) {
@@ -179,7 +181,7 @@ static void costs(void)
         extra[step] -= seconds_each(ours, 1);
     }
 
-    printf("| An allreduce of a new size, over its second call | %.1f µs |\n", median(extra, SIZES) * 1e6);
+    printf("| An allreduce of a new size, over its second call | %.1f µs | 50 µs |\n", median(extra, SIZES) * 1e6);
 }
 
 int main(int argc, char **argv)

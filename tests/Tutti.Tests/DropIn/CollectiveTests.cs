@@ -82,10 +82,12 @@ public class CollectiveTests
         Preload.Scenarios(launcher, layout, "resources").AssertHandledAll("Allreduce");
 
     [Theory]
-    [MemberData(nameof(Pairs))]
+    [InlineData(Launcher.OpenMpi, "2")]
+    [InlineData(Launcher.OpenMpi, "1,1")]
+    [InlineData(Launcher.Mpich, "1,1")]
     public void A_tiny_dev_shm_does_no_harm(Launcher launcher, string layout)
     {
-        // The libraries themselves must keep out of it.
+        // The libraries themselves must keep out of it. MPICH does so only by taking each rank for a host.
         string options = launcher == Launcher.Mpich ? "-genv MPIR_CVAR_NOLOCAL 1 -genv UCX_TLS self,sysv" : "--oversubscribe --mca btl_vader_backing_directory /tmp";
         string launch = $"mpirun.{Preload.Flavor(launcher)} -np 2 {options} env TUTTI_LAYOUT={layout} TUTTI_REPORT=1 LD_PRELOAD={Preload.Library} {Preload.CProgram(launcher)} reduction_shapes";
         Job.Run([.. Job.AsRoot, "unshare", "--mount", "sh", "-c", $"mount -t tmpfs -o size=64k tmpfs /dev/shm && {launch}"]).PrintedOk().AssertHandledAll("Allreduce");

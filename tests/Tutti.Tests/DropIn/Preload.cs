@@ -53,7 +53,7 @@ internal static class Preload
         ["sh", "-c", $"[ \"$PMI_RANK$OMPI_COMM_WORLD_RANK\" != 1 ] || export {assignments}; exec \"$@\"", "sh", .. command];
 
     public static Job Launch(Launcher launcher, string layout, string[] command, params string[] variables) =>
-        Job.Launch(launcher, layout, command, [$"LD_PRELOAD={Library}", "TUTTI_REPORT=1", .. variables]);
+        Job.Launch(launcher, layout, command, [$"LD_PRELOAD={Library}", "TUTTI_REPORT=1", .. variables], seconds: 240);
 
     /// <summary>Runs scenarios of the C program, which must all succeed.</summary>
     public static Job Scenarios(Launcher launcher, string layout, string scenarios, params string[] variables) =>

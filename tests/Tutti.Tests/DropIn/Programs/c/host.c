@@ -49,6 +49,7 @@ void invalid_arguments(void)
     CHECK(class_of(MPI_Bcast(in, -1, MPI_INT, 0, comm)) == MPI_ERR_COUNT);
     CHECK(class_of(MPI_Bcast(in, 1, MPI_DATATYPE_NULL, 0, comm)) == MPI_ERR_TYPE);
     CHECK(class_of(MPI_Reduce(in, out, 1, MPI_INT, MPI_SUM, size, comm)) == MPI_ERR_ROOT);
+    REPEATED MPI_Allgather(in, 1, MPI_INT, out, 1, MPI_INT, comm);
     CHECK(class_of(MPI_Allgather(in, 2, MPI_INT, out, 1, MPI_INT, comm)) == MPI_ERR_TRUNCATE);
     CHECK(errors == 6);
     CHECK(MPI_Allreduce(in, out, 1, MPI_INT, MPI_SUM, comm) == MPI_SUCCESS && out[0] == size);
