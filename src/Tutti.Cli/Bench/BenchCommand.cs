@@ -59,6 +59,11 @@ internal sealed class BenchCommand : Command
             throw new UsageException("--compare times the MPI library, so it needs a launcher: mpirun -np 2 tutti bench ... --compare. On threads there is --baseline.");
         }
 
+        if (line.GetValue(compare))
+        {
+            MpiPeers.AvoidKnownCrashes();
+        }
+
         string? reportPath = line.GetValue(report);
         (BenchResult? result, Exception? failure, bool speaks) = (null, null, false);
         World.Launch(

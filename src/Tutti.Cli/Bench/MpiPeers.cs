@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using System.Text;
 using Tutti.Cli.Frame;
 using Tutti.Engines.Mpi;
@@ -5,12 +6,18 @@ using Tutti.Engines.Mpi;
 namespace Tutti.Cli.Bench;
 
 /// <summary>The forms of the library's collectives that are worth timing.</summary>
-internal sealed unsafe class MpiPeers(MpiLibrary mpi, bool severalNodes) : IDisposable
+internal sealed unsafe partial class MpiPeers(MpiLibrary mpi, bool severalNodes) : IDisposable
 {
     private readonly MpiComm world = new(mpi, mpi.World);
     private readonly MpiComm? han = mpi.Abi == MpiAbi.OpenMpi && severalNodes ? Preferring(mpi, "han") : null;
 
     public string Name => mpi.Abi == MpiAbi.OpenMpi ? "Open MPI" : "MPICH";
+
+    /// <summary>
+    /// Call before MPI starts. In Open MPI 4.1, han's pipelined allreduce corrupts the heap unless the vector is a whole
+    /// number of its segments, so its simple form is the default here. The user's own setting stands.
+    /// </summary>
+    public static void AvoidKnownCrashes() => _ = SetVariable("OMPI_MCA_coll_han_use_simple_allreduce", "1", overwrite: 0);
 
     public IEnumerable<Contestant> For(Workload workload, Payload payload)
     {
@@ -27,6 +34,9 @@ internal sealed unsafe class MpiPeers(MpiLibrary mpi, bool severalNodes) : IDisp
     }
 
     public void Dispose() => han?.Free();
+
+    [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int SetVariable(string name, string value, int overwrite);
 
     /// <summary>A copy of the world on which one of Open MPI's components has priority.</summary>
     private static MpiComm Preferring(MpiLibrary mpi, string component)
