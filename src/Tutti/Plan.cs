@@ -62,12 +62,29 @@ public sealed unsafe class Plan<T> : IDisposable
         }
     }
 
-    /// <summary>Starts the operation and returns at once. Ranks may start different plans in different orders.</summary>
+    /// <summary>Starts the operation, and does what it can without waiting for another rank. Ranks may start different plans in different orders.</summary>
     /// <param name="send">This rank's contribution.</param>
     /// <param name="receive">This rank's result. Pass the same memory twice to run in place.</param>
     /// <param name="cancellationToken">Ends the execution, and fails the communicator.</param>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public Request Start(ReadOnlyMemory<T> send, Memory<T> receive, CancellationToken cancellationToken = default)
+    public Request Start(ReadOnlyMemory<T> send, Memory<T> receive, CancellationToken cancellationToken = default) =>
+        Launch(send, receive, willBeAwaited: false, cancellationToken);
+
+    /// <summary>Starts the operation, and has a background thread complete it while the caller computes.</summary>
+    /// <inheritdoc cref="Start" path="/param"/>
+    public Task ExecuteAsync(ReadOnlyMemory<T> send, Memory<T> receive, CancellationToken cancellationToken = default) =>
+        Launch(send, receive, willBeAwaited: true, cancellationToken).AsTask();
+
+    /// <summary>Frees the plan's scratch memory without waiting for other ranks. An execution still in flight fails.</summary>
+    public void Dispose() => call.Close();
+
+    /// <summary>Says what the planner chose.</summary>
+    public override string ToString() => call.Strategy.Factors.Length == 0
+        ? $"{executable.Collective.Name} on one node"
+        : $"{executable.Collective.Name} on {executable.Layout}: {call.Strategy.Algorithm.ToString().ToLowerInvariant()} with factors {string.Join(',', call.Strategy.Factors)}";
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private Request Launch(ReadOnlyMemory<T> send, Memory<T> receive, bool willBeAwaited, CancellationToken cancellationToken)
     {
         call.ThrowIfNotReady(cancellationToken);
         MemoryHandle from = default, to = default;
@@ -85,21 +102,8 @@ public sealed unsafe class Plan<T> : IDisposable
             throw;
         }
 
-        return new Request(call.Flight, call.Flight.Start(buffers, from, to, cancellationToken));
+        return new Request(call.Flight, call.Flight.Start(buffers, from, to, willBeAwaited, cancellationToken));
     }
-
-    /// <summary>Starts the operation, and has a background thread complete it while the caller computes.</summary>
-    /// <inheritdoc cref="Start" path="/param"/>
-    public Task ExecuteAsync(ReadOnlyMemory<T> send, Memory<T> receive, CancellationToken cancellationToken = default) =>
-        Start(send, receive, cancellationToken).AsTask();
-
-    /// <summary>Frees the plan's scratch memory without waiting for other ranks. An execution still in flight fails.</summary>
-    public void Dispose() => call.Close();
-
-    /// <summary>Says what the planner chose.</summary>
-    public override string ToString() => call.Strategy.Factors.Length == 0
-        ? $"{executable.Collective.Name} on one node"
-        : $"{executable.Collective.Name} on {executable.Layout}: {call.Strategy.Algorithm.ToString().ToLowerInvariant()} with factors {string.Join(',', call.Strategy.Factors)}";
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Buffers Allowed(Buffers buffers)

@@ -20,6 +20,3 @@ public class TuttiException : Exception
     {
     }
 }
-
-/// <summary>The rank did nothing wrong itself, and stopped because another one failed.</summary>
-internal sealed class PeerFailedException(string message, Exception? innerException = null) : TuttiException(message, innerException);

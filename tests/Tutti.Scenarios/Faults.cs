@@ -24,6 +24,21 @@ internal static class Faults
         }
     }
 
+    /// <summary>MPI would let rank 1 fetch the buffer after its sender has given up and written to it again.</summary>
+    public static void UnsentMessage(Communicator comm)
+    {
+        byte[] buffer = new byte[1 << 20];
+        if (comm.Rank == 0)
+        {
+            comm.Timeout = TimeSpan.FromMilliseconds(100);
+            Check.Throws<TimeoutException>(() => comm.Send<byte>(buffer, 1));
+            Array.Fill(buffer, (byte)99);
+        }
+
+        Thread.Sleep(5000);
+        comm.Receive<byte>(buffer, comm.Rank == 1 ? 0 : Communicator.NoRank);
+    }
+
     public static void Kill(Communicator comm)
     {
         using Plan<float> plan = comm.PlanAllreduce<float>(1 << 20, Reduction.Max);

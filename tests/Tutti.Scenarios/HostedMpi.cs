@@ -21,8 +21,22 @@ internal static unsafe class HostedMpi
             int[] sum = [rank + 1];
             plan.ExecuteAsync(sum, sum).GetAwaiter().GetResult();
             Console.WriteLine($"sum {sum[0]}");
+            ProgressAcross(comm, world);
         }
 
         Check.Equal(0, ((delegate* unmanaged<int>)NativeLibrary.GetExport(mpi, "MPI_Finalize"))());
+    }
+
+    /// <summary>A wait on one communicator moves what was started on another that came from its own handle.</summary>
+    private static void ProgressAcross(Communicator comm, nint handle)
+    {
+        using var other = Communicator.FromMpi(handle);
+        using Plan<int> plan = comm.PlanAllreduce<int>(1 << 22, Reduction.Sum);
+        int[] vector = new int[1 << 22];
+        Thread.Sleep(comm.Rank * 100);
+        Request request = plan.Start(vector, vector);
+        (comm.Rank == 0 ? default : request).Wait();
+        other.Barrier();
+        request.Wait();
     }
 }

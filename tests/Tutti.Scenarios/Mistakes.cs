@@ -75,6 +75,11 @@ internal static class Mistakes
             own => own.Allreduce(1, odd ? Reduction.Min : Reduction.Sum),
             own => own.Allreduce(new int[odd ? 100_000 : 2], Reduction.Sum),
             own => own.Broadcast(1, root: 1 - own.Rank),
+            own =>
+            {
+                own.Allreduce(new int[odd ? 0 : 1], Reduction.Sum);
+                own.Allreduce(1, Reduction.Sum);
+            },
             own => _ = odd ? own.PlanBarrier().SendLength : own.Allreduce(1, Reduction.Sum),
         ];
         foreach (Action<Communicator> mistake in mistakes)
@@ -101,6 +106,35 @@ internal static class Mistakes
         }
 
         comm.Barrier();
+    }
+
+    /// <summary>Only waiting counts: both ranks compute for longer than the timeout between starting and waiting.</summary>
+    public static void TimeoutWhileComputing(Communicator comm)
+    {
+        using Communicator own = comm.Duplicate();
+        using Plan<int> plan = own.PlanAllreduce<int>(100_000, Reduction.Sum);
+        int[] vector = [.. Enumerable.Repeat(1, 100_000)];
+        own.Timeout = TimeSpan.FromSeconds(2);
+        Thread.Sleep(comm.Rank * 30);
+        Request request = plan.Start(vector, vector);
+        Thread.Sleep(comm.Rank == 0 ? 2300 : 2100);
+        request.Wait();
+        Check.Equal(comm.Size, vector[^1], "the sum");
+    }
+
+    public static void FailureReachesEveryNode(Communicator comm)
+    {
+        using Communicator own = comm.Duplicate();
+        comm.Barrier();
+        if (comm.Rank == 0)
+        {
+            own.CancellationToken = new CancellationToken(canceled: true);
+            Check.Throws<OperationCanceledException>(() => own.Receive<int>(new int[1], source: 1));
+        }
+        else
+        {
+            Check.Throws<PeerFailedException>(own.Barrier, "Rank 0 failed");
+        }
     }
 
     public static async Task Cancellation(Communicator comm)

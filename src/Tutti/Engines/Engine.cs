@@ -75,8 +75,14 @@ internal abstract unsafe class Engine
     /// <summary>Whether a transfer has ended, or was never started.</summary>
     public abstract bool Test(Transfer transfer);
 
-    /// <summary>Withdraws a transfer, if it is pending.</summary>
-    public abstract void Abandon(Transfer transfer);
+    /// <summary>Withdraws a transfer, if it is pending, because of a failure.</summary>
+    public abstract void Abandon(Transfer transfer, Exception cause);
+
+    /// <summary>Tells ranks on other nodes which rank of a group has failed.</summary>
+    public abstract void Announce(long group, int failedRank, IEnumerable<int> peers);
+
+    /// <summary>The rank that was announced to have failed in a group, if any.</summary>
+    public abstract int? FailedRank(long group);
 
     /// <summary>Whether a rank that has been awaited for some time has returned from its program.</summary>
     public abstract bool HasLeft(int rank, TimeSpan waited);
@@ -89,8 +95,8 @@ internal abstract unsafe class Engine
     /// <summary>Copies from an address in another rank's process. Only for <see cref="Access.SingleCopy"/>.</summary>
     public virtual void Pull(int peer, byte* target, byte* source, long bytes) => throw new NotSupportedException();
 
-    /// <summary>Notes that a rank still cannot move. If that is certain of its whole group, returns what each rank is doing.</summary>
-    public virtual string[]? Stuck(long group, int rank, int size, string operation) => null;
+    /// <summary>Notes that a rank still cannot move. If that is certain of all members that still run, says what each is doing.</summary>
+    public virtual string? Stuck(long group, int rank, int[] members, string operation) => null;
 
     public virtual void Unstuck(long group, int rank)
     {

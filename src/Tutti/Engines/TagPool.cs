@@ -6,14 +6,16 @@ namespace Tutti.Engines;
 /// </summary>
 internal sealed class TagPool(int highestTag)
 {
-    /// <summary>The engine's own id, which is never handed out.</summary>
-    public const int Reserved = 0;
+    // The engine's own ids, which are never handed out.
+    public const int FarewellId = 0;
+    public const int NoticeId = 1;
 
+    private const int FirstId = 2;
     private const int TagsPerId = 4;
 
     private readonly HashSet<int> taken = [];
-    private readonly int ids = (highestTag / TagsPerId) - 1;
-    private int last;
+    private readonly int ids = (highestTag / TagsPerId) - FirstId;
+    private int last = FirstId - 1;
 
     public static int Tag(int id, int channel) => (id * TagsPerId) + (channel & (TagsPerId - 1));
 
@@ -28,7 +30,7 @@ internal sealed class TagPool(int highestTag)
 
             do
             {
-                last = (last % ids) + 1;
+                last = ((last + 1 - FirstId) % ids) + FirstId;
             }
             while (!taken.Add(last));
             return last;

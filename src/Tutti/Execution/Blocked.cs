@@ -11,6 +11,7 @@ internal struct Blocked(Group group)
     private long moves = -1;
     private long since;
     private long nextReport;
+    private long turns;
     private bool reported;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -25,8 +26,18 @@ internal struct Blocked(Group group)
         }
         else if (now >= nextReport)
         {
-            (nextReport, reported) = (now + (Stopwatch.Frequency / 20), true);
-            group.ReportStuck(operation.Name);
+            // Another thread may be deep in a long copy for this rank.
+            bool pollsInVain = engine.Progress.IsIdle || engine.Progress.Turns != turns;
+            (nextReport, turns) = (now + (Stopwatch.Frequency / 20), engine.Progress.Turns);
+            if (pollsInVain)
+            {
+                reported = true;
+                group.ReportStuck(operation.Name);
+            }
+            else
+            {
+                End();
+            }
         }
 
         engine.Poke();

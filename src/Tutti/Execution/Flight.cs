@@ -7,6 +7,8 @@ namespace Tutti.Execution;
 /// <summary>The non-blocking executions of one plan, one after another. It holds their buffers' pins.</summary>
 internal sealed unsafe class Flight(Interpreter interpreter, Executable executable)
 {
+    private const long WorthAWakeUpBytes = 256 << 10;
+
     private readonly Progress progress = interpreter.Group.Engine.Progress;
     private readonly Lock gate = new();
     private MemoryHandle sendPin;
@@ -26,13 +28,14 @@ internal sealed unsafe class Flight(Interpreter interpreter, Executable executab
 
     public bool IsInFlight => Volatile.Read(ref landed) != Started;
 
+    /// <summary>Does what it can without waiting, unless it is long and <paramref name="willBeAwaited"/>: that is the background thread's work.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public long Start(Buffers where, MemoryHandle send = default, MemoryHandle receive = default, CancellationToken token = default)
+    public long Start(Buffers where, MemoryHandle send = default, MemoryHandle receive = default, bool willBeAwaited = false, CancellationToken token = default)
     {
         (buffers, sendPin, receivePin, cancellation) = (where, send, receive, token);
         long number = ++Started;
         interpreter.Begin(executable, where.Send, where.Receive);
-        if (Poll())
+        if (!(willBeAwaited && executable.Shape.SendBytes + executable.Shape.ReceiveBytes > WorthAWakeUpBytes) && Poll())
         {
             Land();
         }

@@ -143,6 +143,9 @@ internal sealed unsafe partial class Interpreter
         {
             Interlocked.Decrement(ref visits);
         }
+
+        // A process waits only so long for a visitor, who may have died.
+        Group.ThrowIfPeerFailed();
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -57,11 +57,12 @@ internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Opera
         }
     }
 
-    /// <summary>Runs an admitted program to its end.</summary>
+    /// <summary>Runs an admitted program to its end. Ranks that give different <paramref name="number"/>s are told that they disagree.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Run(Executable program, byte* sendBuffer, byte* receiveBuffer, CancellationToken cancellation = default)
+    public void Run(Executable program, byte* sendBuffer, byte* receiveBuffer, long number = 0, CancellationToken cancellation = default)
     {
         Begin(program, sendBuffer, receiveBuffer);
+        signature ^= number;
         if (!TryAdvance(spins: program.IsLocal))
         {
             Wait(cancellation);
@@ -74,8 +75,9 @@ internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Opera
         if (!ReferenceEquals(executable, program))
         {
             executable = program;
-            signature = program.Signature;
         }
+
+        signature = program.Signature;
 
         // A barrier reduces one byte that no one reads.
         bool barrier = program.Collective == Collective.Barrier;
@@ -153,11 +155,11 @@ internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Opera
         return count;
     }
 
-    protected override void Abandon()
+    protected override void Abandon(Exception cause)
     {
         foreach (Transfer transfer in even.Transfers.Concat(odd?.Transfers ?? []))
         {
-            Group.Engine.Abandon(transfer);
+            Group.Engine.Abandon(transfer, cause);
         }
     }
 

@@ -79,10 +79,10 @@ internal sealed unsafe class Messenger(Group group, int[] tagIds) : Operation(gr
         return count;
     }
 
-    protected override void Abandon()
+    protected override void Abandon(Exception cause)
     {
-        Group.Engine.Abandon(receiving);
-        Group.Engine.Abandon(sending);
+        Group.Engine.Abandon(receiving, cause);
+        Group.Engine.Abandon(sending, cause);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -13,8 +13,12 @@ internal abstract class Operation(Group group)
     private const int MostNamedRanks = 16;
     private const long WatchMilliseconds = 25;
 
+    /// <summary>A longer time between two polls was spent computing, and does not count towards the timeout.</summary>
+    private const long LongestGapMilliseconds = 100;
+
     private long watchedMoves = -1;
     private long stillSince;
+    private long lastPoll;
     private long nextWatch;
     private int leaver = -1;
 
@@ -87,7 +91,7 @@ internal abstract class Operation(Group group)
     public void GiveUp(Exception failure)
     {
         Group.Fail(failure);
-        Abandon();
+        Abandon(failure);
     }
 
     protected abstract bool Advance(bool spins);
@@ -96,7 +100,7 @@ internal abstract class Operation(Group group)
     protected abstract int Awaited(Span<int> ranks);
 
     /// <summary>Makes sure that no message touches the buffers any more.</summary>
-    protected abstract void Abandon();
+    protected abstract void Abandon(Exception cause);
 
     private static string Listed(ReadOnlySpan<int> ranks) =>
         !ranks.ContainsAnyExcept(ranks[0]) ? $"rank {ranks[0]}" : $"ranks {string.Join(", ", ranks.ToArray().Distinct().Order())}{(ranks.Length == MostNamedRanks ? " and perhaps more" : "")}";
@@ -108,6 +112,7 @@ internal abstract class Operation(Group group)
         cancellation.ThrowIfCancellationRequested();
         Group.Cancellation.ThrowIfCancellationRequested();
         long now = Environment.TickCount64;
+        (stillSince, lastPoll) = (stillSince + Math.Max(0, now - lastPoll - LongestGapMilliseconds), now);
         if (Moves != watchedMoves)
         {
             (watchedMoves, stillSince, nextWatch, leaver) = (Moves, now, now + WatchMilliseconds, -1);
@@ -122,6 +127,7 @@ internal abstract class Operation(Group group)
     [MethodImpl(MethodImplOptions.NoInlining)]
     private void Inquire(TimeSpan waited)
     {
+        Group.ThrowIfFailedElsewhere();
         Span<int> ranks = stackalloc int[MostNamedRanks];
         ranks = ranks[..Awaited(ranks)];
 

@@ -15,11 +15,15 @@ internal sealed class Progress(Engine engine)
     private readonly object wakeUp = new();
     private volatile int count;
     private long moves;
+    private long turns;
     private int awaited;
     private bool closed;
     private Thread? background;
 
     public bool IsIdle => count == 0;
+
+    /// <summary>How often all started operations have been polled. It stands still while one of them works.</summary>
+    public long Turns => Volatile.Read(ref turns);
 
     public void Add(Flight flight)
     {
@@ -56,6 +60,7 @@ internal sealed class Progress(Engine engine)
                 }
             }
 
+            turns++;
             return moves;
         }
         finally

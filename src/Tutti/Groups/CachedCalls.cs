@@ -68,7 +68,8 @@ internal sealed unsafe class CachedCalls(Group group)
             group.CurrentCall = Number(entry.Executable.Signature);
         }
 
-        interpreter.Run(entry.Executable, buffers.Send, buffers.Receive);
+        // An empty call signals nothing, so only its number shows that one rank alone made it.
+        interpreter.Run(entry.Executable, buffers.Send, buffers.Receive, calls);
         group.CurrentCall = 0;
         buffers.Finish();
     }

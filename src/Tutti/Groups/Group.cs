@@ -20,10 +20,12 @@ internal sealed class Group
     /// <param name="engine">This rank's engine.</param>
     /// <param name="members">The engine's rank for each rank of the group.</param>
     /// <param name="tagIds">Each member's id from <see cref="TagPool.Take"/>.</param>
-    public Group(Engine engine, int[] members, int[] tagIds)
+    /// <param name="parent">The group whose timeout and cancellation this one inherits.</param>
+    public Group(Engine engine, int[] members, int[] tagIds, Group? parent = null)
     {
         (Engine, Members, Rank) = (engine, members, Array.IndexOf(members, engine.Rank));
-        (tagId, Id, Timeout) = (tagIds[Rank], ((long)members[0] << 32) | (uint)tagIds[0], engine.Settings.Timeout);
+        (tagId, Id) = (tagIds[Rank], ((long)members[0] << 32) | (uint)tagIds[0]);
+        (Timeout, Cancellation) = parent is null ? (engine.Settings.Timeout, default) : (parent.Timeout, parent.Cancellation);
         Layout = Layout.OfLabels([.. members.Select(engine.Layout.NodeOf)]);
         Messenger = new Messenger(this, tagIds);
         Board = Agreement.OpenLane(this, new Terms("a new communicator"), Layout, CommonLane.FirstSlot, SlotSize.MostDepth);
@@ -75,7 +77,7 @@ internal sealed class Group
     {
         Agreement.Agree(this, new Terms("split"));
         (int Color, int Key, int Rank, int TagId)[] joined = [.. Messenger.Allgather("split", (color, key, Rank, Engine.Tags.Take())).Where(member => member.color == color).Order()];
-        return new Group(Engine, [.. joined.Select(member => Members[member.Rank])], [.. joined.Select(member => member.TagId)]) { Timeout = Timeout, Cancellation = Cancellation };
+        return new Group(Engine, [.. joined.Select(member => Members[member.Rank])], [.. joined.Select(member => member.TagId)], this);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -110,17 +112,30 @@ internal sealed class Group
     {
         if (Board is not null && Volatile.Read(ref Board.FailedRank) != 0)
         {
-            throw PeerFailed();
+            throw PeerFailed(Board.FailedRank - 1);
         }
     }
 
-    /// <summary>Marks the group as failed, here and for the node, and returns once no peer works in this rank's buffers.</summary>
+    /// <summary>Asks the engine, which is too slow for any but a stuck rank.</summary>
+    public void ThrowIfFailedElsewhere()
+    {
+        if (Layout.Nodes > 1 && Engine.FailedRank(Id) is int rank)
+        {
+            throw PeerFailed(rank);
+        }
+    }
+
+    /// <summary>Marks the group as failed, for all its ranks, and returns once no peer works in this rank's buffers.</summary>
     public Exception Fail(Exception cause)
     {
-        failure ??= cause;
+        if (Interlocked.CompareExchange(ref failure, cause, null) is null && cause is not PeerFailedException && Layout.Nodes > 1 && !isClosed)
+        {
+            Engine.Announce(Id, Rank, Members.Where((_, rank) => Layout.NodeOf(rank) != Layout.NodeOf(Rank)));
+        }
+
         if (Board is not null && !isClosed)
         {
-            Interlocked.CompareExchange(ref Board.FailedRank, Rank + 1, 0);
+            Interlocked.CompareExchange(ref Board.FailedRank, ((cause as PeerFailedException)?.Rank ?? Rank) + 1, 0);
 
             // A process may have died in mid-visit, but then it can do no harm either.
             long until = Engine.Access == Access.Direct ? long.MaxValue : Environment.TickCount64 + 5000;
@@ -153,9 +168,9 @@ internal sealed class Group
             }
         }
 
-        if (mistake is null && Timeout is null && Engine.Stuck(Id, Rank, Size, operation) is string[] operations)
+        if (mistake is null && Timeout is null && Engine.Stuck(Id, Rank, Members, operation) is string operations)
         {
-            mistake = Deadlock(operations);
+            mistake = new TuttiException($"Deadlock: every rank waits for another, so they disagree on what comes next ({operations}).");
         }
 
         if (mistake is not null)
@@ -194,8 +209,5 @@ internal sealed class Group
         return cutShort;
     }
 
-    private static TuttiException Deadlock(string[] operations) => new(
-        $"Deadlock: every rank waits for another, so they disagree on what comes next ({string.Join(", ", operations.Take(16).Select((name, rank) => $"rank {rank} in {name}"))}).");
-
-    private PeerFailedException PeerFailed() => new($"Rank {Board.FailedRank - 1} failed, timed out or was cancelled on this communicator, so rank {Rank} cannot go on.");
+    private PeerFailedException PeerFailed(int rank) => new($"Rank {rank} failed, timed out or was cancelled on this communicator, so rank {Rank} cannot go on.") { Rank = rank };
 }

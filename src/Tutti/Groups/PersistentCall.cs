@@ -72,7 +72,7 @@ internal sealed unsafe class PersistentCall
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Run(Buffers buffers, CancellationToken cancellation = default)
     {
-        interpreter.Run(Executable, buffers.Send, buffers.Receive, cancellation);
+        interpreter.Run(Executable, buffers.Send, buffers.Receive, cancellation: cancellation);
         buffers.Finish();
     }
 

@@ -14,7 +14,7 @@ public sealed class ManualTests
 
     private static readonly MetadataReference[] References =
     [
-        .. Directory.GetFiles(Path.GetDirectoryName(typeof(object).Assembly.Location), "System.*.dll").Where(path => !path.Contains("Native", StringComparison.Ordinal))
+        .. Directory.GetFiles(Path.GetDirectoryName(typeof(object).Assembly.Location), "*.dll").Where(path => !path.Contains("Native", StringComparison.Ordinal))
             .Concat(((string[])["Tutti", "FftFlat", "System.Numerics.Tensors"]).Select(name => Job.Built($"{name}.dll")))
             .Select(path => MetadataReference.CreateFromFile(path)),
     ];

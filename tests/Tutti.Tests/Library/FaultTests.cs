@@ -13,6 +13,7 @@ public sealed class FaultTests
     [InlineData(Launcher.Mpich, "2", "throw", "rank 1 failed: System.IO.InvalidDataException: the mesh is inside out")]
     [InlineData(Launcher.Mpich, "2", "return-early", "waits in barrier for rank 1, which has returned")]
     [InlineData(Launcher.Hosts, "1,1", "return-early", "waits in barrier for rank 1, which has returned")]
+    [InlineData(Launcher.OpenMpi, "2", "unsent-message", "waiting for rank 1. MPI cannot withdraw")]
     [InlineData(Launcher.Hosts, "1,1", "cut-link", "waiting for rank 1")]
     public void The_job_ends_with_the_cause(Launcher launcher, string layout, string scenario, string cause)
     {

@@ -72,6 +72,31 @@ public sealed class ThreadTests
     }
 
     [Fact(Timeout = Limit)]
+    public async Task A_deadlock_is_found_after_other_ranks_have_returned()
+    {
+        var thrown = await Assert.ThrowsAsync<TuttiException>(() => Task.Run(() =>
+            World.RunThreads(3, comm => comm.Receive<int>(new int[1], comm.Rank < 2 ? 1 - comm.Rank : Communicator.NoRank))));
+        Assert.Contains("(rank 0 in receive, rank 1 in receive)", thrown.Message);
+    }
+
+    [Fact(Timeout = Limit)]
+    public Task Long_work_in_the_background_is_no_deadlock() => Task.Run(() => World.RunThreads(2, comm =>
+    {
+        using Plan<int> plan = comm.PlanReduce<int>(1, Reducer.Of<int, SlowSum>(), root: 0), after = comm.PlanAllreduce<int>(1, Reduction.Sum);
+        int[] sum = [1];
+        Thread.Sleep(comm.Rank * 50);
+        Request request = plan.Start(sum, sum);
+        _ = request.AsTask();
+        Thread.Sleep((1 - comm.Rank) * 150);
+        request.Wait();
+        after.ExecuteInPlace(sum);
+        Assert.Equal(3, sum[0]);
+    }));
+
+    [Fact(Timeout = Limit)]
+    public Task Computing_does_not_count_towards_the_timeout() => Task.Run(() => World.RunThreads(2, Mistakes.TimeoutWhileComputing));
+
+    [Fact(Timeout = Limit)]
     public async Task A_reduction_that_throws_ends_the_world_with_its_exception() =>
         await Assert.ThrowsAsync<OverflowException>(() => Task.Run(() => World.RunThreads(3, comm => comm.Allreduce(Enumerable.Repeat(decimal.MaxValue, 5000).ToArray(), Reduction.Sum))));
 
@@ -119,5 +144,16 @@ public sealed class ThreadTests
         var thrown = Assert.Throws<ArgumentException>(() => World.RunThreads(layout, _ => { }));
         Assert.Equal("layout", thrown.ParamName);
         Assert.Contains("4x3", thrown.Message);
+    }
+
+    private readonly struct SlowSum : IReduction<int>
+    {
+        public static bool IsCommutative => true;
+
+        public static int Combine(int left, int right)
+        {
+            Thread.Sleep(900);
+            return left + right;
+        }
     }
 }

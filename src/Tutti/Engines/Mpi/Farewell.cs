@@ -8,11 +8,11 @@ namespace Tutti.Engines.Mpi;
 /// </summary>
 internal sealed unsafe class Farewell(MpiEngine engine)
 {
-    public static readonly int UnusedTag = TagPool.Tag(TagPool.Reserved, 0);
+    public static readonly int UnusedTag = TagPool.Tag(TagPool.FarewellId, 0);
 
-    private static readonly int QuestionTag = TagPool.Tag(TagPool.Reserved, 1);
-    private static readonly int AnswerTag = TagPool.Tag(TagPool.Reserved, 2);
-    private static readonly int BarrierTag = TagPool.Tag(TagPool.Reserved, 3);
+    private static readonly int QuestionTag = TagPool.Tag(TagPool.FarewellId, 1);
+    private static readonly int AnswerTag = TagPool.Tag(TagPool.FarewellId, 2);
+    private static readonly int BarrierTag = TagPool.Tag(TagPool.FarewellId, 3);
 
     /// <summary>Also the time that a leaver's last messages get to arrive, after its answer.</summary>
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(1);
@@ -74,19 +74,11 @@ internal sealed unsafe class Farewell(MpiEngine engine)
             if (engine.Probe(QuestionTag) is int asker)
             {
                 engine.Receive(reply, null, 0, asker, QuestionTag);
-                Finish(reply);
+                engine.Finish(reply);
                 engine.Send(reply, null, 0, asker, AnswerTag);
-                Finish(reply);
+                engine.Finish(reply);
             }
 
-            Thread.Yield();
-        }
-    }
-
-    private void Finish(Transfer transfer)
-    {
-        while (!engine.Test(transfer))
-        {
             Thread.Yield();
         }
     }

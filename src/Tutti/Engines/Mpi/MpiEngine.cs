@@ -7,7 +7,13 @@ namespace Tutti.Engines.Mpi;
 /// <summary>A rank that is an MPI process. All its messages travel on one private communicator.</summary>
 internal sealed unsafe class MpiEngine : Engine
 {
+    private static readonly Lock ProcessGate = new();
+
+    /// <summary>The process's engines. A wait in one of them moves the started operations of all.</summary>
+    private static volatile MpiEngine[] living = [];
+
     private readonly MpiLibrary mpi;
+    private readonly FailureNotices notices;
     private readonly HostSurvey survey;
     private readonly Farewell? farewell;
 
@@ -23,9 +29,10 @@ internal sealed unsafe class MpiEngine : Engine
 
     /// <summary>Collective over <paramref name="parent"/>. Bad settings make it throw on every rank.</summary>
     /// <param name="parent">The ranks of the engine.</param>
-    /// <param name="ownsMpi">Whether this is <c>World.Run</c>: no one else calls MPI, and every rank will say farewell.</param>
+    /// <param name="ownsMpi">Whether Tutti initialised MPI, so that no one else calls it.</param>
+    /// <param name="saysFarewell">Whether this is <c>World.Run</c>, in which every rank ends with <see cref="SayFarewell"/>.</param>
     /// <param name="overrides">Values that replace rank 0's variables.</param>
-    public MpiEngine(MpiComm parent, bool ownsMpi, IReadOnlyDictionary<string, string>? overrides = null)
+    public MpiEngine(MpiComm parent, bool ownsMpi, bool saysFarewell = false, IReadOnlyDictionary<string, string>? overrides = null)
         : base(parent.Rank)
     {
         mpi = parent.Mpi;
@@ -34,9 +41,14 @@ internal sealed unsafe class MpiEngine : Engine
         Comm = parent.Duplicate();
         Tags = new TagPool(Comm.HighestTag);
         int level = mpi.ThreadLevel;
-        gate = level == MpiLibrary.ThreadMultiple ? null : new Lock();
+        gate = level == MpiLibrary.ThreadMultiple ? null : ProcessGate;
         AllowsBackgroundThread = level >= (ownsMpi ? MpiLibrary.ThreadSerialized : MpiLibrary.ThreadMultiple);
-        farewell = ownsMpi ? new Farewell(this) : null;
+        farewell = saysFarewell ? new Farewell(this) : null;
+        notices = new FailureNotices(this);
+        lock (ProcessGate)
+        {
+            living = [.. living, this];
+        }
     }
 
     public MpiComm Comm { get; }
@@ -108,7 +120,35 @@ internal sealed unsafe class MpiEngine : Engine
             pokesSkipped = 0;
             Probe(Farewell.UnusedTag);
         }
+
+        foreach (MpiEngine other in living)
+        {
+            _ = other == this ? 0 : other.Progress.Turn();
+        }
     }
+
+    /// <summary>Blocks for a short message whose other end is known to be under way.</summary>
+    public void Finish(Transfer transfer)
+    {
+        while (!Test(transfer))
+        {
+            Thread.Yield();
+        }
+    }
+
+    public override void Announce(long group, int failedRank, IEnumerable<int> peers)
+    {
+        try
+        {
+            notices.Send(group, failedRank, peers);
+        }
+        catch (TuttiException)
+        {
+            // The first failure is the one to report.
+        }
+    }
+
+    public override int? FailedRank(long group) => notices.FailedRank(group);
 
     /// <summary>The rank whose message with this tag is waiting, or null.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -126,7 +166,7 @@ internal sealed unsafe class MpiEngine : Engine
         return found != 0 ? mpi.SourceOf((int*)&status) : null;
     }
 
-    public override void Abandon(Transfer transfer)
+    public override void Abandon(Transfer transfer, Exception cause)
     {
         if (!transfer.IsPending || failure is not null)
         {
@@ -140,7 +180,8 @@ internal sealed unsafe class MpiEngine : Engine
         try
         {
             // Sends cannot be cancelled, nor can receives that have begun. One in the arena does no harm, since a failed
-            // lane is never freed. One in a user's buffer would outlast its pin, so MPI must not run again.
+            // lane is never freed. One in a user's buffer would outlast its pin, and its peer could still fetch
+            // whatever the buffer holds by then, so the job must end.
             for (long until = Environment.TickCount64 + (transfer.IsInArena ? 0 : 200); !Test(transfer) && Environment.TickCount64 < until;)
             {
                 Thread.Yield();
@@ -154,7 +195,8 @@ internal sealed unsafe class MpiEngine : Engine
         hasAbandoned |= transfer.IsPending;
         if (transfer.IsPending && !transfer.IsInArena)
         {
-            failure = new TuttiException($"A message {(transfer.IsReceive ? "from" : "to")} rank {transfer.Peer} could not be withdrawn after a failure, so MPI is no longer safe to use.");
+            Diagnostics.WriteError($"tutti: rank {Rank} failed: {cause.Message} MPI cannot withdraw its message {(transfer.IsReceive ? "from" : "to")} rank {transfer.Peer}, so the job ends.");
+            mpi.Abort(1);
         }
     }
 
@@ -176,8 +218,15 @@ internal sealed unsafe class MpiEngine : Engine
     public void Close()
     {
         Progress.Close();
+        lock (ProcessGate)
+        {
+            living = Array.FindAll(living, other => other != this);
+        }
+
         if (!hasAbandoned)
         {
+            // Takes in the notices that no one needed.
+            _ = notices.FailedRank(0);
             Comm.Free();
             Arena.Close();
         }

@@ -6,6 +6,7 @@ namespace Tutti.Engines.Mpi;
 internal static class MpiWorld
 {
     private static MpiLibrary? library;
+    private static bool ownsMpi;
     private static int running;
 
     public static void Run(MpiLauncher launcher, Action<Engine> body, int threadLevel, IReadOnlyDictionary<string, string>? overrides)
@@ -18,7 +19,7 @@ internal static class MpiWorld
         try
         {
             library ??= Start(launcher, threadLevel);
-            RunRank(new MpiEngine(new MpiComm(library, library.World), ownsMpi: true, overrides), body);
+            RunRank(new MpiEngine(new MpiComm(library, library.World), ownsMpi, saysFarewell: true, overrides), body);
         }
         finally
         {
@@ -55,6 +56,7 @@ internal static class MpiWorld
         if (!mpi.IsInitialized)
         {
             mpi.Initialize(threadLevel);
+            ownsMpi = true;
 
             // MPICH raises the errors of every request on the world.
             new MpiComm(mpi, mpi.World).ReturningErrors();

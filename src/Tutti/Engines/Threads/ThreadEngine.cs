@@ -46,11 +46,24 @@ internal sealed unsafe class ThreadEngine(ThreadWorld world, int rank) : Engine(
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override bool Test(Transfer transfer) => !transfer.IsPending;
 
-    public override void Abandon(Transfer transfer) => (transfer.IsReceive ? Mailbox : world.Engines[transfer.Peer].Mailbox).Withdraw(transfer);
+    public override void Abandon(Transfer transfer, Exception cause) => (transfer.IsReceive ? Mailbox : world.Engines[transfer.Peer].Mailbox).Withdraw(transfer);
 
     public override bool HasLeft(int rank, TimeSpan waited) => world.Engines[rank].hasReturned;
 
-    public override string[]? Stuck(long group, int rank, int size, string operation) => world.Deadlocks.Stuck(group, rank, size, operation);
+    public override void Announce(long group, int failedRank, IEnumerable<int> peers) => world.FailedRanks.TryAdd(group, failedRank);
+
+    public override int? FailedRank(long group) => world.FailedRanks.TryGetValue(group, out int rank) ? rank : null;
+
+    public override string? Stuck(long group, int rank, int[] members, string operation)
+    {
+        int running = 0;
+        foreach (int member in members)
+        {
+            running += world.Engines[member].hasReturned ? 0 : 1;
+        }
+
+        return world.Deadlocks.Stuck(group, rank, running, operation);
+    }
 
     public override void Unstuck(long group, int rank) => world.Deadlocks.Unstuck(group, rank);
 }

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Runtime.ExceptionServices;
 using Tutti.Configuration;
 using Tutti.Planning;
@@ -29,6 +30,9 @@ internal sealed class ThreadWorld
     public ThreadEngine[] Engines { get; }
 
     public DeadlockDetector Deadlocks { get; } = new();
+
+    /// <summary>For each group that has failed, the rank that did so first.</summary>
+    public ConcurrentDictionary<long, int> FailedRanks { get; } = [];
 
     public Exception? Failure => Volatile.Read(ref failure);
 
