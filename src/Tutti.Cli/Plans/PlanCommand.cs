@@ -14,6 +14,7 @@ internal sealed class PlanCommand : Command
     private readonly Option<int?> rank;
     private readonly Option<bool> bytecode;
     private readonly Option<bool> time;
+    private readonly Option<string> svg;
 
     public PlanCommand()
         : base("plan", "Explains the plan for a collective on any layout, without running it.")
@@ -22,7 +23,8 @@ internal sealed class PlanCommand : Command
         format = this.AddFormat();
         rank = this.AddFlag<int?>("--rank", "RANK", "The rank to list, time or pick out in the picture. Default: 0.", text => Values.Integer(text, 0, Layout.MostRanks - 1));
         bytecode = this.AddSwitch("--bytecode", "List one rank's program.");
-        time = this.AddSwitch("--time", "Measure how long planning and compiling one rank take, warm.");
+        time = this.AddSwitch("--time", "Measure the processor time to plan and to compile one rank, warm.");
+        svg = this.AddPath("--svg", "Also draw the schedule into an SVG file.");
         SetAction(Run);
     }
 
@@ -33,6 +35,7 @@ internal sealed class PlanCommand : Command
         string? fault = chosen >= all[0].Layout.Ranks ? $"--rank: Expected a rank from 0 to {all[0].Layout.Ranks - 1}, not {chosen}."
             : lists && form == OutputFormat.Csv ? "--bytecode has no CSV form. Use --format table or json."
             : lists && all.Count > 1 ? "--bytecode shows one plan. Give --bytes one size."
+            : line.GetValue(svg) is not null && all.Count > 1 ? "--svg draws one plan. Give --bytes one size."
             : null;
         if (fault is not null)
         {
@@ -42,11 +45,17 @@ internal sealed class PlanCommand : Command
         List<PlanReport> plans = all.ConvertAll(request =>
         {
             Blueprint blueprint = request.Plan();
-            return new PlanReport(request, blueprint)
+            var report = new PlanReport(request, blueprint)
             {
                 Planning = line.GetValue(time) ? PlanningTime.Measure(request, chosen) : null,
                 Bytecode = lists ? [.. Listing.Of(Compiler.Compile(blueprint, chosen))] : null,
             };
+            if (line.GetValue(svg) is string path)
+            {
+                File.WriteAllText(path, SchedulePicture.Of(report, blueprint, chosen));
+            }
+
+            return report;
         });
         if (form == OutputFormat.Json)
         {

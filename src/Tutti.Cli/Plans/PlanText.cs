@@ -28,7 +28,7 @@ internal static class PlanText
         Fact("predicted", $"{Time(plan.PredictedSeconds)} in all");
         if (plan.Planning is { } time)
         {
-            Fact("set-up", $"{Time(time.PlanSeconds)} to plan, {Time(time.CompileSeconds)} to compile one rank (medians of {time.Repetitions})");
+            Fact("set-up", $"{Time(time.PlanSeconds)} to plan, {Time(time.CompileSeconds)} to compile one rank (processor time)");
         }
 
         if (plan.Steps.Length > 0)

@@ -1,39 +1,42 @@
-using System.Diagnostics;
 using Tutti.Bytecode;
 using Tutti.Cli.Frame;
 using Tutti.Planning;
 
 namespace Tutti.Cli.Plans;
 
-/// <summary>The median times to plan and to compile one rank, once the code is warm.</summary>
-internal sealed record PlanningTime(double PlanSeconds, double CompileSeconds, int Repetitions)
+/// <summary>
+/// The processor time to plan and to compile one rank, once the code is warm, with garbage collection. Unlike the time on
+/// the clock, it hardly depends on what else the machine does.
+/// </summary>
+internal sealed record PlanningTime(double PlanSeconds, double CompileSeconds)
 {
-    private const int LeastRepetitions = 5;
+    private const int Batches = 5;
 
     /// <summary>The JIT recompiles hot methods in the background, some tenths of a second after it first saw them.</summary>
-    private static readonly TimeSpan WarmUp = TimeSpan.FromSeconds(1), Measuring = TimeSpan.FromSeconds(0.5);
+    private const double WarmUpSeconds = 2;
+
+    /// <summary>Long enough for systems that count processor time in ticks.</summary>
+    private const double BatchSeconds = 0.1;
+
+    private static double Now => Environment.CpuUsage.TotalTime.TotalSeconds;
 
     public static PlanningTime Measure(PlanRequest request, int rank)
     {
-        Repeat(request, rank, WarmUp);
-        return Repeat(request, rank, Measuring);
+        Mean(() => Compiler.Compile(request.Plan(), rank), WarmUpSeconds);
+        Blueprint blueprint = request.Plan();
+        return new PlanningTime(Median(() => request.Plan()), Median(() => Compiler.Compile(blueprint, rank)));
     }
 
-    private static PlanningTime Repeat(PlanRequest request, int rank, TimeSpan duration)
+    private static double Median(Action work) => Enumerable.Range(0, Batches).Select(_ => Mean(work, BatchSeconds)).Order().ElementAt(Batches / 2);
+
+    private static double Mean(Action work, double seconds)
     {
-        List<double> planning = [], compiling = [];
-        for (long began = Stopwatch.GetTimestamp(); planning.Count < LeastRepetitions || Stopwatch.GetElapsedTime(began) < duration;)
+        (double start, int calls) = (Now, 0);
+        for (; calls == 0 || Now - start < seconds; calls++)
         {
-            long start = Stopwatch.GetTimestamp();
-            Blueprint blueprint = request.Plan();
-            long planned = Stopwatch.GetTimestamp();
-            Compiler.Compile(blueprint, rank);
-            compiling.Add(Stopwatch.GetElapsedTime(planned).TotalSeconds);
-            planning.Add(Stopwatch.GetElapsedTime(start, planned).TotalSeconds);
+            work();
         }
 
-        return new PlanningTime(Median(planning), Median(compiling), planning.Count);
+        return (Now - start) / calls;
     }
-
-    private static double Median(List<double> values) => values.Order().ElementAt(values.Count / 2);
 }

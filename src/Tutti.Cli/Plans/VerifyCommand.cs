@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.Text.Json;
 using Tutti.Cli.Frame;
 using Tutti.Planning;
 using Tutti.Verification;
@@ -13,11 +14,13 @@ internal sealed class VerifyCommand : Command
 
     private readonly PlanRequestFlags requests;
     private readonly Option<OutputFormat> format;
+    private readonly Option<bool> forceAccess;
 
     public VerifyCommand()
         : base("verify", "Proves that all ranks' bytecode gives the right result, with no deadlock and no race.")
     {
         requests = new PlanRequestFlags(this, "8,4K,1M");
+        forceAccess = this.AddSwitch("--force-access", "Use --access at every size where the collective can, whatever the profile's crossover points.");
         format = this.AddFormat();
         SetAction(Run);
     }
@@ -33,10 +36,11 @@ internal sealed class VerifyCommand : Command
         else
         {
             TextTable table = form == OutputFormat.Csv
-                ? new("collective", "bytes", "algorithm", "factors", "rounds", "instructions", "messages", "lineTransfers", "verified")
-                : new("collective", "bytes", "algorithm", "factors", "rounds", "instructions", "messages", "line transfers", "verified");
+                ? new("collective", "bytes", "algorithm", "factors", "access", "rounds", "instructions", "messages", "lineTransfers", "verified")
+                : new("collective", "bytes", "algorithm", "factors", "access", "rounds", "instructions", "messages", "line transfers", "verified");
             verdicts.ForEach(row => table.Add(
-                row.Collective, row.Bytes, PlanText.Name(row.Algorithm), string.Join(',', row.Factors), row.Rounds, row.Proof?.Instructions, row.Proof?.Messages, row.Proof?.LineTransfers, row.Verified ? "yes" : "no"));
+                row.Collective, row.Bytes, PlanText.Name(row.Algorithm), string.Join(',', row.Factors), JsonNamingPolicy.KebabCaseLower.ConvertName($"{row.Access}"),
+                row.Rounds, row.Proof?.Instructions, row.Proof?.Messages, row.Proof?.LineTransfers, row.Verified ? "yes" : "no"));
             table.Write(output, form);
         }
 
@@ -48,12 +52,18 @@ internal sealed class VerifyCommand : Command
         return allVerified ? CommandRunner.Success : CommandRunner.Failure;
     }
 
+    private static Blueprint PlanFor(PlanRequest request, bool forcesAccess)
+    {
+        Profile profile = request.Settings.Profile;
+        return Planner.Plan(request.Problem, request.Layout, forcesAccess ? profile with { Node = profile.Node with { DirectBytes = 0, SingleCopyBytes = 0 } } : profile, request.Options);
+    }
+
     private int Run(ParseResult line)
     {
         List<PlanRequest> all = requests.Read(line);
         return all[0].Layout.Ranks > MostRanks
             ? throw new UsageException($"--layout: verify takes at most {MostRanks} ranks, not {all[0].Layout.Ranks}.")
-            : Report(all.ConvertAll(request => Verdict.Of(Subject.Compile(request.Plan()), request.Workload.Bytes)), line.GetValue(format), line.Output(), line.Remarks());
+            : Report(all.ConvertAll(request => Verdict.Of(Subject.Compile(PlanFor(request, line.GetValue(forceAccess))), request.Workload.Bytes)), line.GetValue(format), line.Output(), line.Remarks());
     }
 }
 

@@ -28,6 +28,15 @@ internal static class Cases
 
     public static T Pick<T>(this Random random, params T[] choices) => choices[random.Next(choices.Length)];
 
+    /// <summary>Linear between samples, flat below the first and proportional above the last, written apart from the planner's.</summary>
+    public static double Interpolated(PortSample[] curve, long bytes)
+    {
+        int above = Array.FindIndex(curve, sample => sample.Bytes >= bytes);
+        return above == 0 ? curve[0].Seconds
+            : above < 0 ? curve[^1].Seconds * bytes / curve[^1].Bytes
+            : curve[above].Seconds - ((curve[above].Seconds - curve[above - 1].Seconds) * (curve[above].Bytes - bytes) / (curve[above].Bytes - curve[above - 1].Bytes));
+    }
+
     /// <summary>A noisy table: times neither rise with the size nor with the ports, as they need not in real measurements.</summary>
     public static PortSample[] Samples(this Random random, int mostPorts) =>
         [.. from ports in Enumerable.Range(1, mostPorts)

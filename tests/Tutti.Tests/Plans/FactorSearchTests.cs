@@ -80,11 +80,7 @@ public class FactorSearchTests
         {
             long longest = Enumerable.Range(0, nodes).Where(first => !multiplies || first % held == 0)
                 .Max(first => Enumerable.Range(first, Math.Min(held, nodes - held)).Sum(position => blocks[position % nodes]));
-            PortSample[] curve = Array.FindAll(samples, sample => sample.Ports == factor - 1);
-            int above = Array.FindIndex(curve, sample => sample.Bytes >= longest);
-            seconds += above == 0 ? curve[0].Seconds
-                : above < 0 ? curve[^1].Seconds * longest / curve[^1].Bytes
-                : curve[above].Seconds - ((curve[above].Seconds - curve[above - 1].Seconds) * (curve[above].Bytes - longest) / (curve[above].Bytes - curve[above - 1].Bytes));
+            seconds += Cases.Interpolated(Array.FindAll(samples, sample => sample.Ports == factor - 1), longest);
             held *= factor;
         }
 

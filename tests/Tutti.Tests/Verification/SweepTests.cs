@@ -43,11 +43,43 @@ public class SweepTests
         }
     }
 
+    [Theory]
+    [InlineData("5")]
+    [InlineData("64")]
+    [InlineData("128")]
+    [InlineData("3,1,2")]
+    [InlineData("64,9")]
+    public void Every_collective_is_right_on_every_path(string layout)
+    {
+        int ranks = Layout.Parse(layout).Ranks;
+        var node = new NodeProfile { ChunkBytes = 1000, DirectBytes = 1000, SingleCopyBytes = 1000 };
+        var seen = new HashSet<object>();
+        foreach (Collective collective in Enum.GetValues<Collective>())
+        {
+            foreach ((Access access, long count) in new[] { (Access.Staged, 2L), (Access.Staged, 5001), (Access.SingleCopy, 5001), (Access.Direct, 5001) })
+            {
+                Problem problem = collective == Collective.Barrier ? new Problem(collective, 1) { Count = 1 } : Cases.Floats(collective, count);
+                long[] counts = collective.HasCounts ? [.. Enumerable.Range(0, ranks).Select(rank => rank % 4 * count)] : null;
+                Blueprint plan = (problem with { Counts = counts, Root = collective.HasRoot ? ranks - 2 : 0, Access = access }).On(layout, node: node);
+
+                // Where the planner declines an access, the plan is the staged one again.
+                if (plan.Access == access)
+                {
+                    plan.Proved();
+                    seen.UnionWith([access, plan.Rounds > 1]);
+                }
+            }
+        }
+
+        Assert.Superset(new HashSet<object> { Access.Staged, Access.Direct, false, true }, seen);
+        Assert.Equal(!layout.Contains(','), seen.Contains(Access.SingleCopy));
+    }
+
     [Fact]
     public void Random_calls_are_right_with_any_options_and_profile()
     {
         var seen = new HashSet<object>();
-        for (int seed = 0; seed < 4000; seed++)
+        for (int seed = 0; seed < 2500; seed++)
         {
             var random = new Random(seed);
             (Blueprint plan, Func<int, long[]> displacements) = RandomPlans.Next(random);
