@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace Tutti.Bytecode;
 
 /// <summary>A range of a round's data, and where it lies in a user's buffer.</summary>
@@ -17,9 +19,15 @@ internal readonly record struct Piece(long Offset, long Length, Operand User)
 /// <summary>Maps ranges of a round's data to a user's buffer. Pieces are added in rising order.</summary>
 internal sealed class BufferMap
 {
-    private readonly List<Piece> pieces = [];
+    private readonly List<Series> all = [];
 
-    public IReadOnlyList<Piece> Pieces => pieces;
+    public IEnumerable<Piece> Pieces => Within(0, long.MaxValue);
+
+    /// <summary>Where the first piece starts, or 0.</summary>
+    public long Start => all.Count > 0 ? all[0].First.Offset : 0;
+
+    /// <summary>Where the last piece ends, or 0.</summary>
+    public long End => all.Count > 0 ? all[^1].End : 0;
 
     public static BufferMap Of(long offset, long length, Operand user)
     {
@@ -30,40 +38,76 @@ internal sealed class BufferMap
 
     public void Add(Piece piece)
     {
-        if (pieces.Count > 0 && pieces[^1].RunsInto(piece))
+        if (piece.Length == 0)
         {
-            pieces[^1] = pieces[^1] with { Length = pieces[^1].Length + piece.Length };
+            return;
         }
-        else if (piece.Length > 0)
+
+        if (all.Count > 0)
         {
-            pieces.Add(piece);
+            ref Series series = ref CollectionsMarshal.AsSpan(all)[^1];
+            Piece last = series.At(series.Count - 1);
+            long pitch = piece.User.Offset - last.User.Offset;
+            if (last.RunsInto(piece))
+            {
+                piece = last with { Length = last.Length + piece.Length };
+                if (--series.Count == 0)
+                {
+                    all.RemoveAt(all.Count - 1);
+                }
+            }
+            else if (last.End == piece.Offset && last.Length == piece.Length && last.User + pitch == piece.User && (series.Count == 1 || pitch == series.Pitch))
+            {
+                (series.Count, series.Pitch) = (series.Count + 1, pitch);
+                return;
+            }
         }
+
+        all.Add(new Series(piece, 1, 0));
     }
 
-    public IEnumerable<Piece> Within(long start, long end)
-    {
-        for (int index = FirstEndingAfter(start); index < pieces.Count && pieces[index].Offset < end && start < end; index++)
-        {
-            yield return pieces[index].Within(start, end);
-        }
-    }
+    public IEnumerable<Piece> Within(long start, long end) => start < Math.Min(end, End) && Start < end ? Walk(start, end) : [];
 
     /// <summary>Where a range lies in the user's buffer, if it is in one piece there.</summary>
     public Operand? Find(long start, long length)
     {
         int index = FirstEndingAfter(start);
-        return index < pieces.Count && pieces[index].Offset <= start && start + length <= pieces[index].End ? pieces[index].Within(start, start + length).User : null;
+        return index < all.Count && all[index].At(all[index].FirstEndingAfter(start)) is var piece && piece.Offset <= start && start + length <= piece.End
+            ? piece.Within(start, start + length).User
+            : null;
+    }
+
+    private IEnumerable<Piece> Walk(long start, long end)
+    {
+        for (int index = FirstEndingAfter(start); index < all.Count && all[index].First.Offset < end; index++)
+        {
+            Series series = all[index];
+            for (long place = series.FirstEndingAfter(start); place < series.Count && series.At(place) is var piece && piece.Offset < end; place++)
+            {
+                yield return piece.Within(start, end);
+            }
+        }
     }
 
     private int FirstEndingAfter(long offset)
     {
         int low = 0;
-        for (int high = pieces.Count; low < high;)
+        for (int high = all.Count; low < high;)
         {
             int middle = (low + high) / 2;
-            (low, high) = pieces[middle].End > offset ? (low, middle) : (middle + 1, high);
+            (low, high) = all[middle].End > offset ? (low, middle) : (middle + 1, high);
         }
 
         return low;
+    }
+
+    /// <summary>Equal pieces in a row, evenly spaced in the user's buffer. The slices of a million equal blocks are one series.</summary>
+    private record struct Series(Piece First, long Count, long Pitch)
+    {
+        public readonly long End => First.Offset + (Count * First.Length);
+
+        public readonly Piece At(long place) => new(First.Offset + (place * First.Length), First.Length, First.User + (place * Pitch));
+
+        public readonly long FirstEndingAfter(long offset) => offset <= First.Offset ? 0 : (offset - First.Offset) / First.Length;
     }
 }

@@ -10,7 +10,7 @@ internal static class Compiler
         (Problem problem, Layout layout) = (blueprint.Problem, blueprint.Layout);
         int ranks = layout.RanksOf(layout.NodeOf(rank)).Length;
         long[] blockOffsets = problem.BlockOffsets(layout.Ranks);
-        BufferShape shape = problem.ShapeOf(rank, layout.Ranks);
+        BufferShape shape = problem.ShapeOf(rank, blockOffsets);
         var bodies = new Body[blueprint.Passes.Count];
         for (int index = 0; index < bodies.Length; index++)
         {

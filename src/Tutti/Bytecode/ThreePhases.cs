@@ -38,10 +38,7 @@ internal sealed class ThreePhases(NodeBuilder node, Round round)
             node.Await(work, round.TotalBytes);
         }
 
-        if (output.Pieces.Count > 0)
-        {
-            node.Await(work + output.Pieces[0].Offset, output.Pieces[^1].End - output.Pieces[0].Offset);
-        }
+        node.Await(work + output.Start, output.End - output.Start);
 
         foreach (Piece piece in output.Pieces)
         {

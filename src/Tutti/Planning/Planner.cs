@@ -42,9 +42,15 @@ internal static class Planner
         }
 
         long[] bytes = new long[layout.Nodes];
-        for (int rank = 0; rank < blockBytes.Length; rank++)
+        for (int node = 0; node < bytes.Length; node++)
         {
-            bytes[layout.NodeOf(rank)] += blockBytes[rank];
+            long sum = 0;
+            foreach (int rank in layout.RanksOf(node))
+            {
+                sum += blockBytes[rank];
+            }
+
+            bytes[node] = sum;
         }
 
         return bytes;

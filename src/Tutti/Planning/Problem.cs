@@ -77,9 +77,11 @@ internal sealed record Problem(Collective Collective, int ElementBytes)
     public bool HoldsAll(int rank) => !Collective.OnlyRootHoldsAll || rank == Root;
 
     /// <summary>The sizes of a rank's two buffers.</summary>
-    public BufferShape ShapeOf(int rank, int ranks)
+    public BufferShape ShapeOf(int rank, int ranks) => ShapeOf(rank, BlockOffsets(ranks));
+
+    /// <summary>The same, for a caller that has the offsets already.</summary>
+    public BufferShape ShapeOf(int rank, long[] offsets)
     {
-        long[] offsets = BlockOffsets(ranks);
         long all = 0;
         for (int block = 0; block < offsets.Length && HoldsAll(rank); block++)
         {

@@ -11,9 +11,15 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
     private readonly long[] blocks = problem.BlockBytes(layout.Ranks);
 
+    private long[] Beginnings => field ??= new long[blocks.Length];
+
+    private long TotalBytes => field > 0 ? field : field = blocks.Sum();
+
+    private long LongestBytes => field > 0 ? field : field = blocks.Max();
+
     public (List<Pass> Passes, SlotSize Slot) Plan(long budget)
     {
-        long longest = blocks.Max() / problem.ElementBytes;
+        long longest = LongestBytes / problem.ElementBytes;
         if (longest == 0)
         {
             return ([], default);
@@ -21,7 +27,7 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
         if (layout.Nodes == 1 && access != Access.Staged)
         {
-            return ([new Pass(1, new long[blocks.Length], blocks)], default);
+            return ([new Pass(1, Beginnings, blocks)], default);
         }
 
         for (long rounds = layout.Nodes == 1 ? RoundsForCache() : RoundsForOverlap(); ;)
@@ -47,7 +53,7 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
     public double Seconds(long rounds)
     {
         NodeProfile node = profile.Node;
-        double total = blocks.Sum(), longest = blocks.Max();
+        double total = TotalBytes, longest = LongestBytes;
         double inside = layout.LargestNode == 1 && layout.Nodes > 1 ? 0 : (2 * node.FlagSeconds) + ((problem.Collective.Reduces
             ? (total / node.ReduceBytesPerSecond) + (((access == Access.Staged ? total : 0) + longest) / node.CopyBytesPerSecond)
             : (total + (access == Access.Staged ? longest : 0)) / node.CopyBytesPerSecond) / rounds);
@@ -64,10 +70,10 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
     private long RoundsForCache()
     {
         // A share shorter than a page is all overhead, so large nodes stage more.
-        long chunk = Math.Max(1, profile.Node.ChunkBytes), staged = blocks.Max();
+        long chunk = Math.Max(1, profile.Node.ChunkBytes), staged = LongestBytes;
         if (problem.Collective.Reduces)
         {
-            (chunk, staged) = (Math.Max(chunk, layout.Ranks * Math.Min(chunk, 4096)), blocks.Sum() - (blocks.Length > 1 ? blocks.Min() : 0));
+            (chunk, staged) = (Math.Max(chunk, layout.Ranks * Math.Min(chunk, 4096)), TotalBytes - (blocks.Length > 1 ? blocks.Min() : 0));
         }
 
         return Math.Max(1, (staged + chunk - 1) / chunk);
@@ -76,7 +82,7 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
     private long RoundsForOverlap()
     {
         const double WorthDoubling = 0.95;
-        long rounds = 1, most = blocks.Sum() / Math.Max(1, 2 * profile.Node.ChunkBytes);
+        long rounds = 1, most = TotalBytes / Math.Max(1, 2 * profile.Node.ChunkBytes);
         while (2 * rounds <= most && Seconds(2 * rounds) < WorthDoubling * Seconds(rounds))
         {
             rounds *= 2;
@@ -88,38 +94,52 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
     /// <summary>One pass of equal rounds, and passes for what it leaves over.</summary>
     private List<Pass> Cut(long rounds)
     {
+        if (rounds == 1)
+        {
+            return [new Pass(1, Beginnings, blocks)];
+        }
+
         var passes = new List<Pass>();
-        long[] starts = new long[blocks.Length];
-        long roundBytes = (blocks.Sum() + rounds - 1) / rounds, element = problem.ElementBytes;
+        long[] starts = Beginnings;
+        long roundBytes = (TotalBytes + rounds - 1) / rounds, element = problem.ElementBytes;
         while (true)
         {
-            long[] lengths = new long[blocks.Length], next = new long[blocks.Length];
-            bool even = true;
+            long[] lengths = new long[blocks.Length];
+            (long lastLeft, long length, long leftBytes, long longestLeft, bool even) = (0, 0, 0, 0, true);
             for (int block = 0; block < blocks.Length; block++)
             {
-                long left = (blocks[block] - starts[block]) / element, slice = (left + rounds - 1) / rounds;
-                long aligned = SlotSize.LineBytes % element == 0 && slice * element >= 1024 ? SlotSize.WholeLines(slice * element) / element : slice;
-                lengths[block] = element * (rounds == 1 ? left : aligned * (rounds - 1) <= left ? aligned : left / (rounds - 1));
-                even &= lengths[block] * rounds == left * element;
-                next[block] = starts[block] + (lengths[block] * (rounds - 1));
+                // Neighbours are mostly equal, and divisions would be most of the work on a million ranks.
+                long left = blocks[block] - starts[block];
+                (lastLeft, length) = (left, left == lastLeft ? length : Slice(left / element, rounds));
+                lengths[block] = length;
+                even &= length * rounds == left;
+                left -= length * (rounds - 1);
+                (leftBytes, longestLeft) = (leftBytes + left, Math.Max(longestLeft, left));
             }
 
             passes.Add(new Pass(checked((int)(even ? rounds : rounds - 1)), starts, lengths));
-            if (even)
+            if (even || leftBytes == 0)
             {
                 return passes;
+            }
+
+            starts = [.. starts];
+            for (int block = 0; block < blocks.Length; block++)
+            {
+                starts[block] += lengths[block] * (rounds - 1);
             }
 
             // Many blocks that are shorter than the number of rounds can leave more than a round's worth.
-            starts = next;
-            long leftBytes = blocks.Sum() - starts.Sum(), longestLeft = blocks.Zip(starts, (bytes, start) => bytes - start).Max() / element;
-            if (leftBytes == 0)
-            {
-                return passes;
-            }
-
-            rounds = leftBytes <= 2 * roundBytes ? 1 : Math.Min(longestLeft, (leftBytes + roundBytes - 1) / roundBytes);
+            rounds = leftBytes <= 2 * roundBytes ? 1 : Math.Min(longestLeft / element, (leftBytes + roundBytes - 1) / roundBytes);
         }
+    }
+
+    /// <summary>The bytes that each round takes of the elements that are left of a block.</summary>
+    private long Slice(long left, long rounds)
+    {
+        long element = problem.ElementBytes, slice = (left + rounds - 1) / rounds;
+        long aligned = SlotSize.LineBytes % element == 0 && slice * element >= 1024 ? SlotSize.WholeLines(slice * element) / element : slice;
+        return element * (rounds == 1 ? left : aligned * (rounds - 1) <= left ? aligned : left / (rounds - 1));
     }
 
     /// <summary>An upper bound on what the compiler lays out in a slot, which every node can work out alone.</summary>
