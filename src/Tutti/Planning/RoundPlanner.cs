@@ -9,6 +9,9 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
     /// <summary>Keeps every message within MPI's 32-bit counts.</summary>
     private const long LongestRoundBytes = 1 << 30;
 
+    /// <summary>Each turn has passes of its own, so programs grow with their number.</summary>
+    private const int MostTurns = 16;
+
     private readonly long[] blocks = problem.BlockBytes(layout.Ranks);
 
     private long[] Beginnings => field ??= new long[blocks.Length];
@@ -30,9 +33,10 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
             return ([new Pass(1, Beginnings, blocks)], default);
         }
 
+        int turns = 1;
         for (long rounds = layout.Nodes == 1 ? RoundsForCache() : RoundsForOverlap(); ;)
         {
-            List<Pass> passes = Cut(Math.Min(rounds, longest));
+            List<Pass> passes = InTurns(Cut(Math.Min(rounds, longest)), turns);
             SlotSize slot = passes.Aggregate(default(SlotSize), (most, pass) => most.Max(SlotFor(pass.Lengths)));
             double excess = Math.Max((double)slot.ScratchBytes(layout, SlotSize.LeastDepth) / budget, (double)passes.Max(pass => pass.Lengths.Sum()) / LongestRoundBytes);
             if (excess <= 1)
@@ -40,9 +44,15 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
                 return (passes, slot);
             }
 
+            if (rounds >= longest && turns < Math.Min(MostTurns, blocks.Length))
+            {
+                turns *= 2;
+                continue;
+            }
+
             if (rounds >= longest)
             {
-                throw new ArgumentException($"The scratch budget of {budget} bytes cannot hold one element of every block. Expected at least {slot.ScratchBytes(layout, SlotSize.LeastDepth)}.");
+                throw new ArgumentException($"The scratch budget of {budget} bytes is too small even for rounds of single elements. Expected at least {slot.ScratchBytes(layout, SlotSize.LeastDepth)}.");
             }
 
             rounds = (long)Math.Ceiling(rounds * Math.Max(excess, 1.1));
@@ -65,6 +75,23 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
         var model = new CostModel(layout, profile);
         double between = (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.NetworkSeconds(step, rounds));
         return (rounds * Math.Max(inside, between)) + Math.Min(inside, between);
+    }
+
+    /// <summary>Where not even one element of every block fits, the blocks take turns. Neighbours take different ones, which keeps nodes even.</summary>
+    private static List<Pass> InTurns(List<Pass> passes, int turns)
+    {
+        return turns == 1 ? passes : [.. from pass in passes from turn in Enumerable.Range(0, turns) let part = Part(pass, turn) where part.Lengths.AsSpan().ContainsAnyExcept(0) select part];
+
+        Pass Part(Pass pass, int turn)
+        {
+            long[] lengths = new long[pass.Lengths.Length];
+            for (int block = turn; block < lengths.Length; block += turns)
+            {
+                lengths[block] = pass.Lengths[block];
+            }
+
+            return pass with { Lengths = lengths };
+        }
     }
 
     private long RoundsForCache()

@@ -93,6 +93,18 @@ public class SweepTests
         Assert.Equal(12 + 3 + 3 + 3 + 4 + 2, seen.Count);
     }
 
+    [Theory]
+    [InlineData("9")]
+    [InlineData("3,4,1")]
+    public void Blocks_take_turns_where_one_element_of_each_is_over_the_budget(string layout)
+    {
+        Blueprint plan = new Problem(Collective.ReduceScatter, 2000) { Count = 3, Ordering = Ordering.SameTree }.On(layout, new() { ScratchBytes = 64 << 10 });
+
+        plan.Proved();
+        Assert.InRange(plan.ScratchBytesPerRank, 1, 64 << 10);
+        Assert.All(plan.Passes, pass => Assert.Contains(0, pass.Lengths));
+    }
+
     [Fact]
     public void Millions_of_rounds_past_4_GiB_are_proved_like_one()
     {
