@@ -54,8 +54,8 @@ public class FactorSearchTests
         {
             (int nodes, int ports) = (random.Next(2, 37), random.Next(1, 7));
             var table = new PortTable(random.Samples(ports));
-            Problem problem = Cases.Floats(random.Pick(Collective.Allreduce, Collective.Allreduce, Collective.ReduceScatter), random.Pick(1, 50, 1000, 30_000, 500_000))
-                with { Ordering = random.Pick(Ordering.Free, Ordering.SameTree) };
+            Problem problem = Cases.Floats(random.Pick(Collective.Allreduce, Collective.Allreduce, Collective.ReduceScatter), random.Pick(1, 50, 1000, 30_000, 500_000));
+            problem = problem with { Ordering = random.Pick(Ordering.Free, Ordering.SameTree) };
             Strategy chosen = problem.On($"{nodes}x2", ports: table).Strategy;
             Strategy best = Sequences(nodes, ports).Select(factors => problem.On($"{nodes}x2", new() { Factors = factors }, ports: table).Strategy).MinBy(strategy => strategy.Seconds);
 
