@@ -82,17 +82,30 @@ internal static class Dispatcher
             return Reason.OnlyRootKnowsCounts;
         }
 
+        // A reduction is taken from its first call on, so that it always rounds alike.
+        if (given.Collective is Collective.Allgatherv or Collective.Allgather or Collective.Broadcast or Collective.Gather or Collective.Scatter
+            && !session.Checks && comm.Sightings.IsNew(session.Types, comm, given))
+        {
+            return Reason.NewShape;
+        }
+
+        if (comm.Shortcuts.Find(given) is not Shortcuts.Shortcut shortcut)
+        {
+            return Examine(session, comm, given);
+        }
+
+        comm.Group!.Calls.Run(shortcut.Entry, shortcut.Locate(given));
+        return Reason.None;
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static Reason Examine(Session session, Comm comm, in Arguments given)
+    {
         Operands operands = default;
         Reason reason = operands.Resolve(session, comm, given);
         if (reason != Reason.None || operands.IsEmpty)
         {
             return reason;
-        }
-
-        // A reduction is taken from its first call on, so that it always rounds alike.
-        if (operands.Call.Kernel is null && !session.Checks && !comm.Sightings.Repeats(operands.Shape))
-        {
-            return Reason.NewShape;
         }
 
         if ((comm.Group ?? comm.Open(session.Engine)) is not Group group)
@@ -102,6 +115,7 @@ internal static class Dispatcher
 
         CachedCalls calls = group.Calls;
         CachedCalls.Entry entry = calls.Find(operands.Call) ?? Compile(calls, operands.Call);
+        comm.Shortcuts.Remember(given, operands, entry);
         if (operands.IsStaged)
         {
             RunStaged(calls, entry, operands);

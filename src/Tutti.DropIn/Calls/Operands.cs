@@ -32,9 +32,6 @@ internal unsafe ref struct Operands
     /// <summary>Whether no rank has any data.</summary>
     public bool IsEmpty;
 
-    /// <summary>For calls that only move data: a hash of what all ranks know.</summary>
-    public ulong Shape;
-
     public readonly bool IsStaged => Send.IsStaged | Receive.IsStaged;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -54,12 +51,6 @@ internal unsafe ref struct Operands
         };
         return Send.LacksBuffer || Receive.LacksBuffer ? Reason.InvalidArgument : reason;
     }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static ulong Mix(ulong hash, long value) => (hash ^ (hash >> 32) ^ (ulong)value) * 0x9e3779b97f4a7c15;
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static ulong Seed(in Arguments given) => Mix(1, ((long)given.Root << 8) | (long)given.Collective);
 
     private static MpiException Unequal(Abi abi, long own, long block) => new(
         abi.ErrorTruncate, $"This rank's own block has {own} bytes by one count and datatype, and {block} by the other. Expected the same, as MPI requires.");
@@ -131,7 +122,7 @@ internal unsafe ref struct Operands
         (comm.Rank == given.Root ? ref Send : ref Receive).Set(given.All.Address, type, given.All.Count);
         Placement = comm.Rank == given.Root ? Placement.InSend : Placement.InReceive;
         Call = new Call(Collective.Broadcast, 1, null) { Count = bytes, Root = given.Root };
-        (IsEmpty, Shape) = (bytes == 0, Mix(Seed(given), bytes));
+        IsEmpty = bytes == 0;
         return Reason.None;
     }
 
@@ -179,7 +170,7 @@ internal unsafe ref struct Operands
         if (!collective.HasCounts)
         {
             Call = new Call(collective, 1, null) { Count = bytes, Root = given.Root };
-            (IsEmpty, Shape) = (bytes == 0, Mix(Seed(given), bytes));
+            IsEmpty = bytes == 0;
         }
 
         return Reason.None;
@@ -194,11 +185,11 @@ internal unsafe ref struct Operands
         }
 
         ReadOnlySpan<int> counts = new(given.Counts, comm.Size), displacements = new(given.Displacements, comm.Size);
-        (long size, long total, int countBits, int displacementBits, long byteBits, ulong shape) = (all.Type!.Size, 0, 0, 0, 0, Seed(given));
+        (long size, long total, int countBits, int displacementBits, long byteBits) = (all.Type!.Size, 0, 0, 0, 0);
         for (int rank = 0; rank < counts.Length; rank++)
         {
             int count = counts[rank];
-            (total, countBits, displacementBits, byteBits, shape) = (total + count, countBits | count, displacementBits | displacements[rank], byteBits | (count * size), Mix(shape, count * size));
+            (total, countBits, displacementBits, byteBits) = (total + count, countBits | count, displacementBits | displacements[rank], byteBits | (count * size));
         }
 
         // A block that long could be one element on some rank, and a plan's element is an int.
@@ -207,7 +198,7 @@ internal unsafe ref struct Operands
             return countBits < 0 ? Reason.InvalidArgument : Reason.HugeBlock;
         }
 
-        (all.Count, IsEmpty, Shape) = (total, byteBits == 0, shape);
+        (all.Count, IsEmpty) = (total, byteBits == 0);
         if (all.IsStaged || displacementBits < 0 || given.LongDisplacements is not null)
         {
             (all.IsStaged, all.Blocks) = (true, ListBlocks(given, comm.Size));

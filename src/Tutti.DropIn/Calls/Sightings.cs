@@ -1,4 +1,6 @@
 using System.Runtime.CompilerServices;
+using Tutti.DropIn.Handles;
+using Tutti.Planning;
 
 namespace Tutti.DropIn.Calls;
 
@@ -21,8 +23,31 @@ internal sealed class Sightings
     /// <summary>How many calls of a shape go to MPI. It rises while shapes repeat only by chance.</summary>
     private int patience = 1;
 
+    /// <summary>Whether a call that moves data has been seen too seldom to be taken. It comes before all other checks, so that such a call loses little.</summary>
+    public unsafe bool IsNew(Datatypes types, Comm comm, in Arguments given)
+    {
+        ref readonly Given known = ref given.Collective is Collective.Gather or Collective.Scatter && comm.Rank != given.Root ? ref given.Own : ref given.All;
+        long size = types.Find(known.Type)?.Size ?? 0, bytes = known.Count * size;
+        ulong shape = Mix(Mix(1, ((long)given.Root << 8) | (long)given.Collective), bytes);
+        if (given.Counts is not null)
+        {
+            foreach (int count in new ReadOnlySpan<int>(given.Counts, comm.Size))
+            {
+                (bytes, shape) = (bytes | (count * size), Mix(shape, count * size));
+            }
+
+            // Ranks may see such blocks differently, and all will refuse them.
+            bytes = bytes > int.MaxValue || given.HasHugeCount ? 0 : bytes;
+        }
+
+        return bytes > 0 && !Repeats(shape);
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool Repeats(ulong shape)
+    private static ulong Mix(ulong hash, long value) => (hash ^ (hash >> 32) ^ (ulong)value) * 0x9e3779b97f4a7c15;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool Repeats(ulong shape)
     {
         int set = (int)(shape >> (64 - SetBits));
         Span<Sighting> ways = seen.AsSpan(set * Ways, Ways);

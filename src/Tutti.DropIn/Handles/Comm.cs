@@ -10,7 +10,8 @@ namespace Tutti.DropIn.Handles;
 /// <param name="handle">MPI's handle.</param>
 /// <param name="rank">This process in it.</param>
 /// <param name="members">The world rank of each rank.</param>
-internal sealed class Comm(nint handle, int rank, int[] members) : Tracked(handle)
+/// <param name="inPlace"><c>MPI_IN_PLACE</c>.</param>
+internal sealed class Comm(nint handle, int rank, int[] members, nint inPlace) : Tracked(handle)
 {
     /// <summary>The handle itself, and each persistent request: those may outlive it.</summary>
     private int holders = 1;
@@ -25,6 +26,8 @@ internal sealed class Comm(nint handle, int rank, int[] members) : Tracked(handl
     public Group? Group { get; set; }
 
     public Sightings Sightings { get; } = new();
+
+    public Shortcuts Shortcuts { get; } = new(members.Length, inPlace);
 
     public bool IsFreed { get; private set; }
 

@@ -48,7 +48,7 @@ internal sealed unsafe class Comms(Abi abi, Attributes attributes)
             attributes.WatchComm(handle);
         }
 
-        return table.Add(new Comm(handle, rank, members) { Refusal = refusal });
+        return table.Add(new Comm(handle, rank, members, abi.InPlace) { Refusal = refusal });
     }
 
     private int[] WorldRanks(nint handle, int size)
