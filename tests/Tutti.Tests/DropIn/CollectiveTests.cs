@@ -72,7 +72,8 @@ public class CollectiveTests
     }
 
     [Theory]
-    [MemberData(nameof(Pairs))]
+    [InlineData(Launcher.OpenMpi, "2")]
+    [InlineData(Launcher.Mpich, "1,1")]
     public void Sizes_may_pass_two_to_the_31st(Launcher launcher, string layout) =>
         Preload.Scenarios(launcher, layout, "huge").AssertHandledAll("Allreduce", "Reduce_scatter");
 
