@@ -25,8 +25,8 @@ internal sealed class Comparison(SimGrid simGrid, Platform platform, Layout layo
 {
     private readonly int[] nodeOfRank = [.. Enumerable.Range(0, layout.Ranks).Select(layout.NodeOf)];
 
-    /// <summary>The smallest size at which a peer ran out of time. Larger ones would only use the time up again.</summary>
-    private readonly Dictionary<Peer, long> outOfTimeAt = [];
+    /// <summary>The rows so far. A peer that ran out of time in one would only use the time up again on more ranks or bytes.</summary>
+    public required IReadOnlyList<ComparisonRow> Earlier { get; init; }
 
     public required Peer[] Peers { get; init; }
 
@@ -76,19 +76,14 @@ internal sealed class Comparison(SimGrid simGrid, Platform platform, Layout layo
 
     private Outcome Ask(Peer peer, Workload workload)
     {
-        if (outOfTimeAt.TryGetValue(peer, out long bytes) && bytes <= workload.Bytes)
+        if (Earlier.Any(row => row.Layout.Ranks <= layout.Ranks && row.Workload.Bytes <= workload.Bytes
+            && Array.Exists(row.Peers, each => each.Peer == peer && each.Outcome.Ending == Ending.OutOfTime)))
         {
             return new Outcome(Ending.NotTried);
         }
 
         Announce(workload, peer.Name);
-        Outcome outcome = simGrid.Run(new Replay(platform, nodeOfRank, Peer.TraceOf(workload, layout.Ranks, Measured.Node)) { Setting = peer.Setting, LimitSeconds = PeerLimitSeconds });
-        if (outcome.Ending == Ending.OutOfTime)
-        {
-            outOfTimeAt[peer] = workload.Bytes;
-        }
-
-        return outcome;
+        return simGrid.Run(new Replay(platform, nodeOfRank, Peer.TraceOf(workload, layout.Ranks, Measured.Node)) { Setting = peer.Setting, LimitSeconds = PeerLimitSeconds });
     }
 
     private void Announce(Workload workload, string who) => announce($"{layout}, {ByteSize.Format(workload.Bytes)} bytes: {who}");

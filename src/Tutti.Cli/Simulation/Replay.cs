@@ -22,7 +22,7 @@ internal enum Ending
     OutOfTime,
     OutOfMemory,
 
-    /// <summary>It ran out of time at a smaller size.</summary>
+    /// <summary>It ran out of time at a smaller size, or on fewer ranks.</summary>
     NotTried,
 }
 

@@ -110,6 +110,7 @@ internal sealed class SimulateCommand : Command
             Platform cluster = Platform.Open(line.GetValue(platform) ?? Platform.Dragonfly, group.Key.Nodes, simGrid);
             var comparison = new Comparison(simGrid, cluster, group.Key, doing => line.Remarks().WriteLine($"[{rows.Count + 1}/{requests.Count}, {clock.Elapsed.TotalSeconds:F0} s] {doing}"))
             {
+                Earlier = rows,
                 Peers = opponents,
                 PeerLimitSeconds = line.GetResult(timeLimit) is null ? DefaultLimitSeconds : line.GetValue(timeLimit) is TimeSpan limit ? (int)Math.Ceiling(limit.TotalSeconds) : null,
                 RunnersUp = line.GetValue(runnersUp),
