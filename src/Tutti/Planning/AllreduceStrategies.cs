@@ -75,9 +75,10 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
                     keep);
                 foreach (Pattern spread in search.Cheapest())
                 {
+                    int[] order = OrderFor(spread);
                     foreach (Stage[] stages in stageLists)
                     {
-                        yield return Create(spread, stages);
+                        yield return new Strategy(spread, stages, order);
                     }
                 }
             }
@@ -126,9 +127,11 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
         (ports, bytes, _) => model.NetworkSeconds(ports, bytes) + model.ReduceSeconds(ports, bytes),
         keep).Cheapest().Select(pattern => new Stage(kind, pattern));
 
-    private Strategy Create(Pattern spread, Stage[] stages)
+    private Strategy Create(Pattern spread, Stage[] stages) => new(spread, stages, OrderFor(spread));
+
+    private int[] OrderFor(Pattern spread)
     {
         bool keepsNear = model.Distances is not null && options.NodeOrder is null && options.Reorder != false && spread is { Algorithm: Algorithm.Multiply, Steps: > 1 };
-        return new(spread, stages, keepsNear || problem.Ordering == Ordering.RankOrder ? NodeOrders.ForRankOrder(nodes, spread.Factors) : given);
+        return keepsNear || problem.Ordering == Ordering.RankOrder ? NodeOrders.ForRankOrder(nodes, spread.Factors) : given;
     }
 }

@@ -7,38 +7,100 @@ namespace Tutti.Planning;
 internal sealed class DistanceModel(PortTable table, DistanceTable distances, int nodes)
 {
     /// <summary>A few positions stand for all, which keeps planning cheap on any number of nodes.</summary>
-    private const int Probes = 16;
+    private const int Probes = 8;
+
+    /// <summary>A prime, so that the probes fall on different digits of every pattern.</summary>
+    private const int ProbeSpacing = 1_000_003;
 
     private const double LongMessageBytes = 1L << 40;
+
+    private readonly double nearSecondsPerByte = table.Seconds(1, LongMessageBytes) / LongMessageBytes;
+
+    /// <summary>Many candidates share an order and most of their steps.</summary>
+    private readonly Dictionary<Route, double> known = [];
 
     /// <summary>For the factor search: recursive multiplying in <see cref="NodeOrders.ForRankOrder"/>'s order, or cyclic shift in the given one.</summary>
     public double Correction(Algorithm algorithm, int patternNodes, int ports, int stride)
     {
         int apart = algorithm == Algorithm.Multiply ? patternNodes / stride / (ports + 1) : stride;
-        return (algorithm == Algorithm.Multiply ? Measured(apart, ports) : null) ?? Estimated(ports, port => OfShift((long)port * apart));
+        if (algorithm == Algorithm.Multiply && Measured(apart, ports) is double measured)
+        {
+            return measured;
+        }
+
+        double slowdowns = 0;
+        for (int port = 1; port <= ports; port++)
+        {
+            slowdowns += OfShift(port * apart);
+        }
+
+        return Estimated(ports, slowdowns);
     }
 
     public double Correction(StepLoad step, int[] order)
     {
-        const int LargePrime = 1_000_003;
-        int[] positions = [.. Enumerable.Range(0, Probes).Select(probe => probe * LargePrime % nodes)];
-        int apart = Math.Abs(PeerOf(0, 1) - order[0]);
-        long run = (long)apart * (step.Ports + 1);
-        bool isExchange = Array.TrueForAll(positions, position => Enumerable.Range(1, step.Ports).All(port =>
-            PeerOf(position, port) / run == order[position] / run && (PeerOf(position, port) - order[position]) % apart == 0));
-        return (isExchange ? Measured(apart, step.Ports) : null)
-            ?? Estimated(step.Ports, port => positions.Average(position => OfShift(Math.Abs(PeerOf(position, port) - order[position]))));
-
-        int PeerOf(int position, int port) => order[position - (position % step.Span) + (int)((position + ((long)port * step.Apart)) % step.Span)];
+        var route = new Route(order, step.Ports, step.Apart, step.Span);
+        return known.TryGetValue(route, out double correction) ? correction : known[route] = Probed(route);
     }
 
-    private double? Measured(int apart, int ports) => (distances.OfExchange(apart, ports + 1) * ports * SecondsPerByte(1)) - SecondsPerByte(ports);
+    private double Probed(Route route)
+    {
+        int apart = Math.Abs(route.Peer(0, 1) - route.Order[0]);
+        if (Measured(apart, route.Ports) is double measured && IsExchange(route, apart))
+        {
+            return measured;
+        }
+
+        double slowdowns = 0;
+        for (int probe = 0; probe < Probes; probe++)
+        {
+            for (int port = 1, position = probe * ProbeSpacing % nodes; port <= route.Ports; port++)
+            {
+                slowdowns += OfShift(Math.Abs(route.Peer(position, port) - route.Order[position]));
+            }
+        }
+
+        return Estimated(route.Ports, slowdowns / Probes);
+    }
+
+    /// <summary>Whether the partners are evenly spaced nodes within one run, as in the exchanges that were measured.</summary>
+    private bool IsExchange(Route route, int apart)
+    {
+        int run = apart * (route.Ports + 1);
+        for (int probe = 0; probe < Probes; probe++)
+        {
+            for (int port = 1, position = probe * ProbeSpacing % nodes; port <= route.Ports; port++)
+            {
+                int node = route.Order[position], peer = route.Peer(position, port);
+                if (peer / run != node / run || (peer - node) % apart != 0)
+                {
+                    return false;
+                }
+            }
+        }
+
+        return true;
+    }
+
+    private double? Measured(int apart, int ports) => distances.OfExchange(apart, ports + 1) is double slowdown
+        ? (slowdown * ports * nearSecondsPerByte) - (table.Seconds(ports, LongMessageBytes) / LongMessageBytes)
+        : null;
 
     /// <summary>Each port is taken to slow the step as much as it would slow a step of its own.</summary>
-    private double Estimated(int ports, Func<int, double> slowdownOfPort) =>
-        Math.Max(0, Enumerable.Range(1, ports).Sum(port => slowdownOfPort(port) - OfShift(port))) * SecondsPerByte(1);
+    private double Estimated(int ports, double slowdowns)
+    {
+        for (int port = 1; port <= ports; port++)
+        {
+            slowdowns -= OfShift(port);
+        }
 
-    private double OfShift(long distance) => distances.OfShift((int)Math.Max(1, Math.Min(distance % nodes, nodes - (distance % nodes))));
+        return Math.Max(0, slowdowns) * nearSecondsPerByte;
+    }
 
-    private double SecondsPerByte(int ports) => table.Seconds(ports, LongMessageBytes) / LongMessageBytes;
+    private double OfShift(int distance) => distances.OfShift(Math.Max(1, Math.Min(distance, nodes - distance)));
+
+    private sealed record Route(int[] Order, int Ports, int Apart, int Span)
+    {
+        public int Peer(int position, int port) => Order[position - (position % Span) + ((position + (port * Apart)) % Span)];
+    }
 }

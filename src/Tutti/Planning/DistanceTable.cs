@@ -15,8 +15,13 @@ internal sealed class DistanceTable(IEnumerable<DistanceSample> samples)
     public double OfShift(int nodes)
     {
         DistanceSample nearer = new(1, 0, 1);
-        foreach (DistanceSample sample in Samples.TakeWhile(sample => sample.Factor == 0))
+        foreach (DistanceSample sample in Samples)
         {
+            if (sample.Factor != 0)
+            {
+                break;
+            }
+
             if (nodes < sample.Nodes)
             {
                 return double.Lerp(nearer.Slowdown, sample.Slowdown, (double)(nodes - nearer.Nodes) / (sample.Nodes - nearer.Nodes));
@@ -29,6 +34,16 @@ internal sealed class DistanceTable(IEnumerable<DistanceSample> samples)
     }
 
     /// <summary>Null unless it was measured: an exchange that just fits under a switch says little of one that just does not.</summary>
-    public double? OfExchange(int nodes, int factor) =>
-        Array.FindIndex(Samples, sample => (sample.Nodes, sample.Factor) == (nodes, factor)) is >= 0 and int index ? Samples[index].Slowdown : null;
+    public double? OfExchange(int nodes, int factor)
+    {
+        foreach (DistanceSample sample in Samples)
+        {
+            if (sample.Nodes == nodes && sample.Factor == factor)
+            {
+                return sample.Slowdown;
+            }
+        }
+
+        return null;
+    }
 }
