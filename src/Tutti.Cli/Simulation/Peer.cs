@@ -10,6 +10,13 @@ internal sealed record Peer(string Name, string Setting)
     private static readonly Peer[] Libraries =
         [new("openmpi", "smpi/coll-selector:ompi"), new("mpich", "smpi/coll-selector:mpich"), new("mvapich2", "smpi/coll-selector:mvapich2")];
 
+    /// <summary>
+    /// SimGrid 3.32's recursive halving skips an exchange unless both sides have data, and its MVAPICH2 calls that.
+    /// With counts of 1000000,0 on two nodes it ends without a message.
+    /// </summary>
+    public bool MaySkipMessagesOf(Workload workload) =>
+        workload.Collective == Collective.ReduceScatter && workload.Counts is { } counts && counts.Contains(0) && Name is ("ompi_basic_recursivehalving" or "mvapich2");
+
     /// <summary>The libraries, and the algorithms that stand in where a library's model crashes or takes too long to simulate.</summary>
     public static Peer[] For(Collective collective) => collective switch
     {

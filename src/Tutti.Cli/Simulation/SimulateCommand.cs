@@ -91,6 +91,11 @@ internal sealed class SimulateCommand : Command
 
         SimulationReport report = Simulate(line, requests, opponents, hasProfile ? settings.Profile : null);
         report.Write(line.Output(), line.GetValue(format));
+        foreach (Peer peer in opponents.Where(peer => requests.Exists(request => peer.MaySkipMessagesOf(request.Workload))))
+        {
+            Diagnostics.Warn($"SimGrid's {peer.Name} can skip messages when blocks are empty, so its time and the speed-up may be too low. Leave it out with --peers.");
+        }
+
         if (plotPath is not null)
         {
             File.WriteAllText(plotPath, report.Svg());
