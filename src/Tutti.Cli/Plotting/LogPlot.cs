@@ -30,7 +30,8 @@ internal static class LogPlot
             OxyColor color = line.IsReference ? OxyColors.Gray : OxyColor.Parse(Colors[index % Colors.Length]);
             var drawn = new LineSeries
             {
-                Title = line.Name,
+                // Labels are clipped to their width in Helvetica, and the viewer's font may be wider.
+                Title = line.Name + new string('\u00a0', 2 + (line.Name.Length / 3)),
                 Color = color,
                 LineStyle = line.IsReference ? LineStyle.Dash : LineStyle.Solid,
                 MarkerType = line.IsReference ? MarkerType.None : Markers[index % Markers.Length],
