@@ -4,7 +4,7 @@ using System.Text.RegularExpressions;
 namespace Tutti.Cli.Simulation;
 
 /// <summary>Reads what smpirun printed.</summary>
-internal sealed partial record ReplayLog(int ExitCode, string Text)
+internal sealed partial record ReplayLog(int ExitCode, string Text, bool WasTooLarge)
 {
     /// <summary>Starts each line with the simulated clock in nanoseconds. SimGrid's own closing line has only microseconds.</summary>
     public const string Format = "--log=root.fmt:%.9r|%m%n";
@@ -23,7 +23,7 @@ internal sealed partial record ReplayLog(int ExitCode, string Text)
         if (ExitCode != 0 || Closing().Match(Text) is not { Success: true } closing)
         {
             return ExitCode == OutOfProcessorTime ? new Outcome(Ending.OutOfTime) { LimitSeconds = limitSeconds }
-                : FailedAllocation().IsMatch(Text) ? new Outcome(Ending.OutOfMemory)
+                : WasTooLarge || FailedAllocation().IsMatch(Text) ? new Outcome(Ending.OutOfMemory)
                 : new Outcome(Ending.Crashed) { Complaint = Complaint };
         }
 

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Globalization;
 using System.Runtime.InteropServices;
 using System.Security.Cryptography;
 using System.Text;
@@ -14,13 +15,17 @@ namespace Tutti.Cli.Simulation;
 /// </summary>
 internal sealed class SimGrid : IDisposable
 {
-    private const string TraceFile = "trace", TraceList = "traces", HostFile = "hosts";
+    private const string TraceFile = "trace", TraceList = "traces", HostFile = "hosts", Wrapper = "wrapper", IdFile = "id";
 
     /// <summary>The stack of a simulated rank. SimGrid's default of 8 MiB is too much for thousands.</summary>
     private const int StackKibibytes = 256;
 
-    /// <summary>Some of SimGrid's models allocate real buffers for every rank, which must not take the machine down.</summary>
-    private const string UnderLimits = """ulimit -c 0; ulimit -S -t "$1" 2>/dev/null; ulimit -S -v "$2" 2>/dev/null; shift 2; exec smpirun "$@" """;
+    private const string UnderLimits = $"""ulimit -c 0; ulimit -S -t "$1" 2>/dev/null; shift; exec smpirun -wrapper "sh {Wrapper}" "$@" """;
+
+    /// <summary>Tells us which process is the simulator, since smpirun only starts it.</summary>
+    private const string WrapperScript = $"""echo $$ >{IdFile}.new; mv {IdFile}.new {IdFile}; exec "$@" """;
+
+    private static readonly TimeSpan BetweenMemoryChecks = TimeSpan.FromMilliseconds(50);
 
     private readonly DirectoryInfo directory;
     private readonly string? cache;
@@ -29,7 +34,7 @@ internal sealed class SimGrid : IDisposable
     private Process? running;
 
     /// <param name="cache">A directory that keeps outcomes between runs, or null.</param>
-    /// <param name="memoryBytes">The address space of one replay.</param>
+    /// <param name="memoryBytes">The resident memory that one replay may take.</param>
     public SimGrid(string? cache, long memoryBytes)
     {
         if (OperatingSystem.IsWindows() || !(Environment.GetEnvironmentVariable("PATH") ?? "").Split(':').Any(folder => File.Exists(Path.Combine(folder, "smpirun"))))
@@ -42,6 +47,7 @@ internal sealed class SimGrid : IDisposable
         directory = Directory.CreateTempSubdirectory("tutti-simulate-");
         interruptions = Array.ConvertAll([PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP], signal => PosixSignalRegistration.Create(signal, _ => CleanUp()));
         File.WriteAllText(PathOf(TraceList), TraceFile + "\n");
+        File.WriteAllText(PathOf(Wrapper), WrapperScript);
         Version = Start(["-version"], null).Text.Replace("version ", "", StringComparison.Ordinal).Trim();
     }
 
@@ -125,7 +131,7 @@ internal sealed class SimGrid : IDisposable
 
     private ReplayLog Start(List<string> arguments, int? limitSeconds)
     {
-        var start = new ProcessStartInfo("/bin/sh", ["-c", UnderLimits, "sh", $"{limitSeconds?.ToString(null, null) ?? "unlimited"}", $"{memoryBytes >> 10}", .. arguments])
+        var start = new ProcessStartInfo("/bin/sh", ["-c", UnderLimits, "sh", $"{limitSeconds?.ToString(null, null) ?? "unlimited"}", .. arguments])
         {
             WorkingDirectory = directory.FullName,
             RedirectStandardInput = true,
@@ -133,13 +139,37 @@ internal sealed class SimGrid : IDisposable
             RedirectStandardError = true,
             Environment = { ["TMPDIR"] = "." },
         };
+        File.Delete(PathOf(IdFile));
         using Process process = running = Process.Start(start)!;
         process.StandardInput.Close();
-        Task<string> output = process.StandardOutput.ReadToEndAsync();
-        string log = process.StandardError.ReadToEnd();
-        process.WaitForExit();
+        Task<string> output = process.StandardOutput.ReadToEndAsync(), log = process.StandardError.ReadToEndAsync();
+        bool tooLarge = false;
+        while (!process.WaitForExit(BetweenMemoryChecks))
+        {
+            // A limit on address space would be simpler, but some models reserve tens of gigabytes that they never touch.
+            if (ResidentBytes() > memoryBytes)
+            {
+                tooLarge = true;
+                process.Kill(entireProcessTree: true);
+            }
+        }
+
         running = null;
-        return new ReplayLog(process.ExitCode, log + output.Result);
+        return new ReplayLog(process.ExitCode, log.Result + output.Result, tooLarge);
+    }
+
+    private long ResidentBytes()
+    {
+        try
+        {
+            using var simulator = Process.GetProcessById(int.Parse(File.ReadAllText(PathOf(IdFile)), CultureInfo.InvariantCulture));
+            return simulator.WorkingSet64;
+        }
+        catch (Exception failure) when (failure is IOException or ArgumentException or InvalidOperationException)
+        {
+            // It has not started yet, or has just ended.
+            return 0;
+        }
     }
 
     private void CleanUp()

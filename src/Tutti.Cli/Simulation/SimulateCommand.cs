@@ -14,7 +14,7 @@ internal sealed class SimulateCommand : Command
 
     private const int DefaultLimitSeconds = 30;
 
-    private const long LeastMemoryBytes = 256 << 20, DefaultMemoryBytes = 4L << 30;
+    private const long LeastMemoryBytes = 16 << 20, DefaultMemoryBytes = 4L << 30;
 
     private readonly WorkloadFlags workloads;
     private readonly MachineFlags machine;
@@ -41,7 +41,7 @@ internal sealed class SimulateCommand : Command
         nodes = this.AddFlag("--nodes", "LIST", "Simulate only the first so many nodes of the layout, for each number in the list.", text => Values.Integers(text, 1));
         peers = this.AddFlag("--peers", "LIST", "The models to compare with, by the names of their columns, or none. Default: all.", text => text);
         timeLimit = this.AddFlag("--time-limit", "TIME", $"The processor time for one replay of a peer's model, or none. Default: {DefaultLimitSeconds}s.", Values.Duration);
-        memoryLimit = this.AddFlag<long?>("--memory-limit", "SIZE", "The memory for one replay. Default: 4G, or half of the machine's if that is less.", text =>
+        memoryLimit = this.AddFlag<long?>("--memory-limit", "SIZE", "The resident memory for one replay. Default: 4G, or half of the machine's if that is less.", text =>
             ByteSize.Parse(text) is >= LeastMemoryBytes and long bytes ? bytes : throw new FormatException($"Expected at least {ByteSize.Format(LeastMemoryBytes)}."));
         runnersUp = this.AddFlag("--runners-up", "N", "Also simulate the planner's next best strategies.", text => Values.Integer(text, 0, 100));
         plot = this.AddPath("--plot", "Write an SVG plot of time by size, or by node count with --nodes.");

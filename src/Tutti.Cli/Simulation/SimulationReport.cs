@@ -45,8 +45,12 @@ internal sealed record SimulationReport(string Simulator, string Platform, NodeP
         List<PlotSeries> series = [Series("tutti", row => row.Chosen.Seconds)];
         series.AddRange(HasGivenOrder ? [Series("tutti, not reordered", row => row.InGivenOrder?.Seconds)] : []);
         series.AddRange(Rows[0].Peers.Select((peer, index) => Series(peer.Peer.Name, row => row.Peers[index].Outcome is { Ending: Ending.Finished } done ? done.Seconds : null)));
+
+        // A peer with no point would take a colour from the rest, so the axis's title counts it and the table says why.
+        int lost = series.RemoveAll(line => line.Points.Count == 0);
         string what = !IsByNodes ? $"{layout}" : $"{(first.Counts is null ? $"{ByteSize.Format(first.Bytes)} bytes" : "unequal blocks")}, {layout.LargestNode} ranks a node";
-        return LogPlot.Svg(UserText.OneLine($"Simulated {Collective}: {what}, {Platform}"), IsByNodes ? "nodes" : "bytes", "simulated microseconds", series);
+        string axis = (IsByNodes ? "nodes" : "bytes") + (lost == 0 ? "" : $" (peers that never finished: {lost})");
+        return LogPlot.Svg(UserText.OneLine($"Simulated {Collective}: {what}, {Platform}"), axis, "simulated microseconds", series);
 
         PlotSeries Series(string name, Func<ComparisonRow, double?> seconds) => new(
             name,

@@ -64,6 +64,15 @@ public sealed class SimulateTests : IDisposable
     }
 
     [Fact]
+    public void A_replay_is_stopped_at_the_memory_limit()
+    {
+        Job job = Job.Run([.. Simulate, "allreduce", "--layout", "160x12", "--bytes", "8", "--memory-limit", "16M"]);
+
+        Assert.Equal(1, job.ExitCode);
+        Assert.Contains("It ran out of memory. Raise --memory-limit", job.Error);
+    }
+
+    [Fact]
     public void Odd_characters_in_the_path_of_a_platform_stay_text()
     {
         const string Name = "a b;$(touch made)`touch made`'\"<&>*.xml";
