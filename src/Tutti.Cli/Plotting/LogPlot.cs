@@ -22,7 +22,7 @@ internal static class LogPlot
         List<PlotSeries> shown = [.. series.Select(line => line with { Points = [.. line.Points.Where(point => point.X > 0 && point.Y > 0 && double.IsFinite(point.Y))] })];
         List<(double X, double Y)> points = [.. shown.SelectMany(line => line.Points).DefaultIfEmpty((1, 1))];
         var model = new PlotModel { Title = title, TitleFontSize = 14, DefaultFont = "Helvetica", Background = OxyColors.White, Culture = CultureInfo.InvariantCulture };
-        model.Legends.Add(new Legend { LegendPlacement = LegendPlacement.Outside, LegendPosition = LegendPosition.BottomCenter, LegendOrientation = LegendOrientation.Horizontal });
+        model.Legends.Add(new Legend { LegendPlacement = LegendPlacement.Outside, LegendPosition = LegendPosition.BottomCenter, LegendOrientation = LegendOrientation.Horizontal, LegendLineSpacing = 4 });
         model.Axes.Add(Axis(AxisPosition.Bottom, xTitle, [.. points.Select(point => point.X)], binary: true));
         model.Axes.Add(Axis(AxisPosition.Left, yTitle, [.. points.Select(point => point.Y)], binary: false));
         foreach ((int index, PlotSeries line) in shown.Index())
@@ -31,7 +31,7 @@ internal static class LogPlot
             var drawn = new LineSeries
             {
                 // Labels are clipped to their width in Helvetica, and the viewer's font may be wider.
-                Title = line.Name + new string('\u00a0', 2 + (line.Name.Length / 3)),
+                Title = line.Name + new string(' ', 2 + line.Name.Length),
                 Color = color,
                 LineStyle = line.IsReference ? LineStyle.Dash : LineStyle.Solid,
                 MarkerType = line.IsReference ? MarkerType.None : Markers[index % Markers.Length],
@@ -49,7 +49,7 @@ internal static class LogPlot
     {
         Position = position,
         Title = title,
-        AxisTitleDistance = 12,
+        AxisTitleDistance = 16,
         Base = !binary && values.Max() / values.Min() > 40 ? 10 : values.Max() / values.Min() > 2000 ? 8 : 2,
         Minimum = values.Min() / 1.3,
         Maximum = values.Max() * 1.3,
