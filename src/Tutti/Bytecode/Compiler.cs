@@ -11,12 +11,18 @@ internal static class Compiler
         int ranks = layout.RanksOf(layout.NodeOf(rank)).Length;
         long[] blockOffsets = problem.BlockOffsets(layout.Ranks);
         BufferShape shape = problem.ShapeOf(rank, blockOffsets);
-        var bodies = new Body[blueprint.Passes.Count];
-        for (int index = 0; index < bodies.Length; index++)
+        bool dependsOnLap = false;
+        Body[] bodies = [.. blueprint.Passes.Select(pass => Emit(pass, isOddLap: false))];
+        return new RankProgram(bodies, blueprint.Window, blueprint.Access, blueprint.Slot, shape)
+        {
+            OddLapBodies = dependsOnLap ? [.. blueprint.Passes.Select(pass => Emit(pass, isOddLap: true))] : null,
+        };
+
+        Body Emit(Pass pass, bool isOddLap)
         {
             var assembler = new Assembler(streams: shape.ReceiveBytes >= blueprint.Profile.Node.StreamBytes && (ranks > 1 || layout.Nodes == 1));
-            var node = new NodeBuilder(assembler, layout.LocalIndexOf(rank), ranks, Math.Max(2, blueprint.Profile.Node.FanIn), blueprint.Slot.BytesOn(ranks));
-            var round = new Round(blueprint, blueprint.Passes[index], blockOffsets, rank);
+            var node = new NodeBuilder(assembler, layout.LocalIndexOf(rank), ranks, Math.Max(2, blueprint.Profile.Node.FanIn), blueprint.Slot.BytesOn(ranks), isOddLap);
+            var round = new Round(blueprint, pass, blockOffsets, rank);
             if (layout.Ranks == 1)
             {
                 assembler.Copy(new Operand(Region.Receive, shape.InPlaceSend), new Operand(Region.Send, shape.InPlaceReceive), round.TotalBytes);
@@ -34,9 +40,8 @@ internal static class Compiler
                 new OneNodeMovement(node, round).Emit();
             }
 
-            bodies[index] = assembler.Finish(blueprint.Passes[index].Rounds, node.HeardFromAll);
+            dependsOnLap |= node.DependsOnLap;
+            return assembler.Finish(pass.Rounds, node.HeardFromAll);
         }
-
-        return new RankProgram(bodies, blueprint.Window, blueprint.Access, blueprint.Slot, shape);
     }
 }

@@ -13,12 +13,7 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
     /// <summary>For short vectors on a small node: one wait, and every rank reduces all.</summary>
     public void Everywhere(Operand target)
     {
-        Operand[] outboxes = [.. Enumerable.Range(0, node.Ranks).Select(rank => node.Outbox(rank, bytes))];
-        for (int rank = 0; rank < node.Ranks; rank++)
-        {
-            node.Writes(rank, outboxes[rank], bytes);
-        }
-
+        Operand[] outboxes = node.Outboxes([.. Enumerable.Repeat(bytes, node.Ranks)], trade: true);
         Stage(outboxes[me], 0, bytes);
         node.EndStage();
 
@@ -54,7 +49,7 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
     public void InShares(long[] bounds, Access access, Func<long, long, IEnumerable<(long Start, long Length, Operand[] Targets)>> deliveries)
     {
         (long start, long end) = (bounds[me], bounds[me + 1]);
-        Func<int, long, long, Operand> source = access == Access.Direct ? AttachAll(start < end) : StageForOthers(bounds);
+        Func<int, long, long, Operand> source = access == Access.Direct ? AttachAll(start < end) : StageForOthers(bounds, trade: true).Source;
         foreach ((long from, long length) in access == Access.Direct ? input.Within(start, end).Select(piece => (piece.Offset, piece.Length)) : [(start, end - start)])
         {
             foreach ((long at, long count, Operand[] targets) in length > 0 ? deliveries(from, length) : [])
@@ -62,6 +57,29 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
                 node.Reduce(targets, [.. Enumerable.Range(0, node.Ranks).Select(rank => source(rank, at, count))], count);
             }
         }
+    }
+
+    /// <summary>
+    /// Like <see cref="InShares"/>, for results that other ranks will fetch, and returns where each lies. A share's result
+    /// replaces the next rank's input to it, which the reducing rank has just read and so has in its cache.
+    /// </summary>
+    public Operand[] InSharesForOthers(long[] bounds, Operand? ownTarget)
+    {
+        (Func<int, long, long, Operand> source, Func<int, int, Operand> staged) = StageForOthers(bounds, trade: false);
+        Operand[] results = [.. Enumerable.Range(0, node.Ranks).Select(share => staged((share + 1) % node.Ranks, share))];
+        (long start, long length) = (bounds[me], bounds[me + 1] - bounds[me]);
+        if (length > 0)
+        {
+            node.Reduce(ownTarget is Operand own ? [results[me], own + start] : [results[me]], [.. Enumerable.Range(0, node.Ranks).Select(rank => source(rank, start, length))], length);
+        }
+
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            node.Writes(rank, results[rank], bounds[rank + 1] - bounds[rank]);
+        }
+
+        node.EndStage();
+        return results;
     }
 
     private Func<int, long, long, Operand> AttachAll(bool hasShare)
@@ -75,26 +93,24 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
         return (rank, start, length) => node.BufferOf(rank, input.Find(start, length)!.Value);
     }
 
-    private Func<int, long, long, Operand> StageForOthers(long[] bounds)
+    /// <summary>Gives where this rank reads a range of a rank's input, and where a rank has staged another's share.</summary>
+    private (Func<int, long, long, Operand> Source, Func<int, int, Operand> Staged) StageForOthers(long[] bounds, bool trade)
     {
         // A rank leaves its own share out, if it can read that in one piece where it is.
-        var outboxes = new Operand[node.Ranks];
         long[] leftOut = new long[node.Ranks];
         for (int rank = 0; rank < node.Ranks; rank++)
         {
             long share = bounds[rank + 1] - bounds[rank];
             leftOut[rank] = input.Find(bounds[rank], share) is null ? 0 : share;
-            outboxes[rank] = node.Outbox(rank, bytes - leftOut[rank]);
-            node.Writes(rank, outboxes[rank], bytes - leftOut[rank]);
         }
 
+        Operand[] outboxes = node.Outboxes(Array.ConvertAll(leftOut, share => bytes - share), trade);
         Stage(outboxes[me], 0, bounds[me]);
         Stage(outboxes[me] + bounds[me], bounds[me] + leftOut[me], bytes);
         node.EndStage();
         node.MeetIfMoreWritersThan(node.FanIn);
-        return (rank, start, length) => rank == me && leftOut[me] > 0
-            ? input.Find(start, length)!.Value
-            : outboxes[rank] + (start - (rank < me ? leftOut[rank] : 0));
+        Operand Staged(int rank, int share) => outboxes[rank] + (bounds[share] - (rank < share ? leftOut[rank] : 0));
+        return ((rank, start, length) => rank == me && leftOut[me] > 0 ? input.Find(start, length)!.Value : Staged(rank, me) + (start - bounds[me]), Staged);
     }
 
     private void Stage(Operand target, long start, long end)

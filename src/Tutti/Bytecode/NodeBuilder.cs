@@ -6,7 +6,7 @@ namespace Tutti.Bytecode;
 /// Keeps the ranks of a node in step while one of them is compiled. Every rank lays out the slot alike and is told what
 /// all ranks write there, stage by stage; a read then waits for just the ranks that wrote what it reads.
 /// </summary>
-internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int fanIn, long slotBytes)
+internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int fanIn, long slotBytes, bool isOddLap)
 {
     private readonly List<(Operand Start, long Length, int Writer, int Stage)> unseenWrites = [];
     private readonly HashSet<int> writersSinceMeeting = [];
@@ -29,6 +29,9 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
 
     public bool HeardFromAll => IsFlat && awaited.Count(stage => stage > 0) == ranks - 1;
 
+    /// <summary>Whether the code differs between even and odd laps of the ring.</summary>
+    public bool DependsOnLap { get; private set; }
+
     /// <summary>The other local ranks, each rank starting at its neighbour so that they do not all read the same one.</summary>
     public IEnumerable<int> Peers => Enumerable.Range(1, ranks - 1).Select(distance => (local + distance) % ranks);
 
@@ -49,6 +52,25 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
 
         payloadTaken[writer] = true;
         return PayloadOf(writer);
+    }
+
+    /// <summary>
+    /// An outbox for each rank, which the ranks are said to write. Where they <paramref name="trade"/>, they change places on
+    /// every lap of the ring, so that a rank writes lines that it last read: those are in its own cache already.
+    /// </summary>
+    public Operand[] Outboxes(long[] bytes, bool trade)
+    {
+        trade &= IsFlat && bytes.AsSpan().IndexOfAnyExceptInRange(0, Region.PayloadBytes) != bytes.AsSpan().LastIndexOfAnyExceptInRange(0, Region.PayloadBytes);
+        DependsOnLap |= trade;
+        var outboxes = new Operand[ranks];
+        for (int place = 0; place < ranks; place++)
+        {
+            int rank = trade && isOddLap ? ranks - 1 - place : place;
+            outboxes[rank] = Outbox(rank, bytes[rank]);
+            Writes(rank, outboxes[rank], bytes[rank]);
+        }
+
+        return outboxes;
     }
 
     /// <summary>Notes that a rank, this one or another, writes a range in the current stage.</summary>

@@ -27,17 +27,9 @@ internal sealed class OneNodeMovement(NodeBuilder node, Round round)
 
     private void GatherStaged()
     {
-        // On a large node the blocks are packed: readers then fetch few lines, and copy them in one go.
-        var staged = new Operand[node.Ranks];
-        Operand packed = node.IsFlat ? default : node.Reserve(round.TotalBytes);
-        for (int rank = 0; rank < node.Ranks; rank++)
-        {
-            long length = round.Collective.OnlyRootHoldsAll && rank == root ? 0 : lengths[rank];
-            staged[rank] = node.IsFlat ? node.Outbox(rank, length) : packed;
-            packed += length;
-            node.Writes(rank, staged[rank], length);
-        }
-
+        long[] given = [.. lengths];
+        given[root] = round.Collective.OnlyRootHoldsAll ? 0 : given[root];
+        Operand[] staged = node.IsFlat ? node.Outboxes(given, trade: !round.Collective.OnlyRootHoldsAll) : Packed(given);
         bool gives = !round.Collective.OnlyRootHoldsAll || me != root, gets = round.Problem.HoldsAll(me);
         node.Assembler.Copy(staged[me], round.InOwn(me), gives ? lengths[me] : 0);
         node.EndStage();
@@ -47,6 +39,19 @@ internal sealed class OneNodeMovement(NodeBuilder node, Round round)
         {
             node.Copy(round.InWhole(peer), staged[peer], lengths[peer]);
         }
+    }
+
+    /// <summary>On a large node the blocks are packed: readers then fetch few lines, and copy them in one go.</summary>
+    private Operand[] Packed(long[] given)
+    {
+        var staged = new Operand[node.Ranks];
+        Operand next = node.Reserve(round.TotalBytes);
+        for (int rank = 0; rank < node.Ranks; next += given[rank++])
+        {
+            node.Writes(rank, staged[rank] = next, given[rank]);
+        }
+
+        return staged;
     }
 
     private void ScatterStaged()

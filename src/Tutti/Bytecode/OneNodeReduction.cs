@@ -73,19 +73,12 @@ internal sealed class OneNodeReduction
 
     private void ThroughSlot(long[] bounds)
     {
-        Operand result = node.Reserve(bytes);
-        reduction.InShares(bounds, Access.Staged, (start, length) => [(start, length, IsAllreduce ? [result + start, Wanted.User + start] : [result + start])]);
-        for (int rank = 0; rank < node.Ranks; rank++)
-        {
-            node.Writes(rank, result + bounds[rank], bounds[rank + 1] - bounds[rank]);
-        }
-
-        node.EndStage();
+        Operand[] results = reduction.InSharesForOthers(bounds, IsAllreduce ? Wanted.User : null);
         node.MeetIfMoreWritersThan(node.FanIn);
         foreach (int rank in IsAllreduce ? node.Peers : node.Peers.Prepend(node.Local))
         {
             Piece piece = Wanted.Within(bounds[rank], bounds[rank + 1]);
-            node.Copy(piece.User, result + piece.Offset, piece.Length);
+            node.Copy(piece.User, results[rank] + (piece.Offset - bounds[rank]), piece.Length);
         }
     }
 }

@@ -23,6 +23,9 @@ internal sealed record Body(int Rounds, Instruction[] Code, Operand[] Operands, 
 /// </summary>
 internal sealed record RankProgram(Body[] Bodies, int Window, Access Access, SlotSize Slot, BufferShape Shape)
 {
+    /// <summary>The code for every second lap of the ring, where it lays out the slot differently. All local ranks have it, or none.</summary>
+    public Body[]? OddLapBodies { get; init; }
+
     public int Rounds { get; } = Bodies.Sum(body => body.Rounds);
 
     public int Transfers { get; } = Bodies.Length == 0 ? 0 : Bodies.Max(body => body.Transfers);

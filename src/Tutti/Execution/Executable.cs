@@ -12,7 +12,9 @@ namespace Tutti.Execution;
 /// <param name="Signature">A hash of all that the ranks must agree on. It travels with every flag.</param>
 internal sealed record Executable(Collective Collective, RankProgram Program, Layout Layout, Kernel? Kernel, long Signature)
 {
-    public readonly Body[] Bodies = Program.Bodies;
+    /// <summary>The bodies of odd laps start at <see cref="OddLap"/>.</summary>
+    public readonly Body[] Bodies = [.. Program.Bodies, .. Program.OddLapBodies ?? []];
+    public readonly int OddLap = Program.OddLapBodies is null ? 0 : Program.Bodies.Length;
     public readonly BufferShape Shape = Collective == Collective.Barrier ? default : Program.Shape;
     public readonly bool IsLocal = Layout.Nodes == 1;
 }

@@ -183,7 +183,7 @@ internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Opera
     {
         long round = started++;
         cursor.Round = round;
-        cursor.Body = nextBody;
+        cursor.Body = nextBody + ((round & lane.Depth) == 0 ? 0 : executable.OddLap);
         cursor.RoundInPass = nextRoundInPass;
         cursor.Next = Cursor.Acquiring;
         byte** regions = cursor.Regions;

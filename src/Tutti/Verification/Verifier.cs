@@ -44,6 +44,11 @@ internal static class Verifier
             RunRound(subject, contract, index, inPlace: true);
         }
 
+        if (subject.Programs.Any(program => program.OddLapBodies is not null))
+        {
+            Verify(subject with { Programs = Array.ConvertAll(subject.Programs, program => program with { Bodies = program.OddLapBodies ?? program.Bodies, OddLapBodies = null }) });
+        }
+
         long busiestNode = Enumerable.Range(0, layout.Nodes).Max(node => layout.RanksOf(node).ToArray().Sum(rank => lines[rank]));
         return new Proof(subject.Programs.Sum(program => program.Bodies.Sum(body => (long)body.Code.Length)), messages, bytes, busiestNode, lines.Max());
     }

@@ -8,6 +8,12 @@ namespace Tutti.Execution.Kernels;
 /// <summary>Copies between ranges that are the same or do not overlap.</summary>
 internal static unsafe class Bytes
 {
+    /// <summary>
+    /// Past this the C library copies. Its string instructions overwrite whole cache lines without first fetching them
+    /// from the core that read them last, which more than doubles the rate between distant cores.
+    /// </summary>
+    private const int LongestOwnCopy = 2112;
+
     public static bool HasWideVectors
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -31,6 +37,10 @@ internal static unsafe class Bytes
         {
             Stream(target, source, bytes);
         }
+        else if (bytes > LongestOwnCopy)
+        {
+            Buffer.MemoryCopy(source, target, bytes, bytes);
+        }
         else
         {
             CopyAny(target, source, bytes);
@@ -50,7 +60,16 @@ internal static unsafe class Bytes
     private static void CopyAny(byte* target, byte* source, long bytes)
     {
         int width = Vector<byte>.Count;
-        if (bytes > 2 * width)
+        if (HasWideVectors && bytes >= 64)
+        {
+            for (long at = 0; at + 64 < bytes; at += 64)
+            {
+                Vector512.Load(source + at).Store(target + at);
+            }
+
+            Vector512.Load(source + bytes - 64).Store(target + bytes - 64);
+        }
+        else if (bytes > 2 * width)
         {
             // The ends are copied apart, so that the loop can store to aligned addresses.
             Vector.Load(source).Store(target);
