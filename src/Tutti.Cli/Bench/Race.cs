@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime;
 using System.Runtime.CompilerServices;
 
 namespace Tutti.Cli.Bench;
@@ -17,6 +18,9 @@ internal sealed record Method(int Rounds, double TurnSeconds, bool Barrier, bool
 /// <summary>Times contestants in turns, so that a change in the machine's speed hits all alike. A turn counts as long as its slowest rank.</summary>
 internal sealed class Race(Communicator comm, Method method)
 {
+    private const int FewMethods = 1;
+    private const int MostRepeats = 50;
+
     /// <summary>Calls a contestant once on new input, and tells every rank what is wrong with the result, if anything.</summary>
     public string? Try(Contestant contestant)
     {
@@ -31,8 +35,9 @@ internal sealed class Race(Communicator comm, Method method)
     {
         int[] calls = [.. contestants.Select(Calibrate)];
         double[][] seconds = [.. contestants.Select(_ => new double[method.Rounds])];
-        for (int round = 0; round < method.Rounds; round++)
+        for (int round = 0, repeats = 0; round < method.Rounds; round++)
         {
+            long compiled = JitInfo.GetCompiledMethodCount();
             for (int turn = 0; turn < contestants.Count; turn++)
             {
                 int index = (round + turn) % contestants.Count;
@@ -51,6 +56,10 @@ internal sealed class Race(Communicator comm, Method method)
                     throw new WrongResultException(fault);
                 }
             }
+
+            // The runtime's optimising thread takes a core from whoever's turn it is, so such a round is run again for all.
+            bool disturbed = comm.Allreduce(JitInfo.GetCompiledMethodCount() > compiled + FewMethods, Reduction.LogicalOr);
+            round -= disturbed && repeats++ < MostRepeats ? 1 : 0;
         }
 
         return [.. seconds.Select(times => times.Order().ElementAt(times.Length / 2))];

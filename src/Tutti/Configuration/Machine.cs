@@ -13,6 +13,12 @@ internal sealed record Machine(string Processor, string Architecture, int Cores)
 {
     public static Machine Current => field ??= new(ProcessorName(), RuntimeInformation.OSArchitecture.ToString().ToLowerInvariant(), CountCores());
 
+    /// <summary>The same for all processes under one running kernel, whatever their containers or host names.</summary>
+    public static Guid Kernel => Guid.TryParse(SystemFile("/proc/sys/kernel/random/boot_id"), out Guid id) ? id : Guid.NewGuid();
+
+    /// <summary>Whether there is a device for remote memory access: InfiniBand, RoCE, Omni-Path, EFA, Slingshot, Aries or BXI.</summary>
+    public static bool HasFastNetwork => Array.Exists(["infiniband", "cxi", "gni", "bxi"], kind => HasEntries($"/sys/class/{kind}"));
+
     public override string ToString() => $"{Processor} ({Architecture}, {Cores} cores)";
 
     private static string ProcessorName()
@@ -37,6 +43,9 @@ internal sealed record Machine(string Processor, string Architecture, int Cores)
     // The file holds a range such as 0-127.
     private static int CountCores() =>
         int.TryParse(SystemFile("/sys/devices/system/cpu/present")?.Split('-', ',')[^1], CultureInfo.InvariantCulture, out int last) ? last + 1 : Environment.ProcessorCount;
+
+    private static bool HasEntries(string folder) =>
+        Directory.Exists(folder) && Directory.EnumerateFileSystemEntries(folder, "*", new EnumerationOptions { IgnoreInaccessible = true }).Any();
 
     private static string? SystemFile(string path)
     {

@@ -62,6 +62,12 @@ internal abstract unsafe class Engine
     /// <summary>Whether a long wait may sleep, because messages move without being polled.</summary>
     public abstract bool MaySleep { get; }
 
+    /// <summary>Whether ranks may sleep on each other's flags, so that whoever raises one must wake them. It is the same on all ranks.</summary>
+    public virtual bool SleepsOnFlags => false;
+
+    /// <summary>Whether a send of this rank needs it to keep polling.</summary>
+    public virtual bool IsSending => false;
+
     public abstract bool AllowsBackgroundThread { get; }
 
     /// <summary>Why no operation can succeed any more, if so.</summary>

@@ -2,7 +2,7 @@ using System.Runtime.InteropServices;
 
 namespace Tutti.Engines;
 
-/// <summary>The Linux calls behind shared memory. The constants are the same on x64 and Arm64.</summary>
+/// <summary>The Linux calls behind shared memory. They serve x64 and Arm64.</summary>
 internal static unsafe partial class Posix
 {
     public const int ReadWrite = 2 | 0x80000;
@@ -12,6 +12,8 @@ internal static unsafe partial class Posix
     public const int Interrupted = 4;
 
     public static string LastError => Marshal.GetLastPInvokeErrorMessage();
+
+    private static long Futex => RuntimeInformation.ProcessArchitecture == Architecture.X64 ? 202 : 98;
 
     /// <summary>Maps a file for reading and writing without committing memory, or returns null.</summary>
     public static byte* MapShared(int file, long bytes)
@@ -39,6 +41,18 @@ internal static unsafe partial class Posix
 
         return true;
     }
+
+    /// <summary>Sleeps while a word of shared memory holds <paramref name="seen"/>, until it is woken or the time is up.</summary>
+    public static void SleepOn(int* word, int seen, long nanoseconds)
+    {
+        long* time = stackalloc long[] { 0, nanoseconds };
+        _ = SystemCall(Futex, word, 0, seen, time);
+    }
+
+    public static void WakeAll(int* word) => _ = SystemCall(Futex, word, 1, int.MaxValue, null);
+
+    [LibraryImport("libc", EntryPoint = "syscall")]
+    private static partial long SystemCall(long number, int* word, long operation, long value, long* time);
 
     [LibraryImport("libc", EntryPoint = "memfd_create", SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
     public static partial int CreateMemoryFile(string name, int flags = 1);

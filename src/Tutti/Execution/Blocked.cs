@@ -8,6 +8,9 @@ namespace Tutti.Execution;
 /// <summary>What a thread does between polls while it is blocked in a call on a group.</summary>
 internal struct Blocked(Group group)
 {
+    /// <summary>Waking a rank costs more than a few yields, so only a wait longer than about 0.3 ms sleeps.</summary>
+    private const int SleepsPerSecond = 3000;
+
     private long moves = -1;
     private long since;
     private long nextReport;
@@ -15,7 +18,7 @@ internal struct Blocked(Group group)
     private bool reported;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Pause(long operationMoves, Operation operation)
+    public void Pause(long operationMoves, Operation operation, bool maySleep)
     {
         Engine engine = group.Engine;
         long allMoves = operationMoves + engine.Progress.Turn(), now = Stopwatch.GetTimestamp();
@@ -41,7 +44,10 @@ internal struct Blocked(Group group)
         }
 
         engine.Poke();
-        engine.Pace.Pause(since, engine.MaySleep);
+        if (!(maySleep && now - since >= Stopwatch.Frequency / SleepsPerSecond && engine.Progress.IsIdle && operation.TrySleep()))
+        {
+            engine.Pace.Pause(since, engine.MaySleep);
+        }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

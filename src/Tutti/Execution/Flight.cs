@@ -68,7 +68,7 @@ internal sealed unsafe class Flight(Interpreter interpreter, Executable executab
         {
             for (progress.Turn(); !HasLanded(number);)
             {
-                blocked.Pause(0, interpreter);
+                blocked.Pause(0, interpreter, maySleep: false);
             }
         }
         catch (TuttiException) when (IsInFlight && number == Started)

@@ -71,6 +71,10 @@ internal sealed unsafe partial class Interpreter
                 long* flag = (long*)(flags + ownFlag);
                 flag[1] = signature;
                 Volatile.Write(ref *flag, stamp + instruction.SignalStage);
+                if (sleepsOnFlags)
+                {
+                    Lane.Wake(flag);
+                }
             }
         }
 

@@ -14,6 +14,7 @@ internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Opera
 {
     private readonly Pace pace = group.Engine.Pace;
     private readonly int ownFlag = lane.Local * Region.FlagSpacing;
+    private readonly bool sleepsOnFlags = group.Engine.SleepsOnFlags && lane.Layout.Nodes > 1;
     private readonly Cursor even = new(lane.LocalRanks.Length);
     private Cursor? odd;
     private Executable executable = null!;
@@ -87,6 +88,23 @@ internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Opera
         end = oldest + program.Program.Rounds;
         nextBody = 0;
         nextRoundInPass = 0;
+    }
+
+    /// <summary>
+    /// Where ranks share cores, the scheduler gives one that yields as much time as one that works. So a rank that waits
+    /// long for those at the ports sleeps. It wakes now and then, for failures and for the host's own messages.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override bool TrySleep()
+    {
+        Cursor cursor = CursorOf(oldest, executable.Program.Window);
+        if (!sleepsOnFlags || cursor.Next == Cursor.Acquiring || Group.Engine.IsSending)
+        {
+            return false;
+        }
+
+        ref Instruction instruction = ref executable.Bodies[cursor.Body].Code[cursor.Next];
+        return instruction.WaitStage != 0 && lane.TrySleep(cursor.Round, instruction.WaitPeer, ((cursor.Round + 1) << StageBits) + instruction.WaitStage);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

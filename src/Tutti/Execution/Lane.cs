@@ -17,6 +17,9 @@ internal sealed unsafe class Lane
     // Lines at the start: holders (for the arena), the failed rank, and what local rank 0 knows to be finished.
     private const int HeaderLines = 3;
 
+    /// <summary>The word, in the spare line after a flag's, that says whether anyone sleeps on the flag.</summary>
+    private const int SleepersWord = 8;
+
     private readonly Engine engine;
     private readonly long handle;
     private readonly byte* start;
@@ -75,6 +78,16 @@ internal sealed unsafe class Lane
     /// <summary>How many instructions of a local rank are working in other ranks' buffers.</summary>
     public ref long Visits(int local) => ref Unsafe.Add(ref StuckIn(local), 1);
 
+    /// <summary>Follows the raising of a flag on which peers may sleep.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    public static void Wake(long* flag)
+    {
+        if (Interlocked.Exchange(ref flag[SleepersWord], 0) != 0)
+        {
+            Posix.WakeAll((int*)flag);
+        }
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public byte* FlagsOf(long round) => flags + ((round & (Depth - 1)) * LocalRanks.Length * Spacing);
 
@@ -99,6 +112,22 @@ internal sealed unsafe class Lane
         {
             finishedByAll = rounds;
         }
+    }
+
+    /// <summary>Sleeps on a peer's flag if it is still short of <paramref name="wanted"/>, and says whether it was.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public bool TrySleep(long round, int peer, long wanted)
+    {
+        const long LongestNanoseconds = 1_000_000;
+        long* flag = (long*)(FlagsOf(round) + (peer * Spacing));
+        Interlocked.Exchange(ref flag[SleepersWord], 1);
+        long seen = Volatile.Read(ref *flag);
+        if (seen < wanted)
+        {
+            Posix.SleepOn((int*)flag, (int)seen, LongestNanoseconds);
+        }
+
+        return seen < wanted;
     }
 
     /// <summary>The memory is reused once every local rank has let go.</summary>

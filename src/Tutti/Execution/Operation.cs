@@ -74,7 +74,7 @@ internal abstract class Operation(Group group)
         {
             while (!Poll(cancellation))
             {
-                blocked.Pause(Moves, this);
+                blocked.Pause(Moves, this, maySleep: true);
             }
         }
         catch (Exception failure)
@@ -93,6 +93,9 @@ internal abstract class Operation(Group group)
         Group.Fail(failure);
         Abandon(failure);
     }
+
+    /// <summary>Sleeps until a peer lets the operation go on, or for a moment, and says whether it did. Only for the thread that runs it.</summary>
+    public virtual bool TrySleep() => false;
 
     protected abstract bool Advance(bool spins);
 

@@ -19,6 +19,13 @@ internal sealed unsafe class Pace
     /// <summary>Rises with slow yields and falls with quick ones. Races on it are harmless.</summary>
     private int crowding;
 
+    /// <summary>For ranks that are known to share cores. Peers that sleep would make their yields look quick.</summary>
+    public bool IsAlwaysCrowded
+    {
+        get;
+        set => (field, crowding) = (value, value ? Crowded : 0);
+    }
+
     /// <summary>Polls a flag for some microseconds, if this rank has a core to itself.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool Spin(long* flag, long wanted) => crowding < Crowded && (Poll(flag, wanted) || SpinOn(flag, wanted));
@@ -39,7 +46,7 @@ internal sealed unsafe class Pace
         else
         {
             Thread.Yield();
-            int updated = Math.Clamp(crowding + (Stopwatch.GetTimestamp() - before > slowYieldTicks ? 4 : -1), 0, 4 * Crowded);
+            int updated = Math.Clamp(crowding + (Stopwatch.GetTimestamp() - before > slowYieldTicks ? 4 : -1), IsAlwaysCrowded ? Crowded : 0, 4 * Crowded);
             if (updated != crowding)
             {
                 crowding = updated;

@@ -19,8 +19,15 @@ internal sealed class CostModel(Layout layout, Profile profile)
 
     public double NetworkSeconds(int ports, double bytes) => bytes == 0 ? 0 : table.Seconds(ports, bytes);
 
-    /// <summary>The time of a priced step in one of some rounds.</summary>
-    public double NetworkSeconds(StepLoad step, long rounds = 1) => Corrected(step.Ports, (double)step.LongestMessageBytes / rounds, step.DistanceSecondsPerByte);
+    /// <summary>The time of a priced step, for whole messages.</summary>
+    public double NetworkSeconds(StepLoad step) => Corrected(step.Ports, step.LongestMessageBytes, step.DistanceSecondsPerByte);
+
+    /// <summary>The time of a priced step as it runs in one of some rounds, with its messages in <see cref="Pieces"/>.</summary>
+    public double RoundSeconds(StepLoad step, long rounds)
+    {
+        int pieces = Pieces(step.Ports, step.LongestMessageBytes / rounds);
+        return Corrected(step.Ports * pieces, (double)step.LongestMessageBytes / rounds / pieces, step.DistanceSecondsPerByte * pieces);
+    }
 
     /// <summary>The time of the step of a pattern in which every node holds <paramref name="stride"/> blocks.</summary>
     public double NetworkSeconds(int ports, double bytes, Algorithm algorithm, int patternNodes, int stride) =>
@@ -45,13 +52,13 @@ internal sealed class CostModel(Layout layout, Profile profile)
         };
     }
 
-    /// <summary>Into how many pieces, each on a rank of its own, a message is split when a step leaves ranks idle.</summary>
+    /// <summary>Into how many pieces a message is split: to use idle ranks, or to stay below the length at which MPI asks before it sends.</summary>
     public int Pieces(int ports, long bytes)
     {
         // Measured tables are noisy, and short messages gain nothing real.
-        const long ShortestPiece = 64 << 10;
+        const long ShortestPiece = 32 << 10;
         const double WorthSplitting = 0.85;
-        int best = 1, most = (int)Math.Min(Math.Min(layout.SmallestNode, MostPorts) / ports, bytes / ShortestPiece);
+        int best = 1, most = (int)Math.Min(MostPorts / ports, bytes / ShortestPiece);
         for (int pieces = 2; pieces <= most; pieces++)
         {
             if (NetworkSeconds(ports * pieces, bytes / pieces) < WorthSplitting * NetworkSeconds(ports * best, bytes / best))

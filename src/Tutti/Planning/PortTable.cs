@@ -43,6 +43,17 @@ internal sealed class PortTable
         from bytes in new[] { 1L, 1L << 30 }
         select new PortSample(ports, bytes, 2e-6 + (0.1e-6 * ports) + (1e-6 * turns) + (bytes * Math.Max(ports / 10e9, turns / 6e9))));
 
+    /// <summary>
+    /// The like for TCP, with so many cores for a node's ports: 10 µs a step, 20 µs for each message that one core must
+    /// drive, and 4 GB/s for the node. Past 60 KB, MPI asks before it sends: 200 µs a message, and 1.2 GB/s.
+    /// </summary>
+    public static PortTable Tcp(int cores) => new(
+        from ports in Enumerable.Range(1, 16)
+        let turns = ((ports - 1) / cores) + 1
+        from bytes in new[] { 1L, 60_000, 64_000, 1L << 30 }
+        let asks = bytes > 60_000
+        select new PortSample(ports, bytes, 10e-6 + (1e-6 * ports) + (turns * (asks ? 200e-6 : 20e-6)) + (ports * bytes / (asks ? 1.2e9 : 4e9))));
+
     public double Seconds(int ports, double bytes)
     {
         if (ports > MostPorts)

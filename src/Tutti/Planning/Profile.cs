@@ -6,6 +6,10 @@ namespace Tutti.Planning;
 internal sealed record Profile(PortTable? Ports, NodeProfile Node)
 {
     public static Profile Default { get; } = new(null, new NodeProfile());
+
+    /// <summary>This profile with the built-in model of TCP. Ranks that share cores gain little by sharing a reduction, and wait for each other more.</summary>
+    public Profile OverTcp(int ranksPerNode, bool sharesCores) =>
+        new(PortTable.Tcp(sharesCores ? 1 : ranksPerNode), sharesCores ? Node with { ShareBytes = Math.Max(Node.ShareBytes, 256 << 10) } : Node);
 }
 
 /// <summary>Rates and crossover points inside a node. A crossover of <see cref="Never"/> turns its path off.</summary>

@@ -73,7 +73,7 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
         }
 
         var model = new CostModel(layout, profile);
-        double between = (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.NetworkSeconds(step, rounds));
+        double between = (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.RoundSeconds(step, rounds));
         return (rounds * Math.Max(inside, between)) + Math.Min(inside, between);
     }
 
@@ -108,14 +108,15 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
     private long RoundsForOverlap()
     {
-        const double WorthDoubling = 0.95;
-        long rounds = 1, most = TotalBytes / Math.Max(1, 2 * profile.Node.ChunkBytes);
-        while (2 * rounds <= most && Seconds(2 * rounds) < WorthDoubling * Seconds(rounds))
+        const double WorthMoreRounds = 0.95;
+        (long best, double least) = (1, Seconds(1));
+        for (long rounds = 2, most = TotalBytes / Math.Max(1, 2 * profile.Node.ChunkBytes); rounds <= most; rounds *= 2)
         {
-            rounds *= 2;
+            double seconds = Seconds(rounds);
+            (best, least) = seconds < WorthMoreRounds * least ? (rounds, seconds) : (best, least);
         }
 
-        return rounds;
+        return best;
     }
 
     /// <summary>One pass of equal rounds, and passes for what it leaves over.</summary>

@@ -3,8 +3,8 @@ using Tutti.Planning;
 
 namespace Tutti.Engines.Mpi;
 
-/// <summary>What the ranks find out together at the start: who shares memory, and whether the kernel copies between them.</summary>
-internal sealed record HostSurvey(Layout Layout, Arena Arena, Access Access, int[] Processes)
+/// <summary>What the ranks find out together at the start: who shares memory and cores, what joins the hosts, and whether the kernel copies between them.</summary>
+internal sealed record HostSurvey(Layout Layout, Arena Arena, Access Access, int[] Processes, bool IsOversubscribed, bool UsesTcp)
 {
     public static HostSurvey Take(MpiComm comm, Settings settings, bool isWholeJob)
     {
@@ -18,7 +18,7 @@ internal sealed record HostSurvey(Layout Layout, Arena Arena, Access Access, int
 
         (int firstRank, bool canRead) = Probe(host, comm.Rank);
         host.Free();
-        Finding[] findings = comm.Allgather(new Finding(firstRank, shared is null ? comm.Rank : firstRank, Environment.ProcessId, canRead));
+        Finding[] findings = comm.Allgather(new Finding(firstRank, shared is null ? comm.Rank : firstRank, Environment.ProcessId, canRead, Machine.Kernel, Machine.Current.Cores, Machine.HasFastNetwork));
         int[] labels = [.. findings.Select(finding => finding.Memory)];
         if (settings.Layout is Layout wanted && (isWholeJob || wanted.Ranks == labels.Length))
         {
@@ -34,7 +34,9 @@ internal sealed record HostSurvey(Layout Layout, Arena Arena, Access Access, int
         }
 
         Access access = findings.All(finding => finding.CanRead) ? Access.SingleCopy : Access.Staged;
-        return new HostSurvey(Layout.OfLabels(labels), shared ?? new PrivateArena(), access, [.. findings.Select(finding => finding.Process)]);
+        bool usesTcp = findings.Any(finding => finding.Host != 0) && !findings.Any(finding => finding.HasFastNetwork);
+        bool isOversubscribed = findings.CountBy(finding => (finding.Kernel, finding.Cores)).Any(machine => machine.Value > machine.Key.Cores);
+        return new HostSurvey(Layout.OfLabels(labels), shared ?? new PrivateArena(), access, [.. findings.Select(finding => finding.Process)], isOversubscribed, usesTcp);
     }
 
     private static string? Misfit(Layout wanted, Finding[] findings)
@@ -66,5 +68,5 @@ internal sealed record HostSurvey(Layout Layout, Arena Arena, Access Access, int
     private readonly record struct Offer(Guid Secret, nint Address, int Process, int Rank);
 
     /// <summary>The lowest rank on the host, and the lowest that this rank shares memory with.</summary>
-    private readonly record struct Finding(int Host, int Memory, int Process, bool CanRead);
+    private readonly record struct Finding(int Host, int Memory, int Process, bool CanRead, Guid Kernel, int Cores, bool HasFastNetwork);
 }

@@ -20,11 +20,15 @@ internal sealed unsafe class MpiEngine : Engine
     /// <summary>Lets threads take turns, unless MPI does that itself.</summary>
     private readonly Lock? gate;
 
+    /// <summary>Null unless the library yields in every poll. Our waits yield by themselves, so that is off during our calls.</summary>
+    private readonly bool* libraryYields;
+
     private volatile Exception? failure;
     private bool hasAbandoned;
 
-    // These two only pace Poke, so races on them are harmless.
+    // These only pace the waiting, so races on them are harmless.
     private int pending;
+    private int sending;
     private int pokesSkipped;
 
     /// <summary>Collective over <paramref name="parent"/>. Bad settings make it throw on every rank.</summary>
@@ -36,14 +40,17 @@ internal sealed unsafe class MpiEngine : Engine
         : base(parent.Rank)
     {
         mpi = parent.Mpi;
-        Settings = Settings.Read(parent.Broadcast(Rank == 0 ? Settings.Capture(overrides) : []));
-        survey = HostSurvey.Take(parent, Settings, isWholeJob: parent.Size == new MpiComm(mpi, mpi.World).Size);
+        Settings given = Settings.Read(parent.Broadcast(Rank == 0 ? Settings.Capture(overrides) : []));
+        survey = HostSurvey.Take(parent, given, isWholeJob: parent.Size == new MpiComm(mpi, mpi.World).Size);
+        Settings = survey.UsesTcp && given.Profile.Ports is null ? given with { Profile = given.Profile.OverTcp(survey.Layout.SmallestNode, survey.IsOversubscribed) } : given;
         Comm = parent.Duplicate();
         Tags = new TagPool(Comm.HighestTag);
         int level = mpi.ThreadLevel;
         gate = level == MpiLibrary.ThreadMultiple ? null : ProcessGate;
         AllowsBackgroundThread = level >= (ownsMpi ? MpiLibrary.ThreadSerialized : MpiLibrary.ThreadMultiple);
         farewell = saysFarewell ? new Farewell(this) : null;
+        libraryYields = mpi.YieldSwitch;
+        Pace.IsAlwaysCrowded = survey.IsOversubscribed;
         notices = new FailureNotices(this);
         lock (ProcessGate)
         {
@@ -52,6 +59,8 @@ internal sealed unsafe class MpiEngine : Engine
     }
 
     public MpiComm Comm { get; }
+
+    public HostSurvey Survey => survey;
 
     public override Layout Layout => survey.Layout;
 
@@ -64,6 +73,10 @@ internal sealed unsafe class MpiEngine : Engine
     public override Access Access => survey.Access;
 
     public override bool MaySleep => false;
+
+    public override bool SleepsOnFlags => survey.IsOversubscribed;
+
+    public override bool IsSending => sending > 0;
 
     public override bool AllowsBackgroundThread { get; }
 
@@ -86,21 +99,21 @@ internal sealed unsafe class MpiEngine : Engine
         Status status;
         nint request = transfer.Request;
         int ended = 0, moved = transfer.Bytes;
-        gate?.Enter();
+        Enter();
         int outcome = mpi.Test(&request, &ended, (int*)&status);
         if (outcome == 0 && ended != 0 && transfer.IsReceive)
         {
             outcome = mpi.GetCount((int*)&status, mpi.Byte, &moved);
         }
 
-        gate?.Exit();
+        Exit();
         pokesSkipped = ended == 0 ? -1 : pokesSkipped;
         if (outcome == 0 && ended == 0)
         {
             return false;
         }
 
-        pending--;
+        (pending, sending) = (pending - 1, sending - (transfer.IsReceive ? 0 : 1));
         (transfer.Moved, transfer.IsPending) = (outcome == 0 ? moved : Transfer.Truncated, false);
         if (outcome != 0 && !mpi.IsTruncation(outcome))
         {
@@ -158,9 +171,9 @@ internal sealed unsafe class MpiEngine : Engine
         int found = 0;
         if (failure is null)
         {
-            gate?.Enter();
+            Enter();
             _ = mpi.Iprobe(mpi.AnySource, tag, Comm.Handle, &found, (int*)&status);
-            gate?.Exit();
+            Exit();
         }
 
         return found != 0 ? mpi.SourceOf((int*)&status) : null;
@@ -174,9 +187,9 @@ internal sealed unsafe class MpiEngine : Engine
         }
 
         nint request = transfer.Request;
-        gate?.Enter();
+        Enter();
         _ = transfer.IsReceive ? ((delegate* unmanaged<nint*, int>)mpi.Function("Cancel"))(&request) : 0;
-        gate?.Exit();
+        Exit();
         try
         {
             // Sends cannot be cancelled, nor can receives that have begun. One in the arena does no harm, since a failed
@@ -238,18 +251,39 @@ internal sealed unsafe class MpiEngine : Engine
     private void Start(Transfer transfer, bool receives, byte* data, int bytes, int peer, int tag)
     {
         nint request = 0;
-        gate?.Enter();
+        Enter();
         int outcome = failure is null ? (receives ? mpi.Irecv : mpi.Isend)(data, bytes, mpi.Byte, peer, tag, Comm.Handle, &request) : 0;
-        gate?.Exit();
+        Exit();
         if (outcome != 0 || failure is not null)
         {
             mpi.Check(outcome, receives ? $"Irecv from rank {peer}" : $"Isend to rank {peer}");
             throw new TuttiException(failure!.Message, failure);
         }
 
-        pending++;
+        (pending, sending) = (pending + 1, sending + (receives ? 0 : 1));
         transfer.Request = request;
         transfer.Open(receives, data, bytes, peer, tag);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Enter()
+    {
+        gate?.Enter();
+        if (libraryYields is not null)
+        {
+            *libraryYields = false;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Exit()
+    {
+        if (libraryYields is not null)
+        {
+            *libraryYields = true;
+        }
+
+        gate?.Exit();
     }
 
     [InlineArray(MpiLibrary.StatusInts)]

@@ -59,6 +59,9 @@ internal sealed unsafe class MpiLibrary
 
     public delegate* unmanaged<int*, nint, int*, int> GetCount { get; }
 
+    /// <summary>Open MPI's switch for giving up the core in every poll, even one that has just brought a message. Null unless it is on.</summary>
+    public bool* YieldSwitch => Symbol("ompi_mpi_yield_when_idle") is nint asked and not 0 && *(bool*)asked ? (bool*)Symbol("opal_progress_yield_when_idle") : null;
+
     public bool IsInitialized => Ask("Initialized") != 0;
 
     public bool IsFinalized => Ask("Finalized") != 0;
