@@ -168,7 +168,7 @@ static void costs(void)
     MPI_Allreduce_init(send, receive, count, MPI_FLOAT, MPI_SUM, comm, MPI_INFO_NULL, &request);
     race(2, (void (*[])(void)){ ours, our_persistent }, 0, medians);
     MPI_Request_free(&request);
-    printf("| A cached allreduce of 8 bytes, over executing its plan as a persistent request | %+.0f ns (%.0f against %.0f) | 50 ns |\n", (medians[0] - medians[1]) * 1e9, medians[0] * 1e9, medians[1] * 1e9);
+    printf("| An allreduce of 8 bytes: blocking, and persistent | %.0f, %.0f ns | |\n", medians[0] * 1e9, medians[1] * 1e9);
 
     collective = ALLGATHERV;
     race(2, (void (*[])(void)){ ours_with_new_counts, theirs_with_new_counts }, 2000, medians);

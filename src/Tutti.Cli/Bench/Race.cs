@@ -21,12 +21,18 @@ internal sealed class Race(Communicator comm, Method method)
     private const int FewMethods = 1;
     private const int MostRepeats = 50;
 
-    /// <summary>Calls a contestant once on new input, and tells every rank what is wrong with the result, if anything.</summary>
+    /// <summary>Calls a contestant twice, each time on new input, and tells every rank what is wrong with the result, if anything.</summary>
     public string? Try(Contestant contestant)
     {
-        contestant.Payload.Refill();
-        contestant.Call();
-        return Fault(contestant);
+        string? fault = null;
+        for (int call = 0; call < 2 && fault is null; call++)
+        {
+            contestant.Payload.Refill();
+            contestant.Call();
+            fault = Fault(contestant);
+        }
+
+        return fault;
     }
 
     /// <summary>The median seconds for one call of each contestant.</summary>

@@ -15,8 +15,21 @@ internal static class JobChecks
         Engine engine = world.Group.Engine;
         string layout = $"{engine.Layout} (nodes: {world.NodeCount}, ranks: {world.Size})";
         return engine is MpiEngine mpi
-            ? [new("engine", Health.Ok, mpi.Comm.Mpi.Version), new("layout", Health.Ok, layout), .. InsideHosts(world, mpi), SelfTest(world)]
+            ? [new("engine", Health.Ok, mpi.Comm.Mpi.Version), new("layout", Health.Ok, layout), .. InsideHosts(world, mpi), .. BetweenHosts(mpi.Survey), SelfTest(world)]
             : [new("engine", Health.Ok, "threads, which read each other's buffers in place"), new("layout", Health.Ok, layout), SelfTest(world)];
+    }
+
+    private static IEnumerable<Finding> BetweenHosts(HostSurvey survey)
+    {
+        if (survey.UsesTcp)
+        {
+            yield return new("network", Health.Ok, "no host has a fast network device, so plans assume TCP unless the profile has step times");
+        }
+
+        if (survey.IsOversubscribed)
+        {
+            yield return new("cores", Health.Note, "a machine has more ranks than cores, so waiting ranks yield or sleep", "For full speed, start at most one rank for each core.");
+        }
     }
 
     private static Finding[] InsideHosts(Communicator world, MpiEngine engine)

@@ -58,8 +58,8 @@ internal static class PredefinedTypes
     {
         1 => BuiltIn<sbyte>.Find(reduction),
         2 => BuiltIn<short>.Find(reduction),
-        4 => BuiltIn<int>.Find(reduction),
-        8 => BuiltIn<long>.Find(reduction),
+        4 => WideSum.Widen(BuiltIn<int>.Find(reduction), reduction, isReal: false, 4),
+        8 => WideSum.Widen(BuiltIn<long>.Find(reduction), reduction, isReal: false, 8),
         _ => null,
     };
 
@@ -67,8 +67,8 @@ internal static class PredefinedTypes
     {
         1 => BuiltIn<byte>.Find(reduction),
         2 => BuiltIn<ushort>.Find(reduction),
-        4 => BuiltIn<uint>.Find(reduction),
-        8 => BuiltIn<ulong>.Find(reduction),
+        4 => WideSum.Widen(BuiltIn<uint>.Find(reduction), reduction, isReal: false, 4),
+        8 => WideSum.Widen(BuiltIn<ulong>.Find(reduction), reduction, isReal: false, 8),
         _ => null,
     };
 
@@ -83,15 +83,15 @@ internal static class PredefinedTypes
 
     private static Kernel? Real(Datatype type, Reduction reduction, nint op) => type.Size switch
     {
-        4 => BuiltIn<float>.Find(reduction),
-        8 => BuiltIn<double>.Find(reduction),
+        4 => WideSum.Widen(BuiltIn<float>.Find(reduction), reduction, isReal: true, 4),
+        8 => WideSum.Widen(BuiltIn<double>.Find(reduction), reduction, isReal: true, 8),
         _ => reduction <= Reduction.Max ? Borrowed(type, reduction, op) : null,
     };
 
     private static Kernel? ComplexNumber(Datatype type, Reduction reduction, nint op) => (reduction, type.Size) switch
     {
-        (Reduction.Sum, 8) => new LoopKernel<float, Arithmetic<float, Operators.Sum>>(nameof(Reduction.Sum), Ordering.SameTree, lanes: 2),
-        (Reduction.Sum, 16) => BuiltIn<Complex>.Find(reduction),
+        (Reduction.Sum, 8) => WideSum.Widen(new LoopKernel<float, Arithmetic<float, Operators.Sum>>(nameof(Reduction.Sum), Ordering.SameTree, lanes: 2), reduction, isReal: true, 4),
+        (Reduction.Sum, 16) => WideSum.Widen(BuiltIn<Complex>.Find(reduction), reduction, isReal: true, 8),
         (Reduction.Sum or Reduction.Product, _) => Borrowed(type, reduction, op),
         _ => null,
     };

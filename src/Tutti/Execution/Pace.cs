@@ -2,6 +2,7 @@ using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics.Arm;
 using System.Runtime.Intrinsics.X86;
+using Tutti.Engines;
 
 namespace Tutti.Execution;
 
@@ -18,6 +19,8 @@ internal sealed unsafe class Pace
 
     /// <summary>Rises with slow yields and falls with quick ones. Races on it are harmless.</summary>
     private int crowding;
+    private int slowYields;
+    private long preemptions;
 
     /// <summary>For ranks that are known to share cores. Peers that sleep would make their yields look quick.</summary>
     public bool IsAlwaysCrowded
@@ -46,11 +49,31 @@ internal sealed unsafe class Pace
         else
         {
             Thread.Yield();
-            int updated = Math.Clamp(crowding + (Stopwatch.GetTimestamp() - before > slowYieldTicks ? 4 : -1), IsAlwaysCrowded ? Crowded : 0, 4 * Crowded);
-            if (updated != crowding)
-            {
-                crowding = updated;
-            }
+            Learn(wasSlow: Stopwatch.GetTimestamp() - before > slowYieldTicks);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Learn(bool wasSlow)
+    {
+        if (IsAlwaysCrowded)
+        {
+            return;
+        }
+
+        int updated = Math.Clamp(crowding + (wasSlow ? 4 : -1), 0, 4 * Crowded);
+
+        // On some virtual machines every system call is slow, so ask now and then whether anyone took the core.
+        if (wasSlow && OperatingSystem.IsLinux() && (crowding < Crowded || ++slowYields % 16 == 0))
+        {
+            long earlier = preemptions;
+            preemptions = Posix.Preemptions();
+            updated = preemptions == earlier && preemptions > 0 ? 0 : updated;
+        }
+
+        if (updated != crowding)
+        {
+            crowding = updated;
         }
     }
 

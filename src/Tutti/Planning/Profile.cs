@@ -38,7 +38,7 @@ internal sealed record NodeProfile
     public long SingleCopyBytes { get; init; } = Never;
 
     /// <summary>From this result size stores bypass the cache.</summary>
-    public long StreamBytes { get; init; } = 8 << 20;
+    public long StreamBytes { get; init; } = 32 << 20;
 
     /// <summary>The most ranks that wait for each other directly. Larger nodes use trees of this degree.</summary>
     public int FanIn { get; init; } = 8;

@@ -31,6 +31,18 @@ public sealed class MpiTests
     }
 
     [Theory]
+    [InlineData(Launcher.OpenMpi, "3")]
+    [InlineData(Launcher.Mpich, "2")]
+    public void The_paths_that_only_a_profile_turns_on_are_right(Launcher launcher, string layout)
+    {
+        string profile = Path.GetTempFileName();
+        File.WriteAllText(profile, """{ "tuttiProfile": 1, "node": { "singleCopyBytes": 64, "streamBytes": 2048, "shareBytes": 16, "fanIn": 2 } }""");
+        var job = Job.Launch(launcher, layout, [Scenarios, "describe", "random", "edge-buffers", "slow-rank", "any-start-order"], [$"TUTTI_PROFILE={profile}"]);
+        File.Delete(profile);
+        Assert.Contains("SingleCopy", job.Succeeded().Output);
+    }
+
+    [Theory]
     [InlineData(Launcher.OpenMpi, "libmpi.so.40")]
     [InlineData(Launcher.Mpich, "libmpich.so.12")]
     public void A_host_can_hand_over_its_own_communicator(Launcher launcher, string library) =>
