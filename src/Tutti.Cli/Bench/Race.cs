@@ -18,6 +18,7 @@ internal sealed record Method(int Rounds, double TurnSeconds, bool Barrier, bool
 /// <summary>Times contestants in turns, so that a change in the machine's speed hits all alike. A turn counts as long as its slowest rank.</summary>
 internal sealed class Race(Communicator comm, Method method)
 {
+    private const int MostCalls = 1 << 20;
     private const int FewMethods = 1;
     private const int MostRepeats = 50;
 
@@ -43,7 +44,7 @@ internal sealed class Race(Communicator comm, Method method)
         double[][] seconds = [.. contestants.Select(_ => new double[method.Rounds])];
         for (int round = 0, repeats = 0; round < method.Rounds; round++)
         {
-            long compiled = JitInfo.GetCompiledMethodCount();
+            (long compiled, bool disturbed) = (JitInfo.GetCompiledMethodCount(), false);
             for (int turn = 0; turn < contestants.Count; turn++)
             {
                 int index = (round + turn) % contestants.Count;
@@ -56,7 +57,15 @@ internal sealed class Race(Communicator comm, Method method)
 
                 // One call that is not timed brings this contestant's memory back into the caches.
                 contestant.Call();
-                seconds[index][round] = Turn(contestant, calls[index]).InCalls / calls[index];
+                (double inCalls, double inAll) = Turn(contestant, calls[index]);
+                seconds[index][round] = inCalls / calls[index];
+
+                // A hiccup during calibration leaves too few calls, and the turn would time little but its start.
+                if (inAll < method.TurnSeconds / 8 && calls[index] < MostCalls)
+                {
+                    (calls[index], disturbed) = (Calibrate(contestant), true);
+                }
+
                 if (checks && Fault(contestant) is string fault)
                 {
                     throw new WrongResultException(fault);
@@ -64,7 +73,7 @@ internal sealed class Race(Communicator comm, Method method)
             }
 
             // The runtime's optimising thread takes a core from whoever's turn it is, so such a round is run again for all.
-            bool disturbed = comm.Allreduce(JitInfo.GetCompiledMethodCount() > compiled + FewMethods, Reduction.LogicalOr);
+            disturbed |= comm.Allreduce(JitInfo.GetCompiledMethodCount() > compiled + FewMethods, Reduction.LogicalOr);
             round -= disturbed && repeats++ < MostRepeats ? 1 : 0;
         }
 
@@ -73,7 +82,6 @@ internal sealed class Race(Communicator comm, Method method)
 
     private int Calibrate(Contestant contestant)
     {
-        const int MostCalls = 1 << 20;
         for (int calls = 1; ; calls *= 4)
         {
             double seconds = Math.Min(Turn(contestant, calls).InAll, Turn(contestant, calls).InAll);

@@ -42,14 +42,6 @@ internal static unsafe partial class Posix
         return true;
     }
 
-    /// <summary>How often the calling thread has lost its core to another. It stays 0 on kernels that do not count.</summary>
-    public static long Preemptions()
-    {
-        const int OfThread = 1, Words = 18;
-        long* usage = stackalloc long[Words];
-        return sizeof(nint) == sizeof(long) && GetUsage(OfThread, usage) == 0 ? usage[Words - 1] : 0;
-    }
-
     /// <summary>Sleeps while a word of shared memory holds <paramref name="seen"/>, until it is woken or the time is up.</summary>
     public static void SleepOn(int* word, int seen, long nanoseconds)
     {
@@ -91,9 +83,6 @@ internal static unsafe partial class Posix
 
     [LibraryImport("libc", EntryPoint = "mmap", SetLastError = true)]
     private static partial byte* Map(void* address, long bytes, int protection, int flags, int file, long offset);
-
-    [LibraryImport("libc", EntryPoint = "getrusage")]
-    private static partial int GetUsage(int who, long* usage);
 
     [LibraryImport("libc", EntryPoint = "syscall")]
     private static partial long SystemCall(long number, int* word, long operation, long value, long* time);

@@ -2,44 +2,54 @@ using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics.Arm;
 using System.Runtime.Intrinsics.X86;
-using Tutti.Engines;
 
 namespace Tutti.Execution;
 
 /// <summary>
-/// Decides whether a waiting rank spins or yields. A yield that takes long shows that another thread wanted the core,
-/// which finds oversubscription however it came about: containers, binding or other jobs.
+/// Decides whether a waiting rank spins or yields. A spin in vain and then a slow yield show that another thread wanted
+/// the core, which finds oversubscription however it came about. But that thread may be no rank at all, and yielding to it
+/// in every wait would be ruinous. So the rank yields only for a while, which doubles each time that spinning fails again.
 /// </summary>
 internal sealed unsafe class Pace
 {
-    private const int Crowded = 8;
+    private const int MostYields = 512;
+
+    /// <summary>So many waits without a slow yield show that the peers have cores of their own.</summary>
+    private const int ConvincingWaits = 16;
 
     private readonly long spinTicks = Stopwatch.Frequency / 50_000;
     private readonly long slowYieldTicks = Stopwatch.Frequency / 600_000;
 
-    /// <summary>Rises with slow yields and falls with quick ones. Races on it are harmless.</summary>
-    private int crowding;
-    private int slowYields;
-    private long preemptions;
+    // Races on these are harmless.
+    private long yieldsLeft;
+    private long spunWaits;
+    private long lastWait;
+    private int yieldsInARow = 1;
 
     /// <summary>For ranks that are known to share cores. Peers that sleep would make their yields look quick.</summary>
-    public bool IsAlwaysCrowded
-    {
-        get;
-        set => (field, crowding) = (value, value ? Crowded : 0);
-    }
+    public void NeverSpin() => yieldsLeft = long.MaxValue;
 
     /// <summary>Polls a flag for some microseconds, if this rank has a core to itself.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool Spin(long* flag, long wanted) => crowding < Crowded && (Poll(flag, wanted) || SpinOn(flag, wanted));
+    public bool Spin(long* flag, long wanted)
+    {
+        if (yieldsLeft > 0)
+        {
+            return false;
+        }
+
+        spunWaits++;
+        return Poll(flag, wanted) || SpinOn(flag, wanted);
+    }
 
     /// <summary>Passes the time between two polls of a wait that last moved at <paramref name="since"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Pause(long since, bool maySleep)
     {
         long before = Stopwatch.GetTimestamp();
-        if (crowding < Crowded && before - since < spinTicks)
+        if (yieldsLeft <= 0 && before - since < spinTicks)
         {
+            (spunWaits, lastWait) = (spunWaits + (since == lastWait ? 0 : 1), since);
             Relax();
         }
         else if (maySleep && before - since > Stopwatch.Frequency / 20)
@@ -49,31 +59,15 @@ internal sealed unsafe class Pace
         else
         {
             Thread.Yield();
-            Learn(wasSlow: Stopwatch.GetTimestamp() - before > slowYieldTicks);
-        }
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Learn(bool wasSlow)
-    {
-        if (IsAlwaysCrowded)
-        {
-            return;
-        }
-
-        int updated = Math.Clamp(crowding + (wasSlow ? 4 : -1), 0, 4 * Crowded);
-
-        // On some virtual machines every system call is slow, so ask now and then whether anyone took the core.
-        if (wasSlow && OperatingSystem.IsLinux() && (crowding < Crowded || ++slowYields % 16 == 0))
-        {
-            long earlier = preemptions;
-            preemptions = Posix.Preemptions();
-            updated = preemptions == earlier && preemptions > 0 ? 0 : updated;
-        }
-
-        if (updated != crowding)
-        {
-            crowding = updated;
+            if (yieldsLeft > 0)
+            {
+                yieldsLeft--;
+            }
+            else if (spunWaits > 0 && Stopwatch.GetTimestamp() - before > slowYieldTicks)
+            {
+                yieldsInARow = spunWaits >= ConvincingWaits ? 1 : Math.Min(2 * yieldsInARow, MostYields);
+                (yieldsLeft, spunWaits) = (yieldsInARow, 0);
+            }
         }
     }
 

@@ -50,8 +50,12 @@ internal sealed unsafe class MpiEngine : Engine
         AllowsBackgroundThread = level >= (ownsMpi ? MpiLibrary.ThreadSerialized : MpiLibrary.ThreadMultiple);
         farewell = saysFarewell ? new Farewell(this) : null;
         libraryYields = mpi.YieldSwitch;
-        Pace.IsAlwaysCrowded = survey.IsOversubscribed;
         notices = new FailureNotices(this);
+        if (survey.IsOversubscribed)
+        {
+            Pace.NeverSpin();
+        }
+
         lock (ProcessGate)
         {
             living = [.. living, this];
