@@ -1,5 +1,5 @@
 /* Under the preload, MPI_X is Tutti and PMPI_X is the MPI library. They take turns, with calls back to back, and
- * every figure is a median over rounds of the slowest rank's time. Modes: table, costs, start. */
+ * every figure is a median over rounds of the slowest rank's time. Modes: table [MOST_BYTES], costs, start. */
 #include <math.h>
 #include <mpi.h>
 #include <stdio.h>
@@ -113,9 +113,10 @@ static void check_ours(void)
     }
 }
 
-static void table(void)
+static void table(int most_bytes)
 {
     int rows = sizeof sizes / sizeof *sizes;
+    while (sizes[rows - 1] > most_bytes) rows--;
     double logs[COLLECTIVES] = { 0 }, least = INFINITY;
     printf("| Bytes | %s, µs | Speed-up | %s, µs | Speed-up | %s, µs | Speed-up |\n", names[0], names[1], names[2]);
     puts("| ---: | ---: | ---: | ---: | ---: | ---: | ---: |");
@@ -197,10 +198,11 @@ int main(int argc, char **argv)
         return MPI_Finalize();
     }
 
-    size_t floats = (size_t)size * MOST_BYTES / sizeof(float);
+    int most_bytes = argc > 2 ? atoi(argv[2]) : MOST_BYTES;
+    size_t floats = (size_t)size * most_bytes / sizeof(float);
     counts = calloc(size, sizeof(int)), displacements = calloc(size, sizeof(int));
     send = malloc(floats * sizeof(float)), receive = malloc(floats * sizeof(float));
     for (size_t index = 0; index < floats; index++) receive[index] = send[index] = rank + index % 100;
-    strcmp(argv[1], "table") == 0 ? table() : costs();
+    strcmp(argv[1], "table") == 0 ? table(most_bytes) : costs();
     return MPI_Finalize();
 }
