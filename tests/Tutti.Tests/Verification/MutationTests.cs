@@ -203,6 +203,16 @@ public class MutationTests
     }
 
     [Fact]
+    public void A_rank_that_keeps_its_outbox_while_the_others_trade_is_caught()
+    {
+        Subject subject = Subject.Compile(Cases.Floats(Collective.Allgather, 100).On("2"));
+        Verifier.Verify(subject);
+        subject.Programs[1] = subject.Programs[1] with { OddLapBodies = null };
+
+        Assert.Throws<FlawException>(() => Verifier.Verify(subject));
+    }
+
+    [Fact]
     public void Writes_stay_out_of_send_buffers_gaps_flags_and_other_slots()
     {
         Blueprint plan = new Problem(Collective.Allgatherv, 1) { Counts = [8, 8], Displacements = [0, 16] }.On("2");
