@@ -17,9 +17,9 @@ internal readonly record struct JobSurvey(int Refused, Reason Refusal, bool Allo
     private static readonly string[] GpuQueries = ["MPIX_Query_cuda_support", "MPIX_Query_rocm_support", "MPIX_Query_hip_support", "MPIX_Query_ze_support"];
     private static readonly string[] GpuSwitches = ["MPICH_GPU_SUPPORT_ENABLED", "MV2_USE_CUDA", "MV2_USE_ROCM", "I_MPI_OFFLOAD"];
 
-    public static JobSurvey Take(MpiComm world)
+    public static JobSurvey Take(MpiComm world, byte[] captured)
     {
-        Settings settings = world.Rank == 0 ? Settings.Load() : Settings.Default;
+        Settings settings = world.Rank == 0 ? Settings.Read(captured) : Settings.Default;
         int disabled = settings.Disabled.Aggregate(0, (bits, item) => bits | Functions.Parse(item));
         Finding[] all = world.Allgather(new Finding(disabled, settings.HostBuffers, MayUseGpu(), world.Mpi.ThreadLevel == MpiLibrary.ThreadMultiple, CanRun: true));
         if (!Array.TrueForAll(all, rank => rank.CanRun))

@@ -18,9 +18,10 @@ internal sealed class Session
 
     private Session(MpiComm world)
     {
-        (rank, Abi, Survey) = (world.Rank, new Abi(world.Mpi), JobSurvey.Take(world));
+        byte[] captured = world.Rank == 0 ? Settings.Capture() : [];
+        (rank, Abi, Survey) = (world.Rank, new Abi(world.Mpi), JobSurvey.Take(world, captured));
         Report = Survey.Reports ? new Report() : null;
-        engine = Survey.Refused == Functions.All ? null : new MpiEngine(world, ownsMpi: false);
+        engine = Survey.Refused == Functions.All ? null : new MpiEngine(world, ownsMpi: false, capture: () => captured);
         Settings settings = engine?.Settings ?? Settings.Default;
         Checks = settings.Check;
         Comms = new Comms(Abi, attributes);

@@ -10,6 +10,8 @@ internal sealed unsafe class Cursor
     /// <summary>Before the first instruction, while the slot is not known to be free.</summary>
     public const int Acquiring = -1;
 
+    private const int StageBits = 16;
+
     /// <summary>The address of each region.</summary>
     public readonly byte** Regions;
 
@@ -35,6 +37,14 @@ internal sealed unsafe class Cursor
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public byte* Address(in Operand operand) => Regions[operand.Region] + operand.Offset + (RoundInPass * operand.Stride);
+
+    /// <summary>A local rank's flag for this round.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public long* FlagOf(int local) => (long*)(Regions[Region.Flags] + (local * Region.FlagSpacing));
+
+    /// <summary>What a flag holds once its rank has reached a stage of this round.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public long Stamp(int stage) => ((Round + 1) << StageBits) + stage;
 
     public void Reserve(int transfers)
     {

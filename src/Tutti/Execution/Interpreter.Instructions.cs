@@ -10,8 +10,6 @@ namespace Tutti.Execution;
 /// <summary>The instructions. A round can stop at any wait, and go on later from its cursor.</summary>
 internal sealed unsafe partial class Interpreter
 {
-    private const int StageBits = 16;
-
     private byte[] spare = [];
     private nint[] addresses = [];
 
@@ -33,7 +31,7 @@ internal sealed unsafe partial class Interpreter
 
         Instruction[] code = body.Code;
         byte* flags = cursor.Regions[Region.Flags];
-        long stamp = (cursor.Round + 1) << StageBits;
+        long stamp = cursor.Stamp(0);
         for (; (uint)next < (uint)code.Length; next++)
         {
             ref Instruction instruction = ref code[next];

@@ -104,7 +104,7 @@ internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Opera
         }
 
         ref Instruction instruction = ref executable.Bodies[cursor.Body].Code[cursor.Next];
-        return instruction.WaitStage != 0 && lane.TrySleep(cursor.Round, instruction.WaitPeer, ((cursor.Round + 1) << StageBits) + instruction.WaitStage);
+        return instruction.WaitStage != 0 && Lane.TrySleep(cursor.FlagOf(instruction.WaitPeer), cursor.Stamp(instruction.WaitStage));
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -160,7 +160,7 @@ internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Opera
                 break;
             }
 
-            if (instruction.WaitStage != 0 && Volatile.Read(ref *(long*)(cursor.Regions[Region.Flags] + (instruction.WaitPeer * Region.FlagSpacing))) < ((cursor.Round + 1) << StageBits) + instruction.WaitStage)
+            if (instruction.WaitStage != 0 && Volatile.Read(ref *cursor.FlagOf(instruction.WaitPeer)) < cursor.Stamp(instruction.WaitStage))
             {
                 ranks[count++] = lane.LocalRanks[instruction.WaitPeer];
             }

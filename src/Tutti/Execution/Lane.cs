@@ -116,10 +116,9 @@ internal sealed unsafe class Lane
 
     /// <summary>Sleeps on a peer's flag if it is still short of <paramref name="wanted"/>, and says whether it was.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public bool TrySleep(long round, int peer, long wanted)
+    public static bool TrySleep(long* flag, long wanted)
     {
         const long LongestNanoseconds = 1_000_000;
-        long* flag = (long*)(FlagsOf(round) + (peer * Spacing));
         Interlocked.Exchange(ref flag[SleepersWord], 1);
         long seen = Volatile.Read(ref *flag);
         if (seen < wanted)

@@ -35,12 +35,12 @@ internal sealed unsafe class MpiEngine : Engine
     /// <param name="parent">The ranks of the engine.</param>
     /// <param name="ownsMpi">Whether Tutti initialised MPI, so that no one else calls it.</param>
     /// <param name="saysFarewell">Whether this is <c>World.Run</c>, in which every rank ends with <see cref="SayFarewell"/>.</param>
-    /// <param name="overrides">Values that replace rank 0's variables.</param>
-    public MpiEngine(MpiComm parent, bool ownsMpi, bool saysFarewell = false, IReadOnlyDictionary<string, string>? overrides = null)
+    /// <param name="capture">Gives rank 0's settings, in place of a plain <see cref="Settings.Capture(IReadOnlyDictionary{string, string})"/>.</param>
+    public MpiEngine(MpiComm parent, bool ownsMpi, bool saysFarewell = false, Func<byte[]>? capture = null)
         : base(parent.Rank)
     {
         mpi = parent.Mpi;
-        Settings given = Settings.Read(parent.Broadcast(Rank == 0 ? Settings.Capture(overrides) : []));
+        Settings given = Settings.Read(parent.Broadcast(Rank == 0 ? capture?.Invoke() ?? Settings.Capture() : []));
         survey = HostSurvey.Take(parent, given, isWholeJob: parent.Size == new MpiComm(mpi, mpi.World).Size);
         Settings = survey.UsesTcp && given.Profile.Ports is null ? given with { Profile = given.Profile.OverTcp(survey.Layout.SmallestNode, survey.IsOversubscribed) } : given;
         Comm = parent.Duplicate();

@@ -19,7 +19,7 @@ internal static class MpiWorld
         try
         {
             library ??= Start(launcher, threadLevel);
-            RunRank(new MpiEngine(new MpiComm(library, library.World), ownsMpi, saysFarewell: true, overrides), body);
+            RunRank(new MpiEngine(new MpiComm(library, library.World), ownsMpi, saysFarewell: true, () => Settings.Capture(overrides)), body);
         }
         finally
         {
