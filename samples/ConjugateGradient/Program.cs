@@ -7,25 +7,29 @@ int status = 0;
 World.Run(comm =>
 {
     int n = Math.Max(96, comm.Size);
-    int firstRow = n * comm.Rank / comm.Size, rows = (n * (comm.Rank + 1) / comm.Size) - firstRow;
+    int firstRow = n * comm.Rank / comm.Size;
+    int rows = (n * (comm.Rank + 1) / comm.Size) - firstRow;
     double h = 1.0 / (n + 1);
 
     double[] Sample(Func<double, double, double> function) =>
         [.. Enumerable.Range(0, rows * n).Select(i => function(((i % n) + 1) * h, (firstRow + (i / n) + 1) * h))];
 
-    double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b) => comm.Allreduce(TensorPrimitives.Dot(a, b), Reduction.Sum);
+    double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b) =>
+        comm.Allreduce(TensorPrimitives.Dot(a, b), Reduction.Sum);
 
     // The five-point stencil is exact for cubics, so the solver must find this very function.
     double[] exact = Sample((x, y) => x * (1 - (x * x)) * y * (1 - y));
     double[] residual = Sample((x, y) => (6 * x * y * (1 - y)) + (2 * x * (1 - (x * x))));
-    double[] solution = new double[rows * n], product = new double[rows * n];
+    double[] solution = new double[rows * n];
+    double[] product = new double[rows * n];
 
     // The search direction has a halo row on each side. At the edge of the square it stays zero.
     double[] padded = new double[(rows + 2) * n];
     Span<double> direction = padded.AsSpan(n, rows * n);
     residual.CopyTo(direction);
 
-    double squares = Dot(residual, residual), target = 1e-24 * squares;
+    double squares = Dot(residual, residual);
+    double target = 1e-24 * squares;
     int iterations = 0;
     for (; squares > target && iterations < 10 * n; iterations++)
     {
@@ -45,7 +49,9 @@ World.Run(comm =>
     if (comm.Rank == 0)
     {
         Console.WriteLine($"{n} x {n} points, ranks: {comm.Size}, iterations: {iterations}");
-        Console.WriteLine($"Largest difference from the exact solution: {error:E1} ({(correct ? "correct" : "WRONG")})");
+        Console.WriteLine(
+            $"Largest difference from the exact solution: {error:E1} ({(correct ? "correct" : "WRONG")})"
+        );
         status = correct ? 0 : 1;
     }
 });
@@ -64,8 +70,10 @@ static void ApplyLaplacian(ReadOnlySpan<double> padded, Span<double> result, int
 {
     for (int i = 0; i < result.Length; i++)
     {
-        int centre = i + n, column = i % n;
-        double left = column > 0 ? padded[centre - 1] : 0, right = column < n - 1 ? padded[centre + 1] : 0;
+        int centre = i + n;
+        int column = i % n;
+        double left = column > 0 ? padded[centre - 1] : 0;
+        double right = column < n - 1 ? padded[centre + 1] : 0;
         result[i] = ((4 * padded[centre]) - left - right - padded[centre - n] - padded[centre + n]) / (h * h);
     }
 }

@@ -34,13 +34,17 @@ internal static class ExampleField
         var wave = new Complex[grid.PlanePoints];
         for (int radial = 0; radial < grid.Radial; radial++)
         {
-            double s = (radial + 0.5) / grid.Radial, resonant = -n * band.SafetyFactor(grid, radial);
+            double s = (radial + 0.5) / grid.Radial;
+            double resonant = -n * band.SafetyFactor(grid, radial);
             for (double m = Math.Round(resonant) - 2; m <= Math.Round(resonant) + 2; m++)
             {
                 double amplitude = Math.Exp(-Math.Pow((s - 0.6) / 0.25, 2) - Math.Pow(m - resonant, 2));
                 for (int theta = 0; theta < grid.Theta; theta++)
                 {
-                    wave[(theta * grid.Radial) + radial] += Complex.FromPolarCoordinates(amplitude, Math.Tau * m * theta / grid.Theta);
+                    wave[(theta * grid.Radial) + radial] += Complex.FromPolarCoordinates(
+                        amplitude,
+                        Math.Tau * m * theta / grid.Theta
+                    );
                 }
             }
         }

@@ -20,7 +20,8 @@ internal sealed class Failure(string message, int status = 1) : Exception(messag
         {
             work();
         }
-        catch (Exception error) when (error is IOException or InvalidDataException or UnauthorizedAccessException or OutOfMemoryException)
+        catch (Exception error)
+            when (error is IOException or InvalidDataException or UnauthorizedAccessException or OutOfMemoryException)
         {
             cause = error switch
             {

@@ -6,7 +6,15 @@ using FourierFilter.Filtering;
 namespace FourierFilter;
 
 /// <summary>The command line. <paramref name="Grid"/> is null unless the user gave one.</summary>
-internal sealed record Settings(Grid? Grid, int Clones, Band Band, int Steps, string? Input, string? Output, string? Drawing)
+internal sealed record Settings(
+    Grid? Grid,
+    int Clones,
+    Band Band,
+    int Steps,
+    string? Input,
+    string? Output,
+    string? Drawing
+)
 {
     public static Grid DefaultGrid { get; } = new(64, 256, 96);
 
@@ -14,20 +22,43 @@ internal sealed record Settings(Grid? Grid, int Clones, Band Band, int Steps, st
     public static Settings? Parse(string[] arguments, TextWriter help)
     {
         static Option<string> Flag(string name, string value, string description, string? fallback = null) =>
-            new(name) { HelpName = value, Description = description, DefaultValueFactory = fallback is null ? null : _ => fallback };
+            new(name)
+            {
+                HelpName = value,
+                Description = description,
+                DefaultValueFactory = fallback is null ? null : _ => fallback,
+            };
 
-        Option<string> grid = Flag("--grid", "NPHI,NTHETA,NR", $"Points in each direction [default: the input's shape, or {DefaultGrid}]");
+        Option<string> grid = Flag(
+            "--grid",
+            "NPHI,NTHETA,NR",
+            $"Points in each direction [default: the input's shape, or {DefaultGrid}]"
+        );
         Option<string> clones = Flag("--clones", "COUNT", "Copies of the grid, whose contributions add up", "1");
         Option<string> modes = Flag("--modes", "N,...", "Toroidal mode numbers to keep", "3,7");
         Option<string> band = Flag("--band", "DM", "Poloidal modes to keep on each side of m = -n q", "5");
         Option<string> q = Flag("--q", "Q0,Q1", "Safety factor on the axis and at the edge", "1.1,3.2");
         Option<string> steps = Flag("--steps", "COUNT", "Times to apply the filter [default: 10, or 1 with --input]");
-        Option<string> input = Flag("--input", "FILE.npy", "Array to filter, float64 or float32 [default: a wave in noise]");
+        Option<string> input = Flag(
+            "--input",
+            "FILE.npy",
+            "Array to filter, float64 or float32 [default: a wave in noise]"
+        );
         Option<string> output = Flag("--output", "FILE.npy", "Where to write the filtered array, as float64");
         Option<string> draw = Flag("--draw", "FILE.svg", "Where to draw the plane phi = 0, before and after");
-        var command = new RootCommand("Keeps the field-aligned Fourier modes of a field on a torus. Runs on threads, or under mpirun.")
+        var command = new RootCommand(
+            "Keeps the field-aligned Fourier modes of a field on a torus. Runs on threads, or under mpirun."
+        )
         {
-            grid, clones, modes, band, q, steps, input, output, draw,
+            grid,
+            clones,
+            modes,
+            band,
+            q,
+            steps,
+            input,
+            output,
+            draw,
         };
 
         ParseResult parsed = command.Parse(arguments);
@@ -47,19 +78,26 @@ internal sealed record Settings(Grid? Grid, int Clones, Band Band, int Steps, st
         {
             string? text = parsed.GetValue(option);
             string[]? items = text?.Split(',');
-            return items?.Select(item =>
-                items.Length == (count ?? items.Length) && T.TryParse(item, CultureInfo.InvariantCulture, out T? value) && isValid(value)
-                    ? value
-                    : throw Failure.Usage($"{option.Name} takes {expected}, not '{text}'.")).ToArray();
+            return items
+                ?.Select(item =>
+                    items.Length == (count ?? items.Length)
+                    && T.TryParse(item, CultureInfo.InvariantCulture, out T? value)
+                    && isValid(value)
+                        ? value
+                        : throw Failure.Usage($"{option.Name} takes {expected}, not '{text}'.")
+                )
+                .ToArray();
         }
 
-        int? Number(Option<string> option, int least) => List<int>(option, 1, value => value >= least, $"a whole number from {least} up")?[0];
+        int? Number(Option<string> option, int least) =>
+            List<int>(option, 1, value => value >= least, $"a whole number from {least} up")?[0];
 
-        string? FileName(Option<string> option) => parsed.GetValue(option) switch
-        {
-            "" or ['-', '-', ..] => throw Failure.Usage($"{option.Name} takes a file name."),
-            var path => path,
-        };
+        string? FileName(Option<string> option) =>
+            parsed.GetValue(option) switch
+            {
+                "" or ['-', '-', ..] => throw Failure.Usage($"{option.Name} takes a file name."),
+                var path => path,
+            };
 
         int[]? sizes = List<int>(grid, 3, size => size > 0, "three positive whole numbers, such as 64,256,96");
         int[] toroidal = List<int>(modes, null, _ => true, "whole numbers, such as 3,7")!;
@@ -82,6 +120,7 @@ internal sealed record Settings(Grid? Grid, int Clones, Band Band, int Steps, st
             Number(steps, 1) ?? (FileName(input) is null ? 10 : 1),
             FileName(input),
             FileName(output),
-            drawing);
+            drawing
+        );
     }
 }

@@ -23,7 +23,8 @@ internal sealed class Simulation(Communicator comm, Settings settings, TextWrite
 
         // Outputs are made first, so that a wrong path costs no computing time.
         int runId = comm.Broadcast(Random.Shared.Next(), root: 0);
-        using PendingFile? output = Create(settings.Output, runId), drawing = Create(settings.Drawing, runId);
+        using PendingFile? output = Create(settings.Output, runId),
+            drawing = Create(settings.Drawing, runId);
 
         double[][] slab = Load(header, grid, domain.Planes);
         double[]? before = drawing is null ? null : [.. slab[0]];
@@ -51,7 +52,8 @@ internal sealed class Simulation(Communicator comm, Settings settings, TextWrite
     {
         var report = new Report(comm, log, kept, domain);
         report.Setup(settings);
-        double before = report.RootMeanSquare(slab), power = 0;
+        double before = report.RootMeanSquare(slab);
+        double power = 0;
 
         // A plasma code solves its field equation here. This one only measures, so the result is the plain filter's.
         void Solve(ReadOnlySpan<Mode> modes, Span<Complex> amplitudes)
@@ -93,7 +95,9 @@ internal sealed class Simulation(Communicator comm, Settings settings, TextWrite
         NpyHeader? header = null;
         Failure.Together(comm, $"cannot read '{path}'", () => header = NpyHeader.Read(path));
         return settings.Grid is Grid asked && asked != header!.Grid
-            ? throw Failure.Usage($"--grid is {asked}, but the shape of '{path}' is {header.Grid}. Leave --grid out to use the file's.")
+            ? throw Failure.Usage(
+                $"--grid is {asked}, but the shape of '{path}' is {header.Grid}. Leave --grid out to use the file's."
+            )
             : header;
     }
 

@@ -10,18 +10,27 @@ internal sealed class Network
     private readonly double[] targets;
 
     // Indexed [layer][example][neuron]: what enters the layer, and the loss's derivative by it before the tanh.
-    private readonly double[][][] values, errors;
+    private readonly double[][][] values,
+        errors;
 
     public Network(IReadOnlyList<Example> examples)
     {
         // One seed gives every rank the same initial weights.
         var random = new Random(1);
-        Weights = [.. Widths.Zip(Widths[1..], (inputs, outputs) =>
-            Enumerable.Range(0, outputs * (inputs + 1)).Select(_ => ((2 * random.NextDouble()) - 1) * Math.Sqrt(3.0 / inputs)).ToArray())];
+        Weights =
+        [
+            .. Widths.Zip(Widths[1..], (inputs, outputs) =>
+                Enumerable
+                    .Range(0, outputs * (inputs + 1))
+                    .Select(_ => ((2 * random.NextDouble()) - 1) * Math.Sqrt(3.0 / inputs))
+                    .ToArray()
+            ),
+        ];
         Gradients = [.. Weights.Select(layer => new double[layer.Length])];
 
         double[][][] PerNeuron() => [.. Widths.Select(width => examples.Select(_ => new double[width]).ToArray())];
-        (values, errors) = (PerNeuron(), PerNeuron());
+        values = PerNeuron();
+        errors = PerNeuron();
         values[0] = [.. examples.Select(example => new[] { example.X, example.Y })];
         targets = [.. examples.Select(example => example.Target)];
     }
@@ -42,7 +51,8 @@ internal sealed class Network
         {
             for (int layer = 0; layer < Layers; layer++)
             {
-                double[] input = values[layer][example], output = values[layer + 1][example];
+                double[] input = values[layer][example];
+                double[] output = values[layer + 1][example];
                 for (int neuron = 0; neuron < output.Length; neuron++)
                 {
                     Span<double> row = Row(Weights, layer, neuron);
@@ -69,14 +79,21 @@ internal sealed class Network
         Array.Clear(Gradients[layer]);
         for (int example = 0; example < targets.Length; example++)
         {
-            double[] input = values[layer][example], inputError = errors[layer][example], outputError = errors[layer + 1][example];
+            double[] input = values[layer][example];
+            double[] inputError = errors[layer][example];
+            double[] outputError = errors[layer + 1][example];
             Array.Clear(inputError);
             for (int neuron = 0; neuron < outputError.Length; neuron++)
             {
                 Span<double> gradient = Row(Gradients, layer, neuron);
                 TensorPrimitives.MultiplyAdd<double>(input, outputError[neuron], gradient[..^1], gradient[..^1]);
                 gradient[^1] += outputError[neuron];
-                TensorPrimitives.MultiplyAdd<double>(Row(Weights, layer, neuron)[..^1], outputError[neuron], inputError, inputError);
+                TensorPrimitives.MultiplyAdd<double>(
+                    Row(Weights, layer, neuron)[..^1],
+                    outputError[neuron],
+                    inputError,
+                    inputError
+                );
             }
 
             for (int i = 0; i < input.Length; i++)

@@ -8,7 +8,10 @@ internal static class Program
 {
     public static Command Commands()
     {
-        var tutti = new Command("tutti", "Tunes, benchmarks, explains, verifies and simulates Tutti's collective operations.");
+        var tutti = new Command(
+            "tutti",
+            "Tunes, benchmarks, explains, verifies and simulates Tutti's collective operations."
+        );
         tutti.Options.Add(new HelpOption());
         tutti.Options.Add(new VersionOption());
 

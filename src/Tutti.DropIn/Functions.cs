@@ -1,5 +1,6 @@
 using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Text;
 
 namespace Tutti.DropIn;
 
@@ -24,7 +25,10 @@ internal static class Functions
     public static int Parse(string item)
     {
         string name = item.Replace('-', '_').Replace("mpix_", "").Replace("mpi_", "").Replace("broadcast", "bcast");
-        string[] names = [.. Enumerable.Range(0, Count).Select(function => Name(function)["MPI_".Length..].ToLowerInvariant())];
+        string[] names =
+        [
+            .. Enumerable.Range(0, Count).Select(function => Name(function)["MPI_".Length..].ToLowerInvariant()),
+        ];
         int named = Array.IndexOf(names, name);
         return name switch
         {
@@ -32,9 +36,14 @@ internal static class Functions
             "none" or "0" or "false" or "no" or "off" => 0,
             "persistent" => Persistent,
             _ when named >= 0 => (named % 2 == 0 ? 3 : 1) << named,
-            _ => throw new TuttiException($"{Variables.Disable}: {UserText.Quote(item)} is not a collective. " + (UserText.Nearest(name, names) is string meant
-                ? $"Did you mean {meant}?"
-                : $"Expected all, persistent, or some of {string.Join(", ", names.Where((_, function) => function % 2 == 0).Order())}.")),
+            _ => throw new TuttiException(
+                $"{Variables.Disable}: {UserText.Quote(item)} is not a collective. "
+                    + (
+                        UserText.Nearest(name, names) is string meant
+                            ? $"Did you mean {meant}?"
+                            : $"Expected all, persistent, or some of {string.Join(", ", names.Where((_, function) => function % 2 == 0).Order())}."
+                    )
+            ),
         };
     }
 }

@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using Tutti.Configuration;
+using Tutti.Text;
 
 namespace Tutti.DropIn;
 
@@ -44,7 +44,8 @@ internal sealed class Report
     private readonly long[] calls = new long[Functions.Count * Explanations.Length];
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    public void Count(int function, Reason reason) => Interlocked.Increment(ref calls[(function * Explanations.Length) + (int)reason]);
+    public void Count(int function, Reason reason) =>
+        Interlocked.Increment(ref calls[(function * Explanations.Length) + (int)reason]);
 
     public void Print()
     {
@@ -55,10 +56,17 @@ internal sealed class Report
             if (counts.Sum() > 0)
             {
                 lines.Add($"tutti: {Functions.Name(function)} handled={counts[0]} passed={counts.Sum() - counts[0]}");
-                lines.AddRange(Enumerable.Range(1, counts.Length - 1).Where(reason => counts[reason] > 0).Select(reason => $"tutti:   {counts[reason]} passed: {Explanations[reason]}"));
+                lines.AddRange(
+                    Enumerable
+                        .Range(1, counts.Length - 1)
+                        .Where(reason => counts[reason] > 0)
+                        .Select(reason => $"tutti:   {counts[reason]} passed: {Explanations[reason]}")
+                );
             }
         }
 
-        Diagnostics.WriteError(lines.Count == 0 ? "tutti: rank 0 called none of the collectives that we take" : string.Join('\n', lines));
+        Diagnostics.WriteError(
+            lines.Count == 0 ? "tutti: rank 0 called none of the collectives that we take" : string.Join('\n', lines)
+        );
     }
 }

@@ -3,9 +3,12 @@ using Tutti.DropIn.Handles;
 using Tutti.DropIn.Native;
 using Tutti.DropIn.Reductions;
 using Tutti.DropIn.Requests;
+using Tutti.Engines;
 using Tutti.Engines.Mpi;
+using Tutti.Execution;
 using Tutti.Groups;
 using Tutti.Planning;
+using Tutti.Text;
 
 namespace Tutti.DropIn;
 
@@ -14,21 +17,25 @@ internal sealed class Session
 {
     private readonly Attributes attributes = new();
     private readonly MpiEngine? engine;
+    private readonly Progress? progress;
     private readonly int rank;
 
     private Session(MpiComm world)
     {
         byte[] captured = world.Rank == 0 ? Settings.Capture() : [];
-        (rank, Abi, Survey) = (world.Rank, new Abi(world.Mpi), JobSurvey.Take(world, captured));
+        rank = world.Rank;
+        Abi = new Abi(world.Mpi);
+        Survey = JobSurvey.Take(world, captured);
         Report = Survey.Reports ? new Report() : null;
         engine = Survey.Refused == Functions.All ? null : new MpiEngine(world, ownsMpi: false, capture: () => captured);
+        progress = engine is null ? null : new Progress(engine);
         Settings settings = engine?.Settings ?? Settings.Default;
         Checks = settings.Check;
         Comms = new Comms(Abi, attributes);
         Types = new Datatypes(Abi, attributes, (engine?.Comm ?? world).Handle);
         Operations = new Operations(Abi, (settings.Options.ScratchBytes ?? Overrides.DefaultScratchBytes) / 64);
         Requests = new PersistentRequests(this);
-        Comms.Find(world.Handle)!.Group = engine is null ? null : Group.OfAll(engine);
+        Comms.Find(world.Handle)!.Group = progress is null ? null : Group.OfAll(progress);
         attributes.WatchFinalize(Abi.CommSelf);
     }
 
@@ -41,6 +48,8 @@ internal sealed class Session
 
     /// <summary>There is none if no call is ever taken.</summary>
     public MpiEngine Engine => engine!;
+
+    public Progress Progress => progress!;
 
     public bool Checks { get; }
 
@@ -79,6 +88,7 @@ internal sealed class Session
         Report?.Print();
         Requests.Close();
         attributes.Close();
+        progress?.Close();
         engine?.Close();
     }
 
@@ -98,5 +108,7 @@ internal sealed class Session
     }
 
     private static string Text(Exception failure) =>
-        failure is TuttiException or MpiException or ArgumentException or TimeoutException or OutOfMemoryException ? failure.Message : $"internal error: {failure}";
+        failure is TuttiException or MpiException or ArgumentException or TimeoutException or OutOfMemoryException
+            ? failure.Message
+            : $"internal error: {failure}";
 }

@@ -1,7 +1,9 @@
 using System.Runtime.CompilerServices;
 using Tutti.Execution;
+using Tutti.Execution.Kernels;
 using Tutti.Groups;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Schedules;
 
 namespace Tutti;
 
@@ -26,57 +28,132 @@ public sealed unsafe partial class Communicator
     /// <summary>Gives every rank the reduction of all ranks' <paramref name="send"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Allreduce<T>(ReadOnlySpan<T> send, Span<T> receive, Reducer<T> reduction)
-        where T : unmanaged => Run(new(Collective.Allreduce, sizeof(T), typeof(T)) { Count = send.Length, Kernel = reduction.Kernel }, send, receive);
+        where T : unmanaged =>
+        Run(
+            new(Collective.Allreduce, sizeof(T), typeof(T)) { Count = send.Length, Kernel = reduction.Kernel },
+            send,
+            receive
+        );
 
     /// <summary>Gives every rank all ranks' blocks, as <see cref="PlanAllgatherv"/> describes.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Allgatherv<T>(ReadOnlySpan<T> send, Span<T> receive, ReadOnlySpan<int> counts, ReadOnlySpan<int> displacements = default)
-        where T : unmanaged => Run(new(Collective.Allgatherv, sizeof(T), typeof(T)) { Counts = counts, Displacements = displacements }, send, receive);
+    public void Allgatherv<T>(
+        ReadOnlySpan<T> send,
+        Span<T> receive,
+        ReadOnlySpan<int> counts,
+        ReadOnlySpan<int> displacements = default
+    )
+        where T : unmanaged =>
+        Run(
+            new(Collective.Allgatherv, sizeof(T), typeof(T)) { Counts = counts, Displacements = displacements },
+            send,
+            receive
+        );
 
     /// <summary>Gives every rank all ranks' <paramref name="send"/>, in rank order.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Allgather<T>(ReadOnlySpan<T> send, Span<T> receive)
-        where T : unmanaged => Run(new(Collective.Allgather, sizeof(T), typeof(T)) { Count = send.Length }, send, receive);
+        where T : unmanaged =>
+        Run(new(Collective.Allgather, sizeof(T), typeof(T)) { Count = send.Length }, send, receive);
 
     /// <summary>Gives every rank the reduction of its block, as <see cref="PlanReduceScatter"/> describes.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void ReduceScatter<T>(ReadOnlySpan<T> send, Span<T> receive, ReadOnlySpan<int> counts, Reducer<T> reduction)
-        where T : unmanaged => Run(new(Collective.ReduceScatter, sizeof(T), typeof(T)) { Counts = counts, Kernel = reduction.Kernel }, send, receive);
+        where T : unmanaged =>
+        Run(
+            new(Collective.ReduceScatter, sizeof(T), typeof(T)) { Counts = counts, Kernel = reduction.Kernel },
+            send,
+            receive
+        );
 
     /// <summary>Gives every rank the reduction of its block. Every block is as long as <paramref name="receive"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void ReduceScatterBlock<T>(ReadOnlySpan<T> send, Span<T> receive, Reducer<T> reduction)
-        where T : unmanaged => Run(new(Collective.ReduceScatterBlock, sizeof(T), typeof(T)) { Count = receive.Length, Kernel = reduction.Kernel }, send, receive);
+        where T : unmanaged =>
+        Run(
+            new(Collective.ReduceScatterBlock, sizeof(T), typeof(T))
+            {
+                Count = receive.Length,
+                Kernel = reduction.Kernel,
+            },
+            send,
+            receive
+        );
 
     /// <summary>Gives the root the reduction of all ranks' <paramref name="send"/>. Other ranks need no <paramref name="receive"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Reduce<T>(ReadOnlySpan<T> send, Span<T> receive, Reducer<T> reduction, int root)
-        where T : unmanaged => Run(new(Collective.Reduce, sizeof(T), typeof(T)) { Count = send.Length, Kernel = reduction.Kernel, Root = root }, send, receive);
+        where T : unmanaged =>
+        Run(
+            new(Collective.Reduce, sizeof(T), typeof(T))
+            {
+                Count = send.Length,
+                Kernel = reduction.Kernel,
+                Root = root,
+            },
+            send,
+            receive
+        );
 
     /// <summary>Gives the root all ranks' <paramref name="send"/>, in rank order. Other ranks need no <paramref name="receive"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Gather<T>(ReadOnlySpan<T> send, Span<T> receive, int root)
-        where T : unmanaged => Run(new(Collective.Gather, sizeof(T), typeof(T)) { Count = send.Length, Root = root }, send, receive);
+        where T : unmanaged =>
+        Run(new(Collective.Gather, sizeof(T), typeof(T)) { Count = send.Length, Root = root }, send, receive);
 
     /// <summary>Gives the root all ranks' blocks, as <see cref="PlanGatherv"/> describes.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Gatherv<T>(ReadOnlySpan<T> send, Span<T> receive, ReadOnlySpan<int> counts, int root, ReadOnlySpan<int> displacements = default)
-        where T : unmanaged => Run(new(Collective.Gatherv, sizeof(T), typeof(T)) { Counts = counts, Root = root, Displacements = Rank == root ? displacements : default }, send, receive);
+    public void Gatherv<T>(
+        ReadOnlySpan<T> send,
+        Span<T> receive,
+        ReadOnlySpan<int> counts,
+        int root,
+        ReadOnlySpan<int> displacements = default
+    )
+        where T : unmanaged =>
+        Run(
+            new(Collective.Gatherv, sizeof(T), typeof(T))
+            {
+                Counts = counts,
+                Root = root,
+                Displacements = Rank == root ? displacements : default,
+            },
+            send,
+            receive
+        );
 
     /// <summary>Gives every rank its block of the root's <paramref name="send"/>. Every block is as long as <paramref name="receive"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Scatter<T>(ReadOnlySpan<T> send, Span<T> receive, int root)
-        where T : unmanaged => Run(new(Collective.Scatter, sizeof(T), typeof(T)) { Count = receive.Length, Root = root }, send, receive);
+        where T : unmanaged =>
+        Run(new(Collective.Scatter, sizeof(T), typeof(T)) { Count = receive.Length, Root = root }, send, receive);
 
     /// <summary>Gives every rank its block of the root's <paramref name="send"/>, as <see cref="PlanScatterv"/> describes.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Scatterv<T>(ReadOnlySpan<T> send, Span<T> receive, ReadOnlySpan<int> counts, int root, ReadOnlySpan<int> displacements = default)
-        where T : unmanaged => Run(new(Collective.Scatterv, sizeof(T), typeof(T)) { Counts = counts, Root = root, Displacements = Rank == root ? displacements : default }, send, receive);
+    public void Scatterv<T>(
+        ReadOnlySpan<T> send,
+        Span<T> receive,
+        ReadOnlySpan<int> counts,
+        int root,
+        ReadOnlySpan<int> displacements = default
+    )
+        where T : unmanaged =>
+        Run(
+            new(Collective.Scatterv, sizeof(T), typeof(T))
+            {
+                Counts = counts,
+                Root = root,
+                Displacements = Rank == root ? displacements : default,
+            },
+            send,
+            receive
+        );
 
     /// <summary>Fills every rank's <paramref name="buffer"/> from the root's.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Broadcast<T>(Span<T> buffer, int root)
-        where T : unmanaged => Run(new(Collective.Broadcast, sizeof(T), typeof(T)) { Count = buffer.Length, Root = root }, buffer, buffer);
+        where T : unmanaged =>
+        Run(new(Collective.Broadcast, sizeof(T), typeof(T)) { Count = buffer.Length, Root = root }, buffer, buffer);
 
     /// <summary>Returns the root's value.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -96,7 +173,10 @@ public sealed unsafe partial class Communicator
         where T : unmanaged
     {
         CachedCalls.Entry entry = group.Calls.Find(call) ?? Compile(call);
-        fixed (T* from = send, to = receive)
+        fixed (
+            T* from = send,
+                to = receive
+        )
         {
             group.Calls.Run(entry, Buffers.Checked(entry.Executable, from, send.Length, to, receive.Length));
         }

@@ -28,16 +28,32 @@ public sealed partial class Communicator
     {
         CheckPeer(destination, nameof(destination));
         CheckPeer(source, nameof(source));
-        CallCheck.Require(destination == NoRank || source == NoRank || !send.Overlaps(receive), nameof(receive), "The buffers overlap. Expected separate buffers.");
-        (long length, long rest) = Math.DivRem(group.Messenger.Exchange(call, send, destination, receive, source), Unsafe.SizeOf<T>());
-        return rest == 0 ? (int)length : throw group.Fail(new TuttiException($"The message from rank {source} is not a whole number of elements of type {typeof(T)}."));
+        CallCheck.Require(
+            destination == NoRank || source == NoRank || !send.Overlaps(receive),
+            nameof(receive),
+            "The buffers overlap. Expected separate buffers."
+        );
+        (long length, long rest) = Math.DivRem(
+            group.Messenger.Exchange(call, send, destination, receive, source),
+            Unsafe.SizeOf<T>()
+        );
+        return rest == 0
+            ? (int)length
+            : throw group.Context.Fail(
+                new TuttiException(
+                    $"The message from rank {source} is not a whole number of elements of type {typeof(T)}."
+                )
+            );
     }
 
     private void CheckPeer(int peer, string name)
     {
         if (peer < NoRank || peer >= Size)
         {
-            throw new ArgumentOutOfRangeException(name, $"The {name} is {peer}. Expected a rank from 0 to {Size - 1}, or NoRank.");
+            throw new ArgumentOutOfRangeException(
+                name,
+                $"The {name} is {peer}. Expected a rank from 0 to {Size - 1}, or NoRank."
+            );
         }
     }
 }

@@ -1,4 +1,5 @@
 using Tutti.Engines.Mpi;
+using Tutti.Execution;
 using Tutti.Groups;
 
 namespace Tutti;
@@ -17,7 +18,8 @@ public sealed partial class Communicator : IDisposable
 
     private readonly bool ownsEngine;
 
-    internal Communicator(Group group, Communicator? root = null, bool ownsEngine = false) => (this.group, this.root, this.ownsEngine) = (group, root ?? this, ownsEngine);
+    internal Communicator(Group group, Communicator? root = null, bool ownsEngine = false) =>
+        (this.group, this.root, this.ownsEngine) = (group, root ?? this, ownsEngine);
 
     /// <summary>This rank's number, from 0 to <see cref="Size"/> - 1.</summary>
     public int Rank => group.Rank;
@@ -37,17 +39,23 @@ public sealed partial class Communicator : IDisposable
     /// </summary>
     public TimeSpan? Timeout
     {
-        get => group.Timeout;
-        set => group.Timeout = value == System.Threading.Timeout.InfiniteTimeSpan ? null
-            : value <= TimeSpan.Zero ? throw new ArgumentOutOfRangeException(nameof(value), $"The timeout is {value}. Expected a positive time, or null for none.")
-            : value;
+        get => group.Context.Timeout;
+        set =>
+            group.Context.Timeout =
+                value == System.Threading.Timeout.InfiniteTimeSpan ? null
+                : value <= TimeSpan.Zero
+                    ? throw new ArgumentOutOfRangeException(
+                        nameof(value),
+                        $"The timeout is {value}. Expected a positive time, or null for none."
+                    )
+                : value;
     }
 
     /// <summary>Ends any wait of this communicator with an <see cref="OperationCanceledException"/>, which fails the communicator.</summary>
     public CancellationToken CancellationToken
     {
-        get => group.Cancellation;
-        set => group.Cancellation = value;
+        get => group.Context.Cancellation;
+        set => group.Context.Cancellation = value;
     }
 
     internal Group Group => group;
@@ -61,8 +69,12 @@ public sealed partial class Communicator : IDisposable
     {
         MpiLibrary mpi = MpiLoader.Initialized();
         var comm = new MpiComm(mpi, handle);
-        CallCheck.Require(handle != 0 && handle != mpi.Constant("ompi_mpi_comm_null", 0x04000000) && !comm.IsInter, nameof(handle), "The handle is null or an inter-communicator. Expected an intra-communicator.");
-        return new Communicator(Group.OfAll(new MpiEngine(comm, ownsMpi: false)), ownsEngine: true);
+        CallCheck.Require(
+            handle != 0 && handle != mpi.Constant("ompi_mpi_comm_null", 0x04000000) && !comm.IsInter,
+            nameof(handle),
+            "The handle is null or an inter-communicator. Expected an intra-communicator."
+        );
+        return new Communicator(Group.OfAll(new Progress(new MpiEngine(comm, ownsMpi: false))), ownsEngine: true);
     }
 
     /// <summary>Collective. Makes a communicator of the ranks that give the same colour. It inherits the timeout and the cancellation token.</summary>
@@ -87,7 +99,7 @@ public sealed partial class Communicator : IDisposable
         where T : unmanaged
     {
         ArgumentOutOfRangeException.ThrowIfNegative(length);
-        group.ThrowIfUnusable();
+        group.Context.ThrowIfUnusable();
         return new SharedBuffer<T>(group, length);
     }
 
@@ -97,9 +109,10 @@ public sealed partial class Communicator : IDisposable
     /// </summary>
     public void Dispose()
     {
-        if (ownsEngine && !group.IsClosed)
+        if (ownsEngine && !group.Context.IsClosed)
         {
             CloseAll();
+            group.Context.Progress.Close();
             ((MpiEngine)group.Engine).Close();
         }
 

@@ -4,9 +4,7 @@ namespace Tutti;
 public sealed class PeerFailedException : TuttiException
 {
     internal PeerFailedException(string message, Exception? innerException = null)
-        : base(message, innerException)
-    {
-    }
+        : base(message, innerException) { }
 
     /// <summary>The rank that failed, where it is known.</summary>
     internal int? Rank { get; init; }

@@ -2,7 +2,7 @@ using System.Buffers;
 using System.Runtime.CompilerServices;
 using Tutti.Execution;
 using Tutti.Groups;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti;
 
@@ -18,7 +18,8 @@ public sealed unsafe class Plan<T> : IDisposable
     private readonly Executable executable;
     private readonly bool needsSharedBuffers;
 
-    internal Plan(PersistentCall call, bool needsSharedBuffers) => (this.call, executable, this.needsSharedBuffers) = (call, call.Executable, needsSharedBuffers);
+    internal Plan(PersistentCall call, bool needsSharedBuffers) =>
+        (this.call, executable, this.needsSharedBuffers) = (call, call.Executable, needsSharedBuffers);
 
     /// <summary>The elements that this rank's send buffer must hold. A longer buffer is fine.</summary>
     public int SendLength => (int)(executable.Shape.SendBytes / sizeof(T));
@@ -40,7 +41,10 @@ public sealed unsafe class Plan<T> : IDisposable
     public void Execute(ReadOnlySpan<T> send, Span<T> receive, CancellationToken cancellationToken = default)
     {
         call.ThrowIfNotReady(cancellationToken);
-        fixed (T* from = send, to = receive)
+        fixed (
+            T* from = send,
+                to = receive
+        )
         {
             call.Run(Allowed(Buffers.Checked(executable, from, send.Length, to, receive.Length)), cancellationToken);
         }
@@ -72,28 +76,40 @@ public sealed unsafe class Plan<T> : IDisposable
 
     /// <summary>Starts the operation, and has a background thread complete it while the caller computes.</summary>
     /// <inheritdoc cref="Start" path="/param"/>
-    public Task ExecuteAsync(ReadOnlyMemory<T> send, Memory<T> receive, CancellationToken cancellationToken = default) =>
-        Launch(send, receive, willBeAwaited: true, cancellationToken).AsTask();
+    public Task ExecuteAsync(
+        ReadOnlyMemory<T> send,
+        Memory<T> receive,
+        CancellationToken cancellationToken = default
+    ) => Launch(send, receive, willBeAwaited: true, cancellationToken).AsTask();
 
     /// <summary>Frees the plan's scratch memory without waiting for other ranks. An execution still in flight fails.</summary>
     public void Dispose() => call.Close();
 
     /// <summary>Says what the planner chose.</summary>
-    public override string ToString() => call.Strategy.Factors.Length == 0
-        ? $"{executable.Collective.Name} on one node"
-        : $"{executable.Collective.Name} on {executable.Layout}: {call.Strategy.Algorithm.ToString().ToLowerInvariant()} with factors {string.Join(',', call.Strategy.Factors)}";
+    public override string ToString() =>
+        call.Strategy.Factors.Length == 0
+            ? $"{executable.Collective.Name} on one node"
+            : $"{executable.Collective.Name} on {executable.Layout}: {call.Strategy.Algorithm.ToString().ToLowerInvariant()} with factors {string.Join(',', call.Strategy.Factors)}";
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private Request Launch(ReadOnlyMemory<T> send, Memory<T> receive, bool willBeAwaited, CancellationToken cancellationToken)
+    private Request Launch(
+        ReadOnlyMemory<T> send,
+        Memory<T> receive,
+        bool willBeAwaited,
+        CancellationToken cancellationToken
+    )
     {
         call.ThrowIfNotReady(cancellationToken);
-        MemoryHandle from = default, to = default;
+        MemoryHandle from = default;
+        MemoryHandle to = default;
         Buffers buffers;
         try
         {
             from = send.Pin();
             to = receive.Pin();
-            buffers = Allowed(Buffers.Checked(executable, (T*)from.Pointer, send.Length, (T*)to.Pointer, receive.Length));
+            buffers = Allowed(
+                Buffers.Checked(executable, (T*)from.Pointer, send.Length, (T*)to.Pointer, receive.Length)
+            );
         }
         catch
         {
@@ -102,7 +118,10 @@ public sealed unsafe class Plan<T> : IDisposable
             throw;
         }
 
-        return new Request(call.Flight, call.Flight.Start(buffers, from, to, willBeAwaited, cancellationToken));
+        return new Request(
+            call.NonBlocking,
+            call.NonBlocking.Start(buffers, from, to, willBeAwaited, cancellationToken)
+        );
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -119,5 +138,9 @@ public sealed unsafe class Plan<T> : IDisposable
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void RequireShared(byte* start, long bytes, string name) =>
-        CallCheck.Require(call.Group.Engine.Arena.IsInBuffer(start, bytes), name, "The plan was made with SharedBuffers. Expected a buffer from this rank's Communicator.Allocate.");
+        CallCheck.Require(
+            call.Group.Engine.Arena.IsInBuffer(start, bytes),
+            name,
+            "The plan was made with SharedBuffers. Expected a buffer from this rank's Communicator.Allocate."
+        );
 }

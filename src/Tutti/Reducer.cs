@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using Tutti.Execution.Kernels;
+using Tutti.Model;
 
 namespace Tutti;
 
@@ -41,6 +42,8 @@ public static class Reducer
         where TOperation : struct, IReduction<T>
     {
         public static readonly Kernel Kernel = new LoopKernel<T, Narrow<T, TOperation>>(
-            typeof(TOperation).ToString(), TOperation.IsCommutative ? Planning.Ordering.SameTree : Planning.Ordering.RankOrder);
+            typeof(TOperation).ToString(),
+            TOperation.IsCommutative ? Ordering.SameTree : Ordering.RankOrder
+        );
     }
 }

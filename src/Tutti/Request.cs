@@ -9,22 +9,23 @@ namespace Tutti;
 /// </summary>
 public readonly struct Request
 {
-    private readonly Flight? flight;
+    private readonly NonBlockingExecution? execution;
     private readonly long number;
 
-    internal Request(Flight flight, long number) => (this.flight, this.number) = (flight, number);
+    internal Request(NonBlockingExecution execution, long number) =>
+        (this.execution, this.number) = (execution, number);
 
     /// <summary>Moves all of the rank's started executions on, and says whether this one has ended. Throws if it failed.</summary>
-    public bool Test() => flight?.Test(number) ?? true;
+    public bool Test() => execution?.Test(number) ?? true;
 
     /// <summary>Blocks until the execution has ended. Throws if it failed.</summary>
-    public void Wait() => flight?.Wait(number);
+    public void Wait() => execution?.Wait(number);
 
     /// <summary>
     /// Has a background thread drive the execution to its end. If a host initialised MPI below
     /// <c>MPI_THREAD_MULTIPLE</c> there can be no such thread, and this blocks until the end.
     /// </summary>
-    public Task AsTask() => flight?.AsTask(number) ?? Task.CompletedTask;
+    public Task AsTask() => execution?.AsTask(number) ?? Task.CompletedTask;
 
     /// <summary>Lets the request be awaited, as <see cref="AsTask"/> does.</summary>
     public TaskAwaiter GetAwaiter() => AsTask().GetAwaiter();

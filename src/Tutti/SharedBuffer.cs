@@ -15,7 +15,8 @@ public sealed class SharedBuffer<T> : IMemoryOwner<T>
 {
     private readonly ArenaMemory<T> memory;
 
-    internal SharedBuffer(Group group, int length) => (memory, Length) = (new ArenaMemory<T>(group, length), length);
+    internal SharedBuffer(Group group, int length) =>
+        (memory, Length) = (new ArenaMemory<T>(group.Context, length), length);
 
     /// <summary>The number of elements.</summary>
     public int Length { get; }

@@ -4,19 +4,13 @@ namespace Tutti;
 public class TuttiException : Exception
 {
     /// <summary>Creates the exception with the default message.</summary>
-    public TuttiException()
-    {
-    }
+    public TuttiException() { }
 
     /// <summary>Creates the exception with a message.</summary>
     public TuttiException(string message)
-        : base(message)
-    {
-    }
+        : base(message) { }
 
     /// <summary>Creates the exception with a message and its cause.</summary>
     public TuttiException(string message, Exception? innerException)
-        : base(message, innerException)
-    {
-    }
+        : base(message, innerException) { }
 }

@@ -2,8 +2,9 @@ using Tutti.Configuration;
 using Tutti.Engines;
 using Tutti.Engines.Mpi;
 using Tutti.Engines.Threads;
+using Tutti.Execution;
 using Tutti.Groups;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti;
 
@@ -27,13 +28,23 @@ public static class World
     public static Task RunAsync(Func<Communicator, Task> body)
     {
         Action<Communicator> blocking = Blocking(body);
-        return Task.Factory.StartNew(() => Run(blocking), CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+        return Task.Factory.StartNew(
+            () => Run(blocking),
+            CancellationToken.None,
+            TaskCreationOptions.LongRunning,
+            TaskScheduler.Default
+        );
     }
 
     /// <summary>Runs <paramref name="body"/> on so many threads, as one node, even under a launcher.</summary>
     public static void RunThreads(int ranks, Action<Communicator> body)
     {
-        CallCheck.Require(ranks is > 0 and <= ThreadWorld.MostRanks, nameof(ranks), $"The number of ranks is {ranks}. Expected 1 to {ThreadWorld.MostRanks}.", outOfRange: true);
+        CallCheck.Require(
+            ranks is > 0 and <= ThreadWorld.MostRanks,
+            nameof(ranks),
+            $"The number of ranks is {ranks}. Expected 1 to {ThreadWorld.MostRanks}.",
+            outOfRange: true
+        );
         OnThreads(Layout.OfSizes(ranks), Settings.Load(), body);
     }
 
@@ -61,7 +72,11 @@ public static class World
     public static void RunThreads(string layout, Func<Communicator, Task> body) => RunThreads(layout, Blocking(body));
 
     /// <summary>The inside of <see cref="Run(Action{Communicator})"/>, for commands whose flags replace variables.</summary>
-    internal static void Launch(Action<Communicator> body, IReadOnlyDictionary<string, string>? overrides = null, int threadLevel = MpiLibrary.ThreadSerialized)
+    internal static void Launch(
+        Action<Communicator> body,
+        IReadOnlyDictionary<string, string>? overrides = null,
+        int threadLevel = MpiLibrary.ThreadSerialized
+    )
     {
         ArgumentNullException.ThrowIfNull(body);
         if (MpiLoader.Launcher is MpiLauncher launcher)
@@ -88,7 +103,8 @@ public static class World
 
     private static void RunRank(Engine engine, Action<Communicator> body)
     {
-        var world = new Communicator(Group.OfAll(engine));
+        var progress = new Progress(engine);
+        var world = new Communicator(Group.OfAll(progress));
         bool cutShort;
         try
         {
@@ -97,12 +113,14 @@ public static class World
         finally
         {
             cutShort = world.CloseAll();
-            engine.Progress.Close();
+            progress.Close();
         }
 
         if (cutShort)
         {
-            throw new TuttiException($"Rank {engine.Rank} returned while an operation that it had started was in flight. Wait for every request.");
+            throw new TuttiException(
+                $"Rank {engine.Rank} returned while an operation that it had started was in flight. Wait for every request."
+            );
         }
     }
 }

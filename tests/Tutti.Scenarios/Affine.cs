@@ -5,5 +5,6 @@ internal readonly record struct Affine(uint Scale, uint Shift, uint Terms) : IRe
 {
     public static bool IsCommutative => false;
 
-    public static Affine Combine(Affine left, Affine right) => new(left.Scale * right.Scale, (left.Shift * right.Scale) + right.Shift, left.Terms + right.Terms);
+    public static Affine Combine(Affine left, Affine right) =>
+        new(left.Scale * right.Scale, (left.Shift * right.Scale) + right.Shift, left.Terms + right.Terms);
 }

@@ -3,48 +3,51 @@ namespace Tutti.Scenarios;
 internal static class Catalog
 {
     /// <summary>These end well on any layout of two or more ranks, on either engine.</summary>
-    public static Dictionary<string, Func<Communicator, Task>> Ordinary { get; } = new()
-    {
-        ["random"] = Sync(Results.RandomCollectives),
-        ["arithmetic"] = Sync(Results.EveryTypeAndReduction),
-        ["edge-values"] = Sync(Results.EdgeValues),
-        ["own-operations"] = Sync(Results.OwnOperations),
-        ["same-bits"] = Sync(Results.SameBitsOnEveryRankAndRun),
-        ["edge-buffers"] = Sync(Results.EdgeBuffers),
-        ["bad-input"] = Sync(Mistakes.BadInput),
-        ["disagreement"] = Sync(Mistakes.Disagreement),
-        ["timeout"] = Sync(Mistakes.Timeout),
-        ["failure-spreads"] = Sync(Mistakes.FailureReachesEveryNode),
-        ["cancellation"] = Mistakes.Cancellation,
-        ["any-start-order"] = Sync(Concurrency.AnyStartOrder),
-        ["progress-while-blocked"] = Sync(Concurrency.ProgressWhileBlocked),
-        ["await"] = Concurrency.Await,
-        ["slow-rank"] = Sync(Concurrency.SlowRank),
-        ["barrier"] = Sync(Concurrency.BarrierHoldsBack),
-        ["split"] = Sync(Concurrency.SplitAndDuplicate),
-        ["messages"] = Sync(Concurrency.Messages),
-        ["no-allocation"] = Sync(Resources.NoAllocation),
-        ["budget"] = Sync(Resources.Budget),
-        ["changing-counts"] = Sync(Resources.ChangingCounts),
-    };
+    public static Dictionary<string, Func<Communicator, Task>> Ordinary { get; } =
+        new()
+        {
+            ["random"] = Sync(Results.RandomCollectives),
+            ["arithmetic"] = Sync(Results.EveryTypeAndReduction),
+            ["edge-values"] = Sync(Results.EdgeValues),
+            ["own-operations"] = Sync(Results.OwnOperations),
+            ["same-bits"] = Sync(Results.SameBitsOnEveryRankAndRun),
+            ["edge-buffers"] = Sync(Results.EdgeBuffers),
+            ["bad-input"] = Sync(Mistakes.BadInput),
+            ["disagreement"] = Sync(Mistakes.Disagreement),
+            ["timeout"] = Sync(Mistakes.Timeout),
+            ["failure-spreads"] = Sync(Mistakes.FailureReachesEveryNode),
+            ["cancellation"] = Mistakes.Cancellation,
+            ["any-start-order"] = Sync(Concurrency.AnyStartOrder),
+            ["progress-while-blocked"] = Sync(Concurrency.ProgressWhileBlocked),
+            ["await"] = Concurrency.Await,
+            ["slow-rank"] = Sync(Concurrency.SlowRank),
+            ["barrier"] = Sync(Concurrency.BarrierHoldsBack),
+            ["split"] = Sync(Concurrency.SplitAndDuplicate),
+            ["messages"] = Sync(Concurrency.Messages),
+            ["no-allocation"] = Sync(Resources.NoAllocation),
+            ["budget"] = Sync(Resources.Budget),
+            ["changing-counts"] = Sync(Resources.ChangingCounts),
+        };
 
     /// <summary>These need a particular setting, or end the job.</summary>
-    public static Dictionary<string, Func<Communicator, Task>> Special { get; } = new()
-    {
-        ["checked-calls"] = Sync(Mistakes.CheckedCalls),
-        ["mismatched-calls"] = Sync(Mistakes.MismatchedCalls),
-        ["long-allreduce"] = Sync(Resources.LongAllreduce),
-        ["describe"] = Sync(Resources.Describe),
-        ["unsent-message"] = Sync(Faults.UnsentMessage),
-        ["throw"] = Sync(Faults.Throw),
-        ["return-early"] = Sync(Faults.ReturnEarly),
-        ["kill"] = Sync(Faults.Kill),
-        ["cut-link"] = Sync(Faults.CutLink),
-    };
+    public static Dictionary<string, Func<Communicator, Task>> Special { get; } =
+        new()
+        {
+            ["checked-calls"] = Sync(Mistakes.CheckedCalls),
+            ["mismatched-calls"] = Sync(Mistakes.MismatchedCalls),
+            ["long-allreduce"] = Sync(Resources.LongAllreduce),
+            ["describe"] = Sync(Resources.Describe),
+            ["unsent-message"] = Sync(Faults.UnsentMessage),
+            ["throw"] = Sync(Faults.Throw),
+            ["return-early"] = Sync(Faults.ReturnEarly),
+            ["kill"] = Sync(Faults.Kill),
+            ["cut-link"] = Sync(Faults.CutLink),
+        };
 
-    private static Func<Communicator, Task> Sync(Action<Communicator> scenario) => comm =>
-    {
-        scenario(comm);
-        return Task.CompletedTask;
-    };
+    private static Func<Communicator, Task> Sync(Action<Communicator> scenario) =>
+        comm =>
+        {
+            scenario(comm);
+            return Task.CompletedTask;
+        };
 }

@@ -11,7 +11,8 @@ internal static class Check
         }
     }
 
-    public static void Equal<T>(T expected, T actual, string what = "value") => That(Equals(expected, actual), $"{what} is {actual}, expected {expected}");
+    public static void Equal<T>(T expected, T actual, string what = "value") =>
+        That(Equals(expected, actual), $"{what} is {actual}, expected {expected}");
 
     public static void Same<T>(ReadOnlySpan<T> expected, ReadOnlySpan<T> actual, string what = "result")
     {
@@ -32,7 +33,12 @@ internal static class Check
         }
         catch (TException thrown)
         {
-            Array.ForEach(fragments, fragment => That(thrown.Message.Contains(fragment, StringComparison.Ordinal), $"'{thrown.Message}' should contain '{fragment}'"));
+            Array.ForEach(fragments, fragment =>
+                That(
+                    thrown.Message.Contains(fragment, StringComparison.Ordinal),
+                    $"'{thrown.Message}' should contain '{fragment}'"
+                )
+            );
             return thrown;
         }
 

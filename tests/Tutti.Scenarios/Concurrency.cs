@@ -24,7 +24,10 @@ internal static class Concurrency
             }
 
             Array.ForEach(requests, request => request.Wait());
-            Check.That(Array.TrueForAll(buffers, buffer => buffer.All(sum => sum == (long)comm.Size * (buffer.Length + turn))), "every sum");
+            Check.That(
+                Array.TrueForAll(buffers, buffer => buffer.All(sum => sum == (long)comm.Size * (buffer.Length + turn))),
+                "every sum"
+            );
         }
 
         Array.ForEach(plans, plan => plan.Dispose());
@@ -56,7 +59,8 @@ internal static class Concurrency
     public static async Task Await(Communicator comm)
     {
         using Plan<double> plan = comm.PlanAllreduce<double>(500_000, Reduction.Sum);
-        double[] send = [.. Enumerable.Repeat(1.5, 500_000)], receive = new double[send.Length];
+        double[] send = [.. Enumerable.Repeat(1.5, 500_000)];
+        double[] receive = new double[send.Length];
 
         // This thread only sleeps, so another must do the work.
         Task task = plan.ExecuteAsync(send, receive);
@@ -73,14 +77,18 @@ internal static class Concurrency
     {
         foreach (int length in new[] { 1, 200 })
         {
-            using Plan<int> broadcast = comm.PlanBroadcast<int>(length, root: 0), reduce = comm.PlanReduce<int>(length, Reduction.Sum, root: comm.Size - 1);
+            using Plan<int> broadcast = comm.PlanBroadcast<int>(length, root: 0),
+                reduce = comm.PlanReduce<int>(length, Reduction.Sum, root: comm.Size - 1);
             int[] buffer = new int[length];
             for (int turn = 0; turn < 200; turn++)
             {
                 Thread.Sleep(comm.Rank == comm.Size - 1 && turn % 40 == 0 ? 5 : 0);
                 Array.Fill(buffer, comm.Rank == 0 || turn >= 100 ? turn : -1);
                 (turn < 100 ? broadcast : reduce).ExecuteInPlace(buffer);
-                Check.That(buffer.All(value => value == (turn >= 100 && comm.Rank == comm.Size - 1 ? turn * comm.Size : turn)), $"turn {turn}");
+                Check.That(
+                    buffer.All(value => value == (turn >= 100 && comm.Rank == comm.Size - 1 ? turn * comm.Size : turn)),
+                    $"turn {turn}"
+                );
             }
         }
     }
@@ -89,7 +97,13 @@ internal static class Concurrency
     public static void BarrierHoldsBack(Communicator comm)
     {
         using Plan<byte> plan = comm.PlanBarrier();
-        foreach ((int late, Action barrier) in new (int, Action)[] { (0, comm.Barrier), (comm.Size - 1, () => plan.Start(default, default).Wait()) })
+        foreach (
+            (int late, Action barrier) in new (int, Action)[]
+            {
+                (0, comm.Barrier),
+                (comm.Size - 1, () => plan.Start(default, default).Wait()),
+            }
+        )
         {
             Thread.Sleep(comm.Rank == late ? 20 : 0);
             long entered = System.Diagnostics.Stopwatch.GetTimestamp();
@@ -104,7 +118,11 @@ internal static class Concurrency
         using Communicator half = comm.Split(comm.Rank % 2, key: -comm.Rank);
         int[] members = new int[half.Size];
         half.Allgather([comm.Rank], members.AsSpan());
-        Check.Same<int>([.. Enumerable.Range(0, comm.Size).Where(rank => rank % 2 == comm.Rank % 2).Reverse()], members, "members");
+        Check.Same<int>(
+            [.. Enumerable.Range(0, comm.Size).Where(rank => rank % 2 == comm.Rank % 2).Reverse()],
+            members,
+            "members"
+        );
 
         // Dealing ranks round-robin makes nodes whose ranks are not consecutive.
         using Communicator dealt = comm.Split(0, key: comm.Group.Layout.LocalIndexOf(comm.Rank));
@@ -115,20 +133,39 @@ internal static class Concurrency
 
         Results.OwnOperations(dealt);
         Communicator[] copies = [comm.Duplicate(), comm.Duplicate()];
-        Task.WaitAll(copies.Select((copy, index) => Task.Factory.StartNew(
-            () => Check.That(Enumerable.Range(0, 50).All(turn => copy.Allreduce(turn + index, Reduction.Sum) == (turn + index) * comm.Size), "sums on two threads"),
-            TaskCreationOptions.LongRunning)));
+        Task.WaitAll(
+            copies.Select(
+                (copy, index) =>
+                    Task.Factory.StartNew(
+                        () =>
+                            Check.That(
+                                Enumerable
+                                    .Range(0, 50)
+                                    .All(turn =>
+                                        copy.Allreduce(turn + index, Reduction.Sum) == (turn + index) * comm.Size
+                                    ),
+                                "sums on two threads"
+                            ),
+                        TaskCreationOptions.LongRunning
+                    )
+            )
+        );
         Array.ForEach(copies, copy => copy.Dispose());
         Check.Throws<ObjectDisposedException>(copies[0].Barrier, "Communicator");
     }
 
     public static void Messages(Communicator comm)
     {
-        int right = (comm.Rank + 1) % comm.Size, left = (comm.Rank + comm.Size - 1) % comm.Size;
+        int right = (comm.Rank + 1) % comm.Size;
+        int left = (comm.Rank + comm.Size - 1) % comm.Size;
         foreach (int length in new[] { 0, 3, 300_000 })
         {
             double[] halo = new double[length + 2];
-            Check.Equal(length, comm.SendReceive<double>([.. Enumerable.Repeat(comm.Rank + 1.0, length)], right, halo, left), "the length received");
+            Check.Equal(
+                length,
+                comm.SendReceive<double>([.. Enumerable.Repeat(comm.Rank + 1.0, length)], right, halo, left),
+                "the length received"
+            );
             Check.Same<double>([.. Enumerable.Repeat(left + 1.0, length), 0, 0], halo);
         }
 
@@ -145,7 +182,10 @@ internal static class Concurrency
         Check.Equal(0, comm.SendReceive<int>([1], Communicator.NoRank, received, Communicator.NoRank));
         if (comm.Rank == 0)
         {
-            Check.Throws<TuttiException>(() => other.Receive(received.AsSpan(0, 1), left), $"from rank {left} is longer");
+            Check.Throws<TuttiException>(
+                () => other.Receive(received.AsSpan(0, 1), left),
+                $"from rank {left} is longer"
+            );
         }
         else
         {

@@ -45,8 +45,14 @@ internal static class Faults
         float[] vector = new float[1 << 20];
         Console.WriteLine($"process {Environment.ProcessId} .");
         plan.ExecuteInPlace(vector);
-        using var killer = new Timer(_ => Process.GetCurrentProcess().Kill(), null, comm.Rank == 1 ? 300 : Timeout.Infinite, Timeout.Infinite);
-        for (long until = Environment.TickCount64 + 60_000; comm.Broadcast(Environment.TickCount64 < until, root: 0);)
+        using var killer = new Timer(
+            _ => Process.GetCurrentProcess().Kill(),
+            null,
+            comm.Rank == 1 ? 300 : Timeout.Infinite,
+            Timeout.Infinite
+        );
+        long until = Environment.TickCount64 + 60_000;
+        while (comm.Broadcast(Environment.TickCount64 < until, root: 0))
         {
             plan.ExecuteInPlace(vector);
         }
@@ -59,7 +65,12 @@ internal static class Faults
         comm.Barrier();
         if (comm.Rank == 0)
         {
-            using var nft = Process.Start("nft", ["add table ip cut; add chain ip cut in { type filter hook input priority 0; }; add rule ip cut in ip saddr 10.77.0.2 drop"]);
+            using var nft = Process.Start(
+                "nft",
+                [
+                    "add table ip cut; add chain ip cut in { type filter hook input priority 0; }; add rule ip cut in ip saddr 10.77.0.2 drop",
+                ]
+            );
             Check.That(nft.WaitForExit(10_000) && nft.ExitCode == 0, "nft cut the link");
             comm.Timeout = TimeSpan.FromSeconds(1);
         }

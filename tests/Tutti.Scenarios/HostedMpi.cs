@@ -7,13 +7,25 @@ internal static unsafe class HostedMpi
 {
     public static void Run(string library)
     {
-        nint mpi = NativeLibrary.Load(library), reversed = 0;
+        nint mpi = NativeLibrary.Load(library);
+        nint reversed = 0;
         nint world = NativeLibrary.TryGetExport(mpi, "ompi_mpi_comm_world", out nint address) ? address : 0x44000000;
         Check.Throws<TuttiException>(() => Communicator.FromMpi(world), "MPI_Init");
         int rank;
         Check.Equal(0, ((delegate* unmanaged<void*, void*, int>)NativeLibrary.GetExport(mpi, "MPI_Init"))(null, null));
-        Check.Equal(0, ((delegate* unmanaged<nint, int*, int>)NativeLibrary.GetExport(mpi, "MPI_Comm_rank"))(world, &rank));
-        Check.Equal(0, ((delegate* unmanaged<nint, int, int, nint*, int>)NativeLibrary.GetExport(mpi, "MPI_Comm_split"))(world, 0, -rank, &reversed));
+        Check.Equal(
+            0,
+            ((delegate* unmanaged<nint, int*, int>)NativeLibrary.GetExport(mpi, "MPI_Comm_rank"))(world, &rank)
+        );
+        Check.Equal(
+            0,
+            ((delegate* unmanaged<nint, int, int, nint*, int>)NativeLibrary.GetExport(mpi, "MPI_Comm_split"))(
+                world,
+                0,
+                -rank,
+                &reversed
+            )
+        );
         using (var comm = Communicator.FromMpi(reversed))
         {
             Check.Equal(comm.Size - 1 - rank, comm.Rank, "the rank");

@@ -7,23 +7,66 @@ internal static class Mistakes
     {
         int size = comm.Size;
         int[] ones = [.. Enumerable.Repeat(1, size)];
-        Check.Throws<ArgumentException>(() => comm.PlanAllgatherv<int>(new int[size + 1]), "counts", $"is {size + 1}", $"Expected {size}");
-        Check.Throws<ArgumentException>(() => comm.PlanReduceScatter<int>([.. ones[1..], -4], Reduction.Sum), $"counts[{size - 1}] is -4", "0 or more");
+        Check.Throws<ArgumentException>(
+            () => comm.PlanAllgatherv<int>(new int[size + 1]),
+            "counts",
+            $"is {size + 1}",
+            $"Expected {size}"
+        );
+        Check.Throws<ArgumentException>(
+            () => comm.PlanReduceScatter<int>([.. ones[1..], -4], Reduction.Sum),
+            $"counts[{size - 1}] is -4",
+            "0 or more"
+        );
         Check.Throws<ArgumentException>(() => comm.PlanAllreduce<int>(-1, Reduction.Sum), "count is -1");
-        Check.Throws<ArgumentException>(() => comm.PlanAllgatherv<int>(ones, new int[size]), "displacements[1] is 0", "overlap");
+        Check.Throws<ArgumentException>(
+            () => comm.PlanAllgatherv<int>(ones, new int[size]),
+            "displacements[1] is 0",
+            "overlap"
+        );
         Check.Throws<ArgumentException>(() => comm.PlanAllgather<byte>(int.MaxValue), "what a span holds");
-        Check.Throws<ArgumentException>(() => comm.PlanBroadcast<int>(1, root: size), $"root is {size}", $"0 to {size - 1}");
-        Check.Throws<ArgumentException>(() => comm.PlanAllreduce<double>(1, Reduction.BitwiseOr), "reduction", "Double");
-        Check.Throws<ArgumentException>(() => comm.Allreduce(System.Numerics.Complex.One, Reduction.Max), "reduction", "Complex");
-        Check.Throws<ArgumentException>(() => comm.PlanAllreduce<int>(1, Reduction.Sum, new PlanOptions { Algorithm = Algorithm.Multiply, Factors = [97] }), "factors 97 do not fit");
-        Check.Throws<ArgumentException>(() => comm.PlanAllreduce<float>(1, Reduction.Sum, new PlanOptions { Algorithm = Algorithm.Prefix }), "AllowRankDependentRounding");
-        Check.Throws<ArgumentException>(() => comm.PlanAllreduce<int>(1, Reduction.Sum, new PlanOptions { ScratchBytes = 5 }), "budget is 5 bytes");
+        Check.Throws<ArgumentException>(
+            () => comm.PlanBroadcast<int>(1, root: size),
+            $"root is {size}",
+            $"0 to {size - 1}"
+        );
+        Check.Throws<ArgumentException>(
+            () => comm.PlanAllreduce<double>(1, Reduction.BitwiseOr),
+            "reduction",
+            "Double"
+        );
+        Check.Throws<ArgumentException>(
+            () => comm.Allreduce(System.Numerics.Complex.One, Reduction.Max),
+            "reduction",
+            "Complex"
+        );
+        Check.Throws<ArgumentException>(
+            () =>
+                comm.PlanAllreduce<int>(
+                    1,
+                    Reduction.Sum,
+                    new PlanOptions { Algorithm = Algorithm.Multiply, Factors = [97] }
+                ),
+            "factors 97 do not fit"
+        );
+        Check.Throws<ArgumentException>(
+            () => comm.PlanAllreduce<float>(1, Reduction.Sum, new PlanOptions { Algorithm = Algorithm.Prefix }),
+            "AllowRankDependentRounding"
+        );
+        Check.Throws<ArgumentException>(
+            () => comm.PlanAllreduce<int>(1, Reduction.Sum, new PlanOptions { ScratchBytes = 5 }),
+            "budget is 5 bytes"
+        );
         Check.Throws<ArgumentException>(() => comm.Send<int>([1], destination: size), $"destination is {size}");
 
         int[] buffer = [.. Enumerable.Range(0, 20)];
         Plan<int> plan = comm.PlanAllreduce<int>(10, Reduction.Sum);
         Check.Throws<ArgumentException>(() => plan.Execute(new int[9], buffer), "'send' is 9", "at least 10");
-        Check.Throws<ArgumentException>(() => plan.Execute(new int[10], buffer.AsSpan(0, 9)), "'receive' is 9", "at least 10");
+        Check.Throws<ArgumentException>(
+            () => plan.Execute(new int[10], buffer.AsSpan(0, 9)),
+            "'receive' is 9",
+            "at least 10"
+        );
         Check.Throws<ArgumentException>(() => plan.Start(buffer.AsMemory(1), buffer), "overlap", "receive");
         Check.Throws<ArgumentException>(() => plan.ExecuteInPlace(buffer.AsSpan(0, 3)), "'buffer' is 3");
         using Plan<int> shared = comm.PlanAllreduce<int>(10, Reduction.Sum, new PlanOptions { SharedBuffers = true });
@@ -45,16 +88,31 @@ internal static class Mistakes
         bool odd = comm.Rank == last;
         int[] counts = [.. Enumerable.Repeat(2, comm.Size)];
         counts[1] = odd ? 3 : 2;
-        void Differs(Func<IDisposable> plan, string what, string first, string other) => Check.Throws<TuttiException>(() => plan(), $"{what} is {first} on rank 0 but {other} on rank {last}");
+        void Differs(Func<IDisposable> plan, string what, string first, string other) =>
+            Check.Throws<TuttiException>(() => plan(), $"{what} is {first} on rank 0 but {other} on rank {last}");
         Differs(() => comm.PlanAllreduce<int>(odd ? 5 : 4, Reduction.Sum), "the count", "4", "5");
         Differs(() => comm.PlanAllreduce<int>(4, odd ? Reduction.Max : Reduction.Sum), "the operation", "Sum", "Max");
-        Differs(() => odd ? comm.PlanAllgather<float>(4) : comm.PlanAllgather<int>(4), "the type", "System.Int32", "System.Single");
+        Differs(
+            () => odd ? comm.PlanAllgather<float>(4) : comm.PlanAllgather<int>(4),
+            "the type",
+            "System.Int32",
+            "System.Single"
+        );
         Differs(() => comm.PlanAllgatherv<int>(counts), "counts[1]", "2", "3");
         Differs(() => comm.PlanBroadcast<int>(4, odd ? 1 : 0), "the root", "0", "1");
         Differs(() => odd ? comm.PlanBarrier() : comm.PlanAllgather<int>(4), "the call", "allgather", "barrier");
         Differs(() => odd ? comm.Duplicate() : comm.PlanBarrier(), "the call", "barrier", "split");
-        Differs(() => comm.PlanAllgather<int>(4, new PlanOptions { Algorithm = odd ? Algorithm.Shift : Algorithm.Auto }), "the option Algorithm", "Auto", "Shift");
-        Check.Throws<Exception>(() => comm.PlanAllgather<int>(odd ? -2 : 2), odd ? "" : $"Rank {last} could not", "count is -2");
+        Differs(
+            () => comm.PlanAllgather<int>(4, new PlanOptions { Algorithm = odd ? Algorithm.Shift : Algorithm.Auto }),
+            "the option Algorithm",
+            "Auto",
+            "Shift"
+        );
+        Check.Throws<Exception>(
+            () => comm.PlanAllgather<int>(odd ? -2 : 2),
+            odd ? "" : $"Rank {last} could not",
+            "count is -2"
+        );
         Check.Equal(comm.Size, comm.Allreduce(1, Reduction.Sum), "a sum afterwards");
     }
 
@@ -62,8 +120,14 @@ internal static class Mistakes
     public static void CheckedCalls(Communicator comm)
     {
         Check.Equal(comm.Size, comm.Allreduce(1, Reduction.Sum));
-        Check.Throws<TuttiException>(() => comm.Allreduce(1, comm.Rank == 1 ? Reduction.Min : Reduction.Sum), "the operation is Sum on rank 0 but Min on rank 1");
-        Check.Throws<TuttiException>(() => comm.Broadcast(1, root: comm.Rank), "the root is 0 on rank 0 but 1 on rank 1");
+        Check.Throws<TuttiException>(
+            () => comm.Allreduce(1, comm.Rank == 1 ? Reduction.Min : Reduction.Sum),
+            "the operation is Sum on rank 0 but Min on rank 1"
+        );
+        Check.Throws<TuttiException>(
+            () => comm.Broadcast(1, root: comm.Rank),
+            "the root is 0 on rank 0 but 1 on rank 1"
+        );
     }
 
     /// <summary>Needs two ranks on one node, where this is caught without the checking switch.</summary>
@@ -85,7 +149,9 @@ internal static class Mistakes
         foreach (Action<Communicator> mistake in mistakes)
         {
             using Communicator own = comm.Duplicate();
-            bool named = Check.Throws<TuttiException>(() => mistake(own)).Message.Contains("disagree", StringComparison.Ordinal);
+            bool named = Check
+                .Throws<TuttiException>(() => mistake(own))
+                .Message.Contains("disagree", StringComparison.Ordinal);
             Check.That(comm.Allreduce(named, Reduction.LogicalOr), "a rank names the disagreement");
         }
     }
@@ -139,15 +205,20 @@ internal static class Mistakes
 
     public static async Task Cancellation(Communicator comm)
     {
-        using Communicator blocking = comm.Duplicate(), started = comm.Duplicate(), receiving = comm.Duplicate();
-        using Plan<int> first = blocking.PlanAllreduce<int>(1, Reduction.Sum), second = started.PlanAllreduce<int>(1, Reduction.Sum);
+        using Communicator blocking = comm.Duplicate(),
+            started = comm.Duplicate(),
+            receiving = comm.Duplicate();
+        using Plan<int> first = blocking.PlanAllreduce<int>(1, Reduction.Sum),
+            second = started.PlanAllreduce<int>(1, Reduction.Sum);
         if (comm.Rank == 0)
         {
             Check.Throws<OperationCanceledException>(() => first.Execute([1], new int[1], Soon()));
             Check.Throws<TuttiException>(blocking.Barrier, "earlier failure");
 
             Task pending = second.ExecuteAsync(new int[1], new int[1], Soon());
-            await pending.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+            await pending.ConfigureAwait(
+                ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext
+            );
             Check.That(pending.IsCanceled, "the task is cancelled");
 
             receiving.CancellationToken = Soon();

@@ -1,5 +1,6 @@
+using Tutti.Execution.Kernels;
 using Tutti.Groups;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Scenarios;
 
@@ -19,17 +20,34 @@ internal sealed class RandomCollective
 
     public RandomCollective(Communicator comm, int seed, int mostElements)
     {
-        (this.comm, this.seed, random) = (comm, seed, new Random(seed));
+        this.comm = comm;
+        this.seed = seed;
+        random = new Random(seed);
         collective = (Collective)random.Next(random.Next(2) == 0 ? 3 : (int)Collective.Barrier);
         root = collective.HasRoot ? random.Next(comm.Size) : 0;
-        int scale = (int)Math.Pow(collective is Collective.Allreduce or Collective.Broadcast or Collective.Reduce ? mostElements : Math.Max(2, mostElements / comm.Size), random.NextDouble());
+        int scale = (int)
+            Math.Pow(
+                collective is Collective.Allreduce or Collective.Broadcast or Collective.Reduce
+                    ? mostElements
+                    : Math.Max(2, mostElements / comm.Size),
+                random.NextDouble()
+            );
         count = random.Next(20) == 0 ? 0 : scale;
         double empty = Pick(0, 0, 0.3, 0.9);
-        counts = [.. Enumerable.Range(0, comm.Size).Select(rank => collective.HasCounts ? (random.NextDouble() < empty ? 0 : random.Next(scale + 1))
-            : collective is Collective.Broadcast or Collective.Reduce && rank != root ? 0 : count)];
+        counts =
+        [
+            .. Enumerable
+                .Range(0, comm.Size)
+                .Select(rank =>
+                    collective.HasCounts ? (random.NextDouble() < empty ? 0 : random.Next(scale + 1))
+                    : collective is Collective.Broadcast or Collective.Reduce && rank != root ? 0
+                    : count
+                ),
+        ];
         bool displaced = collective.HasCounts && !collective.Reduces && random.Next(2) == 0;
         displacements = displaced ? Scattered(new Random(seed + comm.Rank + 1)) : [];
-        (mode, inPlace) = (Pick(Enum.GetValues<Mode>()), random.Next(3) == 0);
+        mode = Pick(Enum.GetValues<Mode>());
+        inPlace = random.Next(3) == 0;
     }
 
     private enum Mode
@@ -60,7 +78,11 @@ internal sealed class RandomCollective
                 Run(Reduction.Sum, (left, right) => left + right, bits => (double)(bits % 1_000_000));
                 break;
             default:
-                Run(Reducer.Of<Affine, Affine>(), Affine.Combine, bits => new Affine((uint)bits | 1, (uint)(bits >> 32), 1));
+                Run(Reducer.Of<Affine, Affine>(), Affine.Combine, bits => new Affine(
+                    (uint)bits | 1,
+                    (uint)(bits >> 32),
+                    1
+                ));
                 break;
         }
     }
@@ -69,7 +91,8 @@ internal sealed class RandomCollective
 
     private int[] Scattered(Random own)
     {
-        int[] order = [.. Enumerable.Range(0, comm.Size)], places = new int[comm.Size];
+        int[] order = [.. Enumerable.Range(0, comm.Size)];
+        int[] places = new int[comm.Size];
         own.Shuffle(order);
         int next = 0;
         foreach (int rank in order)
@@ -84,11 +107,17 @@ internal sealed class RandomCollective
     private PlanOptions Options(bool inRankOrder, bool exact)
     {
         int nodes = (inRankOrder ? comm.Group.Layout.InRuns() : comm.Group.Layout).Nodes;
-        Algorithm algorithm = inRankOrder ? Pick(Algorithm.Auto, Algorithm.Multiply) : Pick(Algorithm.Auto, Algorithm.Multiply, Algorithm.Shift, exact ? Algorithm.Prefix : Algorithm.Shift);
+        Algorithm algorithm = inRankOrder
+            ? Pick(Algorithm.Auto, Algorithm.Multiply)
+            : Pick(Algorithm.Auto, Algorithm.Multiply, Algorithm.Shift, exact ? Algorithm.Prefix : Algorithm.Shift);
         var factors = new List<int>();
         for (int reached = 1; reached < nodes; reached *= factors[^1])
         {
-            factors.Add(inRankOrder || algorithm == Algorithm.Multiply ? Pick([.. Enumerable.Range(2, nodes).Where(factor => nodes / reached % factor == 0)]) : random.Next(2, 7));
+            factors.Add(
+                inRankOrder || algorithm == Algorithm.Multiply
+                    ? Pick([.. Enumerable.Range(2, nodes).Where(factor => nodes / reached % factor == 0)])
+                    : random.Next(2, 7)
+            );
         }
 
         int[] order = [.. Enumerable.Range(0, nodes)];
@@ -115,41 +144,78 @@ internal sealed class RandomCollective
             Root = root,
             Kernel = collective.Reduces ? reducer.Kernel : null,
         };
-        PlanOptions options = Options(call.Kernel?.Ordering == Ordering.RankOrder, call.Kernel?.Ordering != Ordering.SameTree);
+        PlanOptions options = Options(
+            call.Kernel?.Ordering == Ordering.RankOrder,
+            call.Kernel?.Ordering != Ordering.SameTree
+        );
         using Plan<T> plan = mode == Mode.OneLine ? null : comm.Plan<T>(call, options);
         for (int execution = 0; execution < 3; execution++)
         {
-            T Value(int rank, int block, int index) => make(Hash(((((ulong)seed * 3) + (ulong)execution) << 44) ^ ((ulong)rank << 34) ^ ((ulong)block << 24) ^ (ulong)index));
+            T Value(int rank, int block, int index) =>
+                make(
+                    Hash(
+                        ((((ulong)seed * 3) + (ulong)execution) << 44)
+                            ^ ((ulong)rank << 34)
+                            ^ ((ulong)block << 24)
+                            ^ (ulong)index
+                    )
+                );
             T untouched = make(12345);
             (T[] send, T[] expected, int ownOffset) = Serial(Value, combine, untouched);
-            using SharedBuffer<T> shared = mode == Mode.Shared ? comm.Allocate<T>(send.Length + expected.Length + 2) : null;
+            using SharedBuffer<T> shared =
+                mode == Mode.Shared ? comm.Allocate<T>(send.Length + expected.Length + 2) : null;
             Memory<T> all = shared?.Memory ?? new T[send.Length + expected.Length + 2];
             all.Span.Fill(untouched);
 
             // In place, the rank's own block lies on itself.
-            Memory<T> from = all.Slice(!inPlace ? expected.Length + 2 : collective.Gathers && send.Length > 0 ? 1 + ownOffset : 1, send.Length);
-            Memory<T> to = all.Slice(inPlace && !collective.Gathers && expected.Length > 0 ? 1 + ownOffset : 1, expected.Length);
+            Memory<T> from = all.Slice(
+                !inPlace ? expected.Length + 2
+                    : collective.Gathers && send.Length > 0 ? 1 + ownOffset
+                    : 1,
+                send.Length
+            );
+            Memory<T> to = all.Slice(
+                inPlace && !collective.Gathers && expected.Length > 0 ? 1 + ownOffset : 1,
+                expected.Length
+            );
             send.CopyTo(from);
             Execute(plan, reducer, from, to);
-            string what = $"seed {seed}: {mode} {collective.Name} of {typeof(T).Name} on {comm.Group.Layout}, rank {comm.Rank}, in place {inPlace}, {plan}, result";
+            string what =
+                $"seed {seed}: {mode} {collective.Name} of {typeof(T).Name} on {comm.Group.Layout}, rank {comm.Rank}, in place {inPlace}, {plan}, result";
             Check.Same<T>(expected, to.Span, what);
-            Check.Same<T>(inPlace ? [untouched] : [untouched, untouched, .. send], inPlace ? all.Span[..1] : [all.Span[0], .. all.Span[(expected.Length + 1)..]], what + "'s surroundings");
+            Check.Same<T>(
+                inPlace ? [untouched] : [untouched, untouched, .. send],
+                inPlace ? all.Span[..1] : [all.Span[0], .. all.Span[(expected.Length + 1)..]],
+                what + "'s surroundings"
+            );
         }
     }
 
-    private (T[] Send, T[] Expected, int OwnOffset) Serial<T>(Func<int, int, int, T> value, Func<T, T, T> combine, T untouched)
+    private (T[] Send, T[] Expected, int OwnOffset) Serial<T>(
+        Func<int, int, int, T> value,
+        Func<T, T, T> combine,
+        T untouched
+    )
     {
         int me = comm.Rank;
         bool holdsAll = !collective.OnlyRootHoldsAll || me == root;
-        T Reduced(int block, int index) => Enumerable.Range(0, comm.Size).Select(rank => value(rank, block, index)).Aggregate(combine);
+        T Reduced(int block, int index) =>
+            Enumerable.Range(0, comm.Size).Select(rank => value(rank, block, index)).Aggregate(combine);
         T[] Block(int block, Func<int, T> element) => [.. Enumerable.Range(0, counts[block]).Select(element)];
         if (collective.IsAllreduce)
         {
             return (Block(0, index => value(me, 0, index)), Block(0, index => Reduced(0, index)), 0);
         }
 
-        int[] offsets = displacements.Length > 0 ? displacements : [.. Enumerable.Range(0, comm.Size).Select(rank => counts[..rank].Sum())];
-        var whole = new T[holdsAll ? Enumerable.Range(0, comm.Size).Max(rank => counts[rank] == 0 ? 0 : offsets[rank] + counts[rank]) : 0];
+        int[] offsets =
+            displacements.Length > 0
+                ? displacements
+                : [.. Enumerable.Range(0, comm.Size).Select(rank => counts[..rank].Sum())];
+        var whole = new T[
+            holdsAll
+                ? Enumerable.Range(0, comm.Size).Max(rank => counts[rank] == 0 ? 0 : offsets[rank] + counts[rank])
+                : 0
+        ];
         Array.Fill(whole, untouched);
         foreach (int block in Enumerable.Range(0, comm.Size).Where(block => holdsAll && counts[block] > 0))
         {

@@ -10,8 +10,12 @@ internal static class Resources
         foreach (int length in new[] { 2, 3000, 200_000 })
         {
             int[] counts = [.. Enumerable.Repeat(length, comm.Size)];
-            float[] block = new float[length], other = new float[length], all = new float[length * comm.Size];
-            using Plan<float> sum = comm.PlanAllreduce<float>(length, Reduction.Sum), gather = comm.PlanAllgatherv<float>(counts), scatter = comm.PlanReduceScatter<float>(counts, Reduction.Max);
+            float[] block = new float[length];
+            float[] other = new float[length];
+            float[] all = new float[length * comm.Size];
+            using Plan<float> sum = comm.PlanAllreduce<float>(length, Reduction.Sum),
+                gather = comm.PlanAllgatherv<float>(counts),
+                scatter = comm.PlanReduceScatter<float>(counts, Reduction.Max);
             comm.Allreduce(block, Reduction.Min);
             long before = GC.GetAllocatedBytesForCurrentThread();
             for (int turn = 0; turn < 5; turn++)
@@ -33,7 +37,11 @@ internal static class Resources
     {
         using Plan<double> vast = comm.PlanAllreduce<double>(int.MaxValue, Reduction.Sum);
         Check.That(vast.ScratchBytes <= 16 << 20, "16 GiB fit the default budget");
-        using Plan<int> tight = comm.PlanAllreduce<int>(300_000, Reduction.Sum, new PlanOptions { ScratchBytes = 64 << 10 });
+        using Plan<int> tight = comm.PlanAllreduce<int>(
+            300_000,
+            Reduction.Sum,
+            new PlanOptions { ScratchBytes = 64 << 10 }
+        );
         Check.That(tight.ScratchBytes <= 64 << 10, "the plan keeps its own budget");
         int[] buffer = [.. Enumerable.Range(0, 300_000)];
         tight.ExecuteInPlace(buffer);
@@ -44,12 +52,14 @@ internal static class Resources
     public static void ChangingCounts(Communicator comm)
     {
         using Communicator own = comm.Duplicate();
-        int[] counts = new int[comm.Size], displacements = new int[comm.Size];
+        int[] counts = new int[comm.Size];
+        int[] displacements = new int[comm.Size];
         for (int call = 0; call < 900; call++)
         {
             for (int rank = 0; rank < comm.Size; rank++)
             {
-                (counts[rank], displacements[rank]) = ((call + rank) % 400, (rank * 400) + (comm.Rank * call % 3));
+                counts[rank] = (call + rank) % 400;
+                displacements[rank] = (rank * 400) + (comm.Rank * call % 3);
             }
 
             int[] all = new int[(comm.Size * 400) + 3];
@@ -69,7 +79,12 @@ internal static class Resources
     /// <summary>The first block alone passes 2 GiB, and all together pass the size given.</summary>
     public static unsafe void HugeAllgatherv(Communicator comm, int gibibytes)
     {
-        int[] counts = [.. Enumerable.Range(0, comm.Size).Select(rank => rank == 0 ? (1 << 28) + 3 : (((gibibytes - 2) << 27) / (comm.Size - 1)) + 5)];
+        int[] counts =
+        [
+            .. Enumerable
+                .Range(0, comm.Size)
+                .Select(rank => rank == 0 ? (1 << 28) + 3 : (((gibibytes - 2) << 27) / (comm.Size - 1)) + 5),
+        ];
         using Plan<long> plan = comm.PlanAllgatherv<long>(counts);
         long* all = (long*)NativeMemory.Alloc((nuint)plan.ReceiveLength, sizeof(long));
         for (long index = counts[..comm.Rank].Sum(), end = index + counts[comm.Rank]; index < end; index++)
@@ -93,9 +108,15 @@ internal static class Resources
     public static void Describe(Communicator comm)
     {
         using Plan<int> plan = comm.PlanAllgather<int>(1);
-        IEnumerable<string> modes = Directory.GetFiles("/proc/self/fd")
-            .Where(path => new FileInfo(path).LinkTarget?.Contains("tutti-", StringComparison.Ordinal) == true && new FileInfo(path).LinkTarget.EndsWith("(deleted)", StringComparison.Ordinal))
+        IEnumerable<string> modes = Directory
+            .GetFiles("/proc/self/fd")
+            .Where(path =>
+                new FileInfo(path).LinkTarget?.Contains("tutti-", StringComparison.Ordinal) == true
+                && new FileInfo(path).LinkTarget.EndsWith("(deleted)", StringComparison.Ordinal)
+            )
             .Select(path => OperatingSystem.IsLinux() ? File.GetUnixFileMode(path).ToString() : "");
-        Console.WriteLine($"rank {comm.Rank}: {comm.Group.Engine.Arena.Kind} [{string.Join(';', modes)}], {comm.Group.Engine.Access}, {plan}");
+        Console.WriteLine(
+            $"rank {comm.Rank}: {comm.Group.Engine.Arena.Kind} [{string.Join(';', modes)}], {comm.Group.Engine.Access}, {plan}"
+        );
     }
 }

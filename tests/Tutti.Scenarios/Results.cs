@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
+using Tutti.Model;
 
 namespace Tutti.Scenarios;
 
@@ -32,17 +33,31 @@ internal static class Results
         Number(comm, PowerOfTwo);
         Number(comm, (rank, index) => (decimal)PowerOfTwo(rank, index));
         Against(comm, Reduction.Sum, (left, right) => left + right, (rank, index) => new Complex(rank, index));
-        Against(comm, Reduction.Product, (left, right) => left * right, (rank, index) => new Complex(1 + (index % 2), rank % 2));
+        Against(
+            comm,
+            Reduction.Product,
+            (left, right) => left * right,
+            (rank, index) => new Complex(1 + (index % 2), rank % 2)
+        );
         Against(comm, Reduction.LogicalAnd, (left, right) => left && right, (rank, index) => index % 7 != rank);
         Against(comm, Reduction.LogicalXor, (left, right) => left ^ right, (rank, index) => index % 7 != rank);
 
         // Sums and products of these are exact in any order.
-        static double PowerOfTwo(int rank, int index) => (((rank * 5) + index) % 7) switch { 0 => 0.5, 1 => -1, 2 => 2, 3 => -2, _ => 1 };
+        static double PowerOfTwo(int rank, int index) =>
+            (((rank * 5) + index) % 7) switch
+            {
+                0 => 0.5,
+                1 => -1,
+                2 => 2,
+                3 => -2,
+                _ => 1,
+            };
     }
 
     public static void EdgeValues(Communicator comm)
     {
-        bool first = comm.Rank == 0, last = comm.Rank == comm.Size - 1;
+        bool first = comm.Rank == 0;
+        bool last = comm.Rank == comm.Size - 1;
         Everywhere(comm, (byte)(first || last ? 200 : 0), Reduction.Sum, (byte)144);
         Everywhere(comm, last ? ulong.MaxValue : 5, Reduction.Max, ulong.MaxValue);
         Everywhere(comm, last ? ulong.MaxValue : 5, Reduction.Min, 5UL);
@@ -53,26 +68,64 @@ internal static class Results
         Everywhere(comm, BitConverter.Int32BitsToSingle(0x7fc00001 + comm.Rank), Reduction.Sum, float.NaN);
 
         // Ties go to the lowest index, which here is not the lowest rank.
-        Check.Equal(new Located<double>(3, 100 - comm.Size + 1), comm.Allreduce(new Located<double>(3, 100 - comm.Rank), Reduction.MinLocation));
-        Check.Equal(new Located<short>(9, comm.Size - 1), comm.Allreduce(new Located<short>((short)(last ? 9 : -9), comm.Rank), Reduction.MaxLocation));
-        Check.Equal(comm.Size - 1, comm.Allreduce(new Located<float>(last ? float.NaN : -1, comm.Rank), Reduction.MinLocation).Index);
+        Check.Equal(
+            new Located<double>(3, 100 - comm.Size + 1),
+            comm.Allreduce(new Located<double>(3, 100 - comm.Rank), Reduction.MinLocation)
+        );
+        Check.Equal(
+            new Located<short>(9, comm.Size - 1),
+            comm.Allreduce(new Located<short>((short)(last ? 9 : -9), comm.Rank), Reduction.MaxLocation)
+        );
+        Check.Equal(
+            comm.Size - 1,
+            comm.Allreduce(new Located<float>(last ? float.NaN : -1, comm.Rank), Reduction.MinLocation).Index
+        );
     }
 
     public static void OwnOperations(Communicator comm)
     {
-        Against(comm, Reducer.Of<int, LargestMagnitude>(), (left, right) => Math.Max(Math.Abs(left), Math.Abs(right)), (rank, index) => (((rank * 31) + index) % 101) - 60);
-        Against(comm, Reducer.Of<Affine, Affine>(), Affine.Combine, (rank, index) => new Affine((uint)((2 * rank) + 3), (uint)(index + rank), 1));
-        Check.Equal((DayOfWeek.Friday, 2.5m), comm.Broadcast(comm.Rank == 1 ? (DayOfWeek.Friday, 2.5m) : default, root: 1), "any unmanaged struct");
+        Against(
+            comm,
+            Reducer.Of<int, LargestMagnitude>(),
+            (left, right) => Math.Max(Math.Abs(left), Math.Abs(right)),
+            (rank, index) => (((rank * 31) + index) % 101) - 60
+        );
+        Against(comm, Reducer.Of<Affine, Affine>(), Affine.Combine, (rank, index) =>
+            new Affine((uint)((2 * rank) + 3), (uint)(index + rank), 1)
+        );
+        Check.Equal(
+            (DayOfWeek.Friday, 2.5m),
+            comm.Broadcast(comm.Rank == 1 ? (DayOfWeek.Friday, 2.5m) : default, root: 1),
+            "any unmanaged struct"
+        );
     }
 
     public static void SameBitsOnEveryRankAndRun(Communicator comm)
     {
-        foreach ((int length, Algorithm algorithm) in new[] { (3, Algorithm.Auto), (3, Algorithm.Shift), (1001, Algorithm.Multiply), (70_001, Algorithm.Shift) })
+        foreach (
+            (int length, Algorithm algorithm) in new[]
+            {
+                (3, Algorithm.Auto),
+                (3, Algorithm.Shift),
+                (1001, Algorithm.Multiply),
+                (70_001, Algorithm.Shift),
+            }
+        )
         {
             var random = new Random(comm.Rank);
-            float[] send = [.. Enumerable.Range(0, length).Select(_ => (float)((random.NextDouble() - 0.5) * Math.Pow(10, random.Next(8))))];
-            float[] first = new float[length], again = new float[length];
-            using Plan<float> plan = comm.PlanAllreduce<float>(length, Reduction.Sum, new PlanOptions { Algorithm = algorithm });
+            float[] send =
+            [
+                .. Enumerable
+                    .Range(0, length)
+                    .Select(_ => (float)((random.NextDouble() - 0.5) * Math.Pow(10, random.Next(8)))),
+            ];
+            float[] first = new float[length];
+            float[] again = new float[length];
+            using Plan<float> plan = comm.PlanAllreduce<float>(
+                length,
+                Reduction.Sum,
+                new PlanOptions { Algorithm = algorithm }
+            );
             plan.Execute(send, first);
             Thread.Sleep(comm.Size - comm.Rank);
             plan.Execute(send, again);
@@ -97,25 +150,40 @@ internal static class Results
         // In place, each result is longer than the blocks before it, so it lands on input of several ranks.
         int[] counts = [.. Enumerable.Range(0, comm.Size).Select(rank => rank == 0 ? 1 : 50_000 * (rank % 3))];
         using Plan<int> scatter = comm.PlanReduceScatter<int>(counts, Reduction.Sum);
-        int[] expected = [.. Enumerable.Range(counts[..comm.Rank].Sum(), counts[comm.Rank]).Select(index => index * comm.Size)];
-        foreach (Action<int[]> execute in new Action<int[]>[] { all => scatter.ExecuteInPlace(all), all => scatter.Execute(all, all), all => scatter.Start(all, all).Wait() })
+        int[] expected =
+        [
+            .. Enumerable.Range(counts[..comm.Rank].Sum(), counts[comm.Rank]).Select(index => index * comm.Size),
+        ];
+        foreach (
+            Action<int[]> execute in new Action<int[]>[]
+            {
+                all => scatter.ExecuteInPlace(all),
+                all => scatter.Execute(all, all),
+                all => scatter.Start(all, all).Wait(),
+            }
+        )
         {
             int[] buffer = [.. Enumerable.Range(0, counts.Sum())];
             execute(buffer);
             Check.Same<int>(expected, buffer.AsSpan(0, scatter.ReceiveLength));
         }
 
-        int[] reversed = [.. Enumerable.Range(0, comm.Size).Select(rank => 2 * (comm.Size - rank))], gathered = new int[(2 * comm.Size) + 1];
+        int[] reversed = [.. Enumerable.Range(0, comm.Size).Select(rank => 2 * (comm.Size - rank))];
+        int[] gathered = new int[(2 * comm.Size) + 1];
         using Plan<int> gather = comm.PlanAllgatherv<int>([.. reversed.Select(_ => 1)], reversed);
         gathered[reversed[comm.Rank]] = reversed[comm.Rank];
         gather.ExecuteInPlace(gathered);
-        Check.Same<int>([.. Enumerable.Range(0, gathered.Length).Select(index => index % 2 == 0 ? index : 0)], gathered);
+        Check.Same<int>(
+            [.. Enumerable.Range(0, gathered.Length).Select(index => index % 2 == 0 ? index : 0)],
+            gathered
+        );
     }
 
     private static void Integer<T>(Communicator comm)
         where T : unmanaged, IBinaryInteger<T>
     {
-        static T Value(int rank, int index) => (rank + index) % 5 == 0 ? T.Zero : T.CreateTruncating((ulong)((rank * 977) + index) * 0x9e3779b97f4a7c15);
+        static T Value(int rank, int index) =>
+            (rank + index) % 5 == 0 ? T.Zero : T.CreateTruncating((ulong)((rank * 977) + index) * 0x9e3779b97f4a7c15);
         static T Truth(bool value) => value ? T.One : T.Zero;
         Number(comm, Value);
         Against<T>(comm, Reduction.BitwiseAnd, (left, right) => left & right, Value);
@@ -136,13 +204,26 @@ internal static class Results
     }
 
     /// <summary>The length leaves a scalar tail after the vector loops at every width.</summary>
-    private static void Against<T>(Communicator comm, Reducer<T> reducer, Func<T, T, T> combine, Func<int, int, T> value)
+    private static void Against<T>(
+        Communicator comm,
+        Reducer<T> reducer,
+        Func<T, T, T> combine,
+        Func<int, int, T> value
+    )
         where T : unmanaged
     {
         IEnumerable<int> indices = Enumerable.Range(0, 237);
         T[] buffer = [.. indices.Select(index => value(comm.Rank, index))];
         comm.Allreduce(buffer, reducer);
-        Check.Same<T>([.. indices.Select(index => Enumerable.Range(0, comm.Size).Select(rank => value(rank, index)).Aggregate(combine))], buffer, $"{reducer} of {typeof(T).Name}");
+        Check.Same<T>(
+            [
+                .. indices.Select(index =>
+                    Enumerable.Range(0, comm.Size).Select(rank => value(rank, index)).Aggregate(combine)
+                ),
+            ],
+            buffer,
+            $"{reducer} of {typeof(T).Name}"
+        );
     }
 
     private static void Everywhere<T>(Communicator comm, T own, Reduction reduction, T expected)
@@ -150,7 +231,11 @@ internal static class Results
     {
         T[] buffer = [.. Enumerable.Repeat(own, 237)];
         comm.Allreduce(buffer, reduction);
-        Check.Same<byte>(MemoryMarshal.AsBytes<T>(Enumerable.Repeat(expected, 237).ToArray().AsSpan()), MemoryMarshal.AsBytes(buffer.AsSpan()), $"the bytes of the {reduction} of {typeof(T).Name}");
+        Check.Same<byte>(
+            MemoryMarshal.AsBytes<T>(Enumerable.Repeat(expected, 237).ToArray().AsSpan()),
+            MemoryMarshal.AsBytes(buffer.AsSpan()),
+            $"the bytes of the {reduction} of {typeof(T).Name}"
+        );
     }
 
     private readonly struct LargestMagnitude : IReduction<int>
@@ -161,6 +246,7 @@ internal static class Results
 
         public static int Combine(int left, int right) => Math.Max(Math.Abs(left), Math.Abs(right));
 
-        public static Vector<int> Combine(Vector<int> left, Vector<int> right) => Vector.Max(Vector.Abs(left), Vector.Abs(right));
+        public static Vector<int> Combine(Vector<int> left, Vector<int> right) =>
+            Vector.Max(Vector.Abs(left), Vector.Abs(right));
     }
 }

@@ -8,15 +8,22 @@ internal static class Soak
     public static void Run(Communicator comm, int collectives, int plans, int communicators)
     {
         const int Longest = 40_000;
-        Random alike = new(1), own = new(comm.Rank + 2);
-        long[] send = new long[Longest * comm.Size], receive = new long[Longest * comm.Size];
-        long ranks = comm.Size, rankSum = ranks * (ranks - 1) / 2;
+        Random alike = new(1);
+        Random own = new(comm.Rank + 2);
+        long[] send = new long[Longest * comm.Size];
+        long[] receive = new long[Longest * comm.Size];
+        long ranks = comm.Size;
+        long rankSum = ranks * (ranks - 1) / 2;
         using Plan<long> started = comm.PlanAllreduce<long>(9, Reduction.Sum);
         Flat(comm, "collectives", collectives, turn =>
         {
             Disturb(own);
-            int length = alike.Next(2000) == 0 ? Longest : alike.Next(1, 24), root = alike.Next(comm.Size);
-            Span<long> block = send.AsSpan(0, length), blocks = send.AsSpan(0, length * comm.Size), result = receive.AsSpan(0, length), results = receive.AsSpan(0, blocks.Length);
+            int length = alike.Next(2000) == 0 ? Longest : alike.Next(1, 24);
+            int root = alike.Next(comm.Size);
+            Span<long> block = send.AsSpan(0, length);
+            Span<long> blocks = send.AsSpan(0, length * comm.Size);
+            Span<long> result = receive.AsSpan(0, length);
+            Span<long> results = receive.AsSpan(0, blocks.Length);
             blocks.Fill(turn + comm.Rank);
             long expected = (turn * ranks) + rankSum;
             switch (alike.Next(6))
@@ -92,10 +99,15 @@ internal static class Soak
         }
 
         (long managed, long resident) = Memory(comm);
-        Check.That(managed - warm.Managed < 4 << 20 && resident - warm.Resident < 32 << 20, $"memory stays flat over {what}: from {warm} to {(managed, resident)}");
+        Check.That(
+            managed - warm.Managed < 4 << 20 && resident - warm.Resident < 32 << 20,
+            $"memory stays flat over {what}: from {warm} to {(managed, resident)}"
+        );
         if (comm.Rank == 0)
         {
-            Console.WriteLine($"{turns} {what}: heap {warm.Managed >> 10} to {managed >> 10} KiB, resident {warm.Resident >> 20} to {resident >> 20} MiB");
+            Console.WriteLine(
+                $"{turns} {what}: heap {warm.Managed >> 10} to {managed >> 10} KiB, resident {warm.Resident >> 20} to {resident >> 20} MiB"
+            );
         }
     }
 

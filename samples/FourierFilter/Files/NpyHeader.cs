@@ -27,7 +27,9 @@ internal sealed partial record NpyHeader(Grid Grid, int ItemBytes, bool BigEndia
         }
 
         string text = ReadText(file);
-        Match type = TypeField().Match(text), order = OrderField().Match(text), shape = ShapeField().Match(text);
+        Match type = TypeField().Match(text);
+        Match order = OrderField().Match(text);
+        Match shape = ShapeField().Match(text);
         if (!type.Success || !order.Success || !shape.Success)
         {
             throw new InvalidDataException("its header is damaged: it must give 'descr', 'fortran_order' and 'shape'.");
@@ -38,7 +40,9 @@ internal sealed partial record NpyHeader(Grid Grid, int ItemBytes, bool BigEndia
         {
             "f8" => sizeof(double),
             "f4" => sizeof(float),
-            _ => throw new InvalidDataException($"its dtype is {Describe(dtype)}, and the filter takes real float64 or float32 values."),
+            _ => throw new InvalidDataException(
+                $"its dtype is {Describe(dtype)}, and the filter takes real float64 or float32 values."
+            ),
         };
         bool bigEndian = dtype[0] == '>' || (dtype[0] != '<' && !BitConverter.IsLittleEndian);
         Grid grid = ParseShape(shape.Groups[1].Value);
@@ -46,17 +50,29 @@ internal sealed partial record NpyHeader(Grid Grid, int ItemBytes, bool BigEndia
         long present = file.Length - file.Position;
         return present >= needed
             ? new NpyHeader(grid, itemBytes, bigEndian, order.Groups[1].Value == "True", file.Position)
-            : throw new InvalidDataException($"it is truncated: a {grid} array needs {needed} bytes of data, and it has {present}.");
+            : throw new InvalidDataException(
+                $"it is truncated: a {grid} array needs {needed} bytes of data, and it has {present}."
+            );
     }
 
     /// <summary>The header of a float64 array in C order and this machine's byte order.</summary>
     public static byte[] For(Grid grid)
     {
         // The format wants the data to start at a multiple of 64; any three dimensions fit in this.
-        const int Size = 128, Preamble = 10;
+        const int Size = 128,
+            Preamble = 10;
         char order = BitConverter.IsLittleEndian ? '<' : '>';
-        string text = $"{{'descr': '{order}f8', 'fortran_order': False, 'shape': ({grid.Phi}, {grid.Theta}, {grid.Radial}), }}";
-        return [.. Magic, 1, 0, Size - Preamble, 0, .. Encoding.ASCII.GetBytes(text.PadRight(Size - Preamble - 1) + '\n')];
+        string text =
+            $"{{'descr': '{order}f8', 'fortran_order': False, 'shape': ({grid.Phi}, {grid.Theta}, {grid.Radial}), }}";
+        return
+        [
+            .. Magic,
+            1,
+            0,
+            Size - Preamble,
+            0,
+            .. Encoding.ASCII.GetBytes(text.PadRight(Size - Preamble - 1) + '\n'),
+        ];
     }
 
     private static string ReadText(FileStream file)
@@ -65,18 +81,24 @@ internal sealed partial record NpyHeader(Grid Grid, int ItemBytes, bool BigEndia
         start = start[..file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false)];
         if (start.IsEmpty || !Magic.StartsWith(start))
         {
-            throw new InvalidDataException(start switch
-            {
-                [] => "it is empty.",
-                [(byte)'P', (byte)'K', ..] => "it is a zip (.npz) archive, not a .npy file. Save one array with numpy.save.",
-                [0x1f, 0x8b, ..] => "it is compressed with gzip. Unpack it first.",
-                _ => "it is not a NumPy .npy file. Save the array with numpy.save.",
-            });
+            throw new InvalidDataException(
+                start switch
+                {
+                    [] => "it is empty.",
+                    [(byte)'P', (byte)'K', ..] =>
+                        "it is a zip (.npz) archive, not a .npy file. Save one array with numpy.save.",
+                    [0x1f, 0x8b, ..] => "it is compressed with gzip. Unpack it first.",
+                    _ => "it is not a NumPy .npy file. Save the array with numpy.save.",
+                }
+            );
         }
 
         byte[] Next(long count)
         {
-            byte[] bytes = count <= LongestHeader ? new byte[count] : throw new InvalidDataException($"its header is damaged: it claims {count} bytes.");
+            byte[] bytes =
+                count <= LongestHeader
+                    ? new byte[count]
+                    : throw new InvalidDataException($"its header is damaged: it claims {count} bytes.");
             return file.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false) == bytes.Length
                 ? bytes
                 : throw new InvalidDataException("it is truncated inside its header.");
@@ -87,12 +109,16 @@ internal sealed partial record NpyHeader(Grid Grid, int ItemBytes, bool BigEndia
         {
             1 => BinaryPrimitives.ReadUInt16LittleEndian(Next(2)),
             2 or 3 => BinaryPrimitives.ReadUInt32LittleEndian(Next(4)),
-            _ => throw new InvalidDataException($"it has .npy format version {version[0]}.{version[1]}, and only 1.0 to 3.0 are known."),
+            _ => throw new InvalidDataException(
+                $"it has .npy format version {version[0]}.{version[1]}, and only 1.0 to 3.0 are known."
+            ),
         };
         string text = Encoding.UTF8.GetString(Next(length));
 
         // A transfer in text mode inserts bytes, and would shift every value.
-        return text.EndsWith('\n') ? text : throw new InvalidDataException("its header is damaged: it does not end where its length says.");
+        return text.EndsWith('\n')
+            ? text
+            : throw new InvalidDataException("its header is damaged: it does not end where its length says.");
     }
 
     private static Grid ParseShape(string shape)
@@ -100,23 +126,40 @@ internal sealed partial record NpyHeader(Grid Grid, int ItemBytes, bool BigEndia
         string[] sizes = shape.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries);
         if (sizes.Length != 3)
         {
-            throw new InvalidDataException($"its shape is ({shape}), and the filter takes three dimensions: (nphi, ntheta, nr).");
+            throw new InvalidDataException(
+                $"its shape is ({shape}), and the filter takes three dimensions: (nphi, ntheta, nr)."
+            );
         }
 
         // Python 2 wrote long integers with an L.
-        int Size(int axis) => int.TryParse(sizes[axis].TrimEnd('L'), out int size) && size > 0
-            ? size
-            : throw new InvalidDataException($"its shape is ({shape}), and each dimension must be from 1 to {int.MaxValue}.");
+        int Size(int axis) =>
+            int.TryParse(sizes[axis].TrimEnd('L'), out int size) && size > 0
+                ? size
+                : throw new InvalidDataException(
+                    $"its shape is ({shape}), and each dimension must be from 1 to {int.MaxValue}."
+                );
         return new Grid(Size(0), Size(1), Size(2));
     }
 
     private static string Describe(string dtype)
     {
         string code = dtype.TrimStart('<', '>', '=', '|');
-        string? kind = code.FirstOrDefault() switch { 'i' => "int", 'u' => "uint", 'f' => "float", 'c' => "complex", _ => null };
+        string? kind = code.FirstOrDefault() switch
+        {
+            'i' => "int",
+            'u' => "uint",
+            'f' => "float",
+            'c' => "complex",
+            _ => null,
+        };
         return dtype.Length == 0 ? "structured"
             : kind is not null && int.TryParse(code[1..], out int bytes) ? $"{kind}{8 * bytes} ('{dtype}')"
-            : code switch { "b1" => $"bool ('{dtype}')", "O" => $"object ('{dtype}')", _ => $"'{dtype}'" };
+            : code switch
+            {
+                "b1" => $"bool ('{dtype}')",
+                "O" => $"object ('{dtype}')",
+                _ => $"'{dtype}'",
+            };
     }
 
     [GeneratedRegex("""['"]descr['"]\s*:\s*(['"](?<name>[^'"]+)['"]|\[)""")]

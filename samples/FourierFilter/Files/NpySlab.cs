@@ -69,7 +69,11 @@ internal static class NpySlab
             for (int done = 0; done < plane.Length; done += Chunk)
             {
                 ReadOnlySpan<double> values = plane.AsSpan(done, Math.Min(Chunk, plane.Length - done));
-                RandomAccess.Write(file, MemoryMarshal.AsBytes(values), header.Length + (((phi * grid.PlanePoints) + done) * sizeof(double)));
+                RandomAccess.Write(
+                    file,
+                    MemoryMarshal.AsBytes(values),
+                    header.Length + (((phi * grid.PlanePoints) + done) * sizeof(double))
+                );
             }
         }
     }
@@ -108,8 +112,10 @@ internal static class NpySlab
             int point = Array.FindIndex(slab[i], value => !double.IsFinite(value));
             if (point >= 0)
             {
-                throw new InvalidDataException($"element [{planes.First + i}, {point / grid.Radial}, {point % grid.Radial}] is {slab[i][point]}, "
-                    + "which the transform would spread over its whole surface. All values must be finite.");
+                throw new InvalidDataException(
+                    $"element [{planes.First + i}, {point / grid.Radial}, {point % grid.Radial}] is {slab[i][point]}, "
+                        + "which the transform would spread over its whole surface. All values must be finite."
+                );
             }
         }
     }

@@ -29,8 +29,12 @@ internal sealed class PendingFile : IDisposable
 
         TemporaryPath = TemporaryPathOf(path, runId);
         File.Create(TemporaryPath).Dispose();
-        signals = [.. new[] { PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP }
-            .Select(signal => PosixSignalRegistration.Create(signal, _ => File.Delete(TemporaryPath)))];
+        signals =
+        [
+            .. new[] { PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP }.Select(signal =>
+                PosixSignalRegistration.Create(signal, _ => File.Delete(TemporaryPath))
+            ),
+        ];
     }
 
     public string TemporaryPath { get; }

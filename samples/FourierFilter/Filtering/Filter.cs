@@ -13,11 +13,15 @@ internal delegate void FieldSolver(ReadOnlySpan<Mode> modes, Span<Complex> ampli
 internal sealed class Filter : IDisposable
 {
     private readonly KeptModes kept;
-    private readonly Share planes, owned;
+    private readonly Share planes;
+    private readonly Share owned;
     private readonly PoloidalTransform poloidal;
     private readonly ToroidalTransform toroidal;
-    private readonly Plan<Complex> reduceScatter, allgatherv;
-    private readonly Complex[] planeCoefficients, spectrum, ownedAmplitudes;
+    private readonly Plan<Complex> reduceScatter;
+    private readonly Plan<Complex> allgatherv;
+    private readonly Complex[] planeCoefficients;
+    private readonly Complex[] spectrum;
+    private readonly Complex[] ownedAmplitudes;
 
     public Filter(Communicator comm, KeptModes kept, Share planes)
     {

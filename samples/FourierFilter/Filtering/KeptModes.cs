@@ -30,9 +30,11 @@ internal sealed class KeptModes
         {
             for (int radial = 0; radial < grid.Radial; radial++)
             {
-                IEnumerable<Mode> named = block.SelectMany(n => Enumerable
-                    .Range((int)band.Centre(grid, n, radial) - band.HalfWidth, (2 * band.HalfWidth) + 1)
-                    .Select(m => Representative(n, m, radial)));
+                IEnumerable<Mode> named = block.SelectMany(n =>
+                    Enumerable
+                        .Range((int)band.Centre(grid, n, radial) - band.HalfWidth, (2 * band.HalfWidth) + 1)
+                        .Select(m => Representative(n, m, radial))
+                );
                 list.AddRange(named.Distinct().OrderBy(mode => mode.M));
                 offsets.Add(list.Count);
             }
@@ -53,7 +55,8 @@ internal sealed class KeptModes
     public Share InBlocks(Share blocks) => Between(blocks.First * Grid.Radial, blocks.End * Grid.Radial);
 
     /// <summary>The part of the spectrum that one radial index of one block takes.</summary>
-    public Share At(int block, int radial) => Between((block * Grid.Radial) + radial, (block * Grid.Radial) + radial + 1);
+    public Share At(int block, int radial) =>
+        Between((block * Grid.Radial) + radial, (block * Grid.Radial) + radial + 1);
 
     /// <summary>How many modes of the full spectrum this one stands for: 2, or 1 if it is its own conjugate.</summary>
     public int Multiplicity(Mode mode) => IsOwnNegative(mode.N, Grid.Phi) && IsOwnNegative(mode.M, Grid.Theta) ? 1 : 2;
@@ -66,6 +69,12 @@ internal sealed class KeptModes
     private Mode Representative(int n, int m, int radial)
     {
         bool signIsFree = IsOwnNegative(n, Grid.Phi) || IsOwnNegative(m, Grid.Theta);
-        return new Mode(Math.Abs(n), signIsFree ? Math.Abs(m) : n < 0 ? -m : m, radial);
+        return new Mode(
+            Math.Abs(n),
+            signIsFree ? Math.Abs(m)
+                : n < 0 ? -m
+                : m,
+            radial
+        );
     }
 }

@@ -13,7 +13,9 @@ internal sealed class RealFft
     private readonly int length;
     private readonly RealFourierTransform? direct;
     private readonly FastFourierTransform? padded;
-    private readonly Complex[] chirp = [], kernel = [], work = [];
+    private readonly Complex[] chirp = [];
+    private readonly Complex[] kernel = [];
+    private readonly Complex[] work = [];
 
     public RealFft(int length)
     {
@@ -26,7 +28,9 @@ internal sealed class RealFft
 
         int size = checked((int)BitOperations.RoundUpToPowerOf2(2 * (uint)length));
         padded = new FastFourierTransform(size);
-        (chirp, kernel, work) = (new Complex[length], new Complex[size], new Complex[size]);
+        chirp = new Complex[length];
+        kernel = new Complex[size];
+        work = new Complex[size];
         for (int k = 0; k < length; k++)
         {
             // Reducing the angle in integers keeps long transforms accurate.

@@ -11,7 +11,8 @@ namespace FourierFilter.Filtering;
 /// </summary>
 internal sealed class ToroidalTransform(KeptModes kept)
 {
-    private readonly Complex[] cosinePart = new Complex[kept.All.Length], sinePart = new Complex[kept.All.Length];
+    private readonly Complex[] cosinePart = new Complex[kept.All.Length];
+    private readonly Complex[] sinePart = new Complex[kept.All.Length];
 
     public void BeginForward()
     {
@@ -24,7 +25,9 @@ internal sealed class ToroidalTransform(KeptModes kept)
         for (int block = 0; block < kept.Toroidal.Count; block++)
         {
             (double sin, double cos) = Entry(block, phi);
-            Span<double> source = Block(coefficients, block), cosines = Block(cosinePart, block), sines = Block(sinePart, block);
+            Span<double> source = Block(coefficients, block);
+            Span<double> cosines = Block(cosinePart, block);
+            Span<double> sines = Block(sinePart, block);
             TensorPrimitives.MultiplyAdd(source, cos, cosines, cosines);
             TensorPrimitives.MultiplyAdd(source, sin, sines, sines);
         }
@@ -43,7 +46,8 @@ internal sealed class ToroidalTransform(KeptModes kept)
     {
         for (int k = 0; k < spectrum.Length; k++)
         {
-            (cosinePart[k], sinePart[k]) = (spectrum[k], Complex.ImaginaryOne * spectrum[k]);
+            cosinePart[k] = spectrum[k];
+            sinePart[k] = Complex.ImaginaryOne * spectrum[k];
         }
     }
 

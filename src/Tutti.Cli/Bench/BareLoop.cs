@@ -1,8 +1,10 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Tutti.Cli.Frame;
+using Tutti.Engines;
 using Tutti.Execution.Kernels;
-using Tutti.Planning;
+using Tutti.Groups;
+using Tutti.Model;
 
 namespace Tutti.Cli.Bench;
 
@@ -32,15 +34,19 @@ internal sealed unsafe class BareLoop : Contestant
     public BareLoop(Communicator comm, Workload workload, Payload payload, Kernel kernel)
         : base("bare loop", Side.Baseline, payload)
     {
-        (this.comm, ring, bytes) = (comm, comm.Allocate<byte>(2 * SlotBytes), workload.Bytes);
+        this.comm = comm;
+        ring = comm.Allocate<byte>(2 * SlotBytes);
+        bytes = workload.Bytes;
         byte* origin = comm.Group.Engine.Arena.Origin;
         own = (byte*)Unsafe.AsPointer(ref MemoryMarshal.GetReference(ring.Span));
         long[] handles = new long[2];
         comm.Allgather([own - origin], handles.AsSpan());
         peer = origin + handles[1 - comm.Rank];
 
-        long mine = comm.Rank * bytes, theirs = bytes - mine;
-        bool gathers = workload.Collective.Gathers, scatters = !gathers && !workload.Collective.IsAllreduce;
+        long mine = comm.Rank * bytes;
+        long theirs = bytes - mine;
+        bool gathers = workload.Collective.Gathers;
+        bool scatters = !gathers && !workload.Collective.IsAllreduce;
         sum = gathers ? null : kernel;
         given = payload.Send + (scatters ? theirs : 0);
         kept = payload.Send + (scatters ? mine : 0);
@@ -49,14 +55,19 @@ internal sealed unsafe class BareLoop : Contestant
     }
 
     public static bool Fits(Communicator comm, Workload workload) =>
-        comm.Size == 2 && comm.NodeCount == 1 && workload.Counts is null && workload.Collective <= Collective.ReduceScatterBlock;
+        comm.Size == 2
+        && comm.NodeCount == 1
+        && workload.Counts is null
+        && workload.Collective <= Collective.ReduceScatterBlock;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override void Call()
     {
         for (long done = 0; done < bytes; done += ChunkBytes)
         {
-            long length = Math.Min(ChunkBytes, bytes - done), slot = (++sequence & 1) * SlotBytes, data = slot + (length <= InlineBytes ? sizeof(long) : HeaderBytes);
+            long length = Math.Min(ChunkBytes, bytes - done);
+            long slot = (++sequence & 1) * SlotBytes;
+            long data = slot + (length <= InlineBytes ? sizeof(long) : HeaderBytes);
             Bytes.Copy(own + data, given + done, length);
             Volatile.Write(ref *(long*)(own + slot), sequence);
             if (sum is null)

@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
+using Tutti.Groups;
 
 namespace Tutti.Cli.Bench;
 
@@ -23,7 +24,10 @@ internal sealed unsafe class BarrierAllreduce<T> : Contestant
         if (rank == 0)
         {
             // Padded, so that short vectors do not share cache lines.
-            offered = new Meeting(new Barrier(comm.Size), [.. Enumerable.Range(0, 2 * comm.Size).Select(_ => new T[payload.SendLength + 128])]);
+            offered = new Meeting(
+                new Barrier(comm.Size),
+                [.. Enumerable.Range(0, 2 * comm.Size).Select(_ => new T[payload.SendLength + 128])]
+            );
         }
 
         comm.Barrier();
@@ -34,7 +38,8 @@ internal sealed unsafe class BarrierAllreduce<T> : Contestant
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override void Call()
     {
-        int ranks = meeting.Vectors.Length / 2, length = Payload.SendLength;
+        int ranks = meeting.Vectors.Length / 2;
+        int length = Payload.SendLength;
         Span<T[]> vectors = meeting.Vectors.AsSpan((turn++ & 1) * ranks, ranks);
         var result = new Span<T>(Payload.Receive, length);
         new Span<T>(Payload.Send, length).CopyTo(vectors[rank]);

@@ -2,9 +2,9 @@ using System.CommandLine;
 using System.Runtime.ExceptionServices;
 using System.Runtime.InteropServices;
 using Tutti.Cli.Frame;
-using Tutti.Configuration;
 using Tutti.Engines.Mpi;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Text;
 
 namespace Tutti.Cli.Bench;
 
@@ -26,15 +26,30 @@ internal sealed class BenchCommand : Command
     public BenchCommand()
         : base("bench", "Time a collective by size and check its results, on threads or under mpirun.")
     {
-        (workloads, machine, planner) = (new WorkloadFlags(this, "8:32M"), new MachineFlags(this), new PlannerFlags(this));
-        also = this.AddFlag("--also", "LIST", "More collectives to time in the same run.", text => Array.ConvertAll(Values.List(text), WorkloadFlags.ParseCollective));
-        compare = this.AddSwitch("--compare", "Under MPI, time the library's own collective too, in alternating rounds.");
-        baseline = this.AddSwitch("--baseline", "Time hand-written code too: the bare loop on 2 ranks, or System.Threading.Barrier on more threads.");
+        workloads = new WorkloadFlags(this, "8:32M");
+        machine = new MachineFlags(this);
+        planner = new PlannerFlags(this);
+        also = this.AddFlag("--also", "LIST", "More collectives to time in the same run.", text =>
+            Array.ConvertAll(Values.List(text), WorkloadFlags.ParseCollective)
+        );
+        compare = this.AddSwitch(
+            "--compare",
+            "Under MPI, time the library's own collective too, in alternating rounds."
+        );
+        baseline = this.AddSwitch(
+            "--baseline",
+            "Time hand-written code too: the bare loop on 2 ranks, or System.Threading.Barrier on more threads."
+        );
         barrier = this.AddSwitch("--barrier", "Put a barrier before each call, as the OSU benchmarks do.");
         rewrite = this.AddSwitch("--rewrite", "Write the send buffer again before each call.");
         shared = this.AddSwitch("--shared", "Give Tutti buffers from Communicator.Allocate.");
-        rounds = this.AddFlag<int?>("--rounds", "N", "The rounds whose median counts. Default: 11.", text => Values.Integer(text, 1, 10_000));
-        report = this.AddPath("--report", "Also write an HTML page with plots, or just one plot if the name ends in .svg.");
+        rounds = this.AddFlag<int?>("--rounds", "N", "The rounds whose median counts. Default: 11.", text =>
+            Values.Integer(text, 1, 10_000)
+        );
+        report = this.AddPath(
+            "--report",
+            "Also write an HTML page with plots, or just one plot if the name ends in .svg."
+        );
         format = this.AddFormat();
         SetAction(Run);
     }
@@ -44,10 +59,19 @@ internal sealed class BenchCommand : Command
         Engines.Engine engine = comm.Group.Engine;
         return
         [
-            ("ranks", $"{comm.Group.Layout} on {(engine is MpiEngine mpi ? mpi.Comm.Mpi.Version : "threads")}{(comm.Group.Layout.LargestNode > Machine.Current.Cores || (engine is not MpiEngine && comm.Size > Machine.Current.Cores) ? ", oversubscribed" : "")}"),
+            (
+                "ranks",
+                $"{comm.Group.Layout} on {(engine is MpiEngine mpi ? mpi.Comm.Mpi.Version : "threads")}{(comm.Group.Layout.LargestNode > Machine.Current.Cores || (engine is not MpiEngine && comm.Size > Machine.Current.Cores) ? ", oversubscribed" : "")}"
+            ),
             ("machine", $"{Machine.Current}, {RuntimeInformation.OSDescription}"),
-            ("software", $"Tutti {typeof(World).Assembly.GetName().Version?.ToString(3)} on {RuntimeInformation.FrameworkDescription}, {(engine.Settings.ProfilePath is string path ? $"profile {UserText.OneLine(path)}" : "no profile")}"),
-            ("method", $"{method}, {(options.SharedBuffers ? "buffers allocated by Tutti" : "ordinary buffers")}, results checked"),
+            (
+                "software",
+                $"Tutti {typeof(World).Assembly.GetName().Version?.ToString(3)} on {RuntimeInformation.FrameworkDescription}, {(engine.Settings.ProfilePath is string path ? $"profile {UserText.OneLine(path)}" : "no profile")}"
+            ),
+            (
+                "method",
+                $"{method}, {(options.SharedBuffers ? "buffers allocated by Tutti" : "ordinary buffers")}, results checked"
+            ),
             ("command", $"tutti {string.Join(' ', line.Tokens.Select(token => token.Value))}"),
         ];
     }
@@ -56,7 +80,9 @@ internal sealed class BenchCommand : Command
     {
         if (line.GetValue(compare) && MpiLoader.Launcher is null)
         {
-            throw new UsageException("--compare times the MPI library, so it needs a launcher: mpirun -np 2 tutti bench ... --compare. On threads there is --baseline.");
+            throw new UsageException(
+                "--compare times the MPI library, so it needs a launcher: mpirun -np 2 tutti bench ... --compare. On threads there is --baseline."
+            );
         }
 
         if (line.GetValue(compare))
@@ -65,16 +91,29 @@ internal sealed class BenchCommand : Command
         }
 
         string? reportPath = line.GetValue(report);
-        (BenchResult? result, Exception? failure, bool speaks) = (null, null, false);
+        BenchResult? result = null;
+        Exception? failure = null;
+        bool speaks = false;
         World.Launch(
             comm =>
             {
-                (BenchResult? ownResult, Exception? ownFailure) = (null, null);
+                BenchResult? ownResult = null;
+                Exception? ownFailure = null;
                 try
                 {
                     // Only rank 0 writes the report, and it should learn before the run that it cannot.
-                    bool writable = comm.Rank != 0 || reportPath is null || (Directory.Exists(Path.GetDirectoryName(Path.GetFullPath(reportPath))) && !Directory.Exists(reportPath));
-                    ownResult = comm.Broadcast(writable, 0) ? Measure(comm, line) : throw new UsageException($"--report: {UserText.Quote(reportPath!)} is not a file in a folder that exists.");
+                    bool writable =
+                        comm.Rank != 0
+                        || reportPath is null
+                        || (
+                            Directory.Exists(Path.GetDirectoryName(Path.GetFullPath(reportPath)))
+                            && !Directory.Exists(reportPath)
+                        );
+                    ownResult = comm.Broadcast(writable, 0)
+                        ? Measure(comm, line)
+                        : throw new UsageException(
+                            $"--report: {UserText.Quote(reportPath!)} is not a file in a folder that exists."
+                        );
                 }
                 catch (Exception alike) when (alike is UsageException or ArgumentException or WrongResultException)
                 {
@@ -84,11 +123,14 @@ internal sealed class BenchCommand : Command
 
                 if (comm.Rank == 0 || comm.Group.Engine is MpiEngine)
                 {
-                    (result, failure, speaks) = (ownResult, ownFailure, comm.Rank == 0);
+                    result = ownResult;
+                    failure = ownFailure;
+                    speaks = comm.Rank == 0;
                 }
             },
             machine.Overrides(line),
-            MpiLibrary.ThreadSingle);
+            MpiLibrary.ThreadSingle
+        );
         if (speaks && failure is not null)
         {
             ExceptionDispatchInfo.Throw(failure);
@@ -99,7 +141,12 @@ internal sealed class BenchCommand : Command
             result!.Write(line.Output(), line.GetValue(format));
             if (reportPath is not null)
             {
-                File.WriteAllText(reportPath, reportPath.EndsWith(".svg", StringComparison.OrdinalIgnoreCase) ? BenchReport.Svg(result) : BenchReport.Html(result));
+                File.WriteAllText(
+                    reportPath,
+                    reportPath.EndsWith(".svg", StringComparison.OrdinalIgnoreCase)
+                        ? BenchReport.Svg(result)
+                        : BenchReport.Html(result)
+                );
             }
         }
 
@@ -108,10 +155,18 @@ internal sealed class BenchCommand : Command
 
     private BenchResult Measure(Communicator comm, ParseResult line)
     {
-        Workload[] all = [.. (line.GetValue(also) ?? []).Prepend(workloads.CollectiveOf(line)).Distinct().SelectMany(collective => workloads.Read(line, comm.Size, collective))];
+        Workload[] all =
+        [
+            .. (line.GetValue(also) ?? [])
+                .Prepend(workloads.CollectiveOf(line))
+                .Distinct()
+                .SelectMany(collective => workloads.Read(line, comm.Size, collective)),
+        ];
         var method = new Method(line.GetValue(rounds) ?? 11, 0.004, line.GetValue(barrier), line.GetValue(rewrite));
         PlanOptions options = planner.Read(line) with { SharedBuffers = line.GetValue(shared) };
-        using MpiPeers? peers = line.GetValue(compare) ? new MpiPeers(((MpiEngine)comm.Group.Engine).Comm.Mpi, comm.NodeCount > 1) : null;
+        using MpiPeers? peers = line.GetValue(compare)
+            ? new MpiPeers(((MpiEngine)comm.Group.Engine).Comm.Mpi, comm.NodeCount > 1)
+            : null;
         var run = new BenchRun(comm, method, options, peers, line.GetValue(baseline));
         return new BenchResult([.. all.Select(run.Time)], Facts(comm, method, options, line));
     }

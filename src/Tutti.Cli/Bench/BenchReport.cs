@@ -1,7 +1,7 @@
 using System.Globalization;
 using System.Net;
 using Tutti.Cli.Plotting;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Cli.Bench;
 
@@ -10,7 +10,9 @@ internal static class BenchReport
 {
     public static string Html(BenchResult result)
     {
-        IEnumerable<string> plots = result.Rows.GroupBy(row => row.Collective).Select(rows => Latency(rows.Key, [.. rows]))
+        IEnumerable<string> plots = result
+            .Rows.GroupBy(row => row.Collective)
+            .Select(rows => Latency(rows.Key, [.. rows]))
             .Concat(result.Opponents.Select(opponent => SpeedUp(result, opponent)));
 
         // All plots number their clip paths alike, so the ids get a prefix.
@@ -35,7 +37,17 @@ internal static class BenchReport
             <h1>Tutti benchmark</h1>
             {{Each(result.Summary, "p")}}
             <dl>{{string.Concat(result.Facts.Select(fact => Each([fact.Name], "dt") + Each([fact.Value], "dd")))}}</dl>
-            {{string.Join('\n', plots.Select((svg, index) => svg.Replace("clipPath id=\"", $"clipPath id=\"plot{index}", StringComparison.Ordinal).Replace("url(#", $"url(#plot{index}", StringComparison.Ordinal)))}}
+            {{string.Join(
+                '\n',
+                plots.Select(
+                    (svg, index) =>
+                        svg.Replace("clipPath id=\"", $"clipPath id=\"plot{index}", StringComparison.Ordinal).Replace(
+                            "url(#",
+                            $"url(#plot{index}",
+                            StringComparison.Ordinal
+                        )
+                )
+            )}}
             <table>
             <tr>{{Each(result.Headings, "th")}}</tr>
             {{string.Join('\n', result.Cells.Select(cells => $"<tr>{Each(cells.Select(Shown), "td")}</tr>"))}}
@@ -47,24 +59,49 @@ internal static class BenchReport
     }
 
     public static string Svg(BenchResult result) =>
-        result.Opponents.FirstOrDefault() is string opponent ? SpeedUp(result, opponent) : Latency(result.Rows[0].Collective, [.. result.Rows.Where(row => row.Collective == result.Rows[0].Collective)]);
+        result.Opponents.FirstOrDefault() is string opponent
+            ? SpeedUp(result, opponent)
+            : Latency(
+                result.Rows[0].Collective,
+                [.. result.Rows.Where(row => row.Collective == result.Rows[0].Collective)]
+            );
 
-    private static string Latency(Collective collective, BenchRow[] rows) => LogPlot.Svg(
-        $"Latency of {collective.Name}",
-        "bytes",
-        "microseconds",
-        [Series("Tutti", rows, row => row.Microseconds), .. rows[0].Peers.Select(peer => Series(peer.Name, rows, row => row.TimeOf(peer.Name)))]);
+    private static string Latency(Collective collective, BenchRow[] rows) =>
+        LogPlot.Svg(
+            $"Latency of {collective.Name}",
+            "bytes",
+            "microseconds",
+            [
+                Series("Tutti", rows, row => row.Microseconds),
+                .. rows[0].Peers.Select(peer => Series(peer.Name, rows, row => row.TimeOf(peer.Name))),
+            ]
+        );
 
-    private static string SpeedUp(BenchResult result, string opponent) => LogPlot.Svg(
-        $"Speed-up over {opponent}",
-        "bytes",
-        "times as fast",
-        [.. result.Rows.GroupBy(row => row.Collective).Select(rows => Series(rows.Key.Name, rows, row => row.SpeedUpOver(opponent))), Series(opponent, result.Rows, _ => 1) with { IsReference = true }]);
+    private static string SpeedUp(BenchResult result, string opponent) =>
+        LogPlot.Svg(
+            $"Speed-up over {opponent}",
+            "bytes",
+            "times as fast",
+            [
+                .. result
+                    .Rows.GroupBy(row => row.Collective)
+                    .Select(rows => Series(rows.Key.Name, rows, row => row.SpeedUpOver(opponent))),
+                Series(opponent, result.Rows, _ => 1) with
+                {
+                    IsReference = true,
+                },
+            ]
+        );
 
     /// <summary>A barrier has no size, and is drawn at one byte.</summary>
-    private static PlotSeries Series(string name, IEnumerable<BenchRow> rows, Func<BenchRow, double?> value) => new(name, [.. rows.Select(row => ((double)Math.Max(1, row.Bytes), value(row) ?? 0))]);
+    private static PlotSeries Series(string name, IEnumerable<BenchRow> rows, Func<BenchRow, double?> value) =>
+        new(name, [.. rows.Select(row => ((double)Math.Max(1, row.Bytes), value(row) ?? 0))]);
 
-    private static string Shown(object? cell) => cell is double number ? number.ToString(number >= 100 ? "F0" : "F2", CultureInfo.InvariantCulture) : Convert.ToString(cell, CultureInfo.InvariantCulture) ?? "";
+    private static string Shown(object? cell) =>
+        cell is double number
+            ? number.ToString(number >= 100 ? "F0" : "F2", CultureInfo.InvariantCulture)
+            : Convert.ToString(cell, CultureInfo.InvariantCulture) ?? "";
 
-    private static string Each(IEnumerable<string> texts, string tag) => string.Concat(texts.Select(text => $"<{tag}>{WebUtility.HtmlEncode(text)}</{tag}>"));
+    private static string Each(IEnumerable<string> texts, string tag) =>
+        string.Concat(texts.Select(text => $"<{tag}>{WebUtility.HtmlEncode(text)}</{tag}>"));
 }

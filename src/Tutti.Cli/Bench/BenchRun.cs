@@ -1,31 +1,34 @@
 using System.Numerics;
 using Tutti.Cli.Frame;
-using Tutti.Configuration;
 using Tutti.Engines.Mpi;
 using Tutti.Execution.Kernels;
 using Tutti.Groups;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Text;
 
 namespace Tutti.Cli.Bench;
 
 /// <summary>One rank's part in timing workloads.</summary>
 internal sealed class BenchRun(Communicator comm, Method method, PlanOptions options, MpiPeers? mpi, bool baseline)
 {
-    public BenchRow Time(Workload workload) => workload.Type.Name switch
-    {
-        "sbyte" => Time<sbyte>(workload),
-        "byte" => Time<byte>(workload),
-        "int16" => Time<short>(workload),
-        "uint16" => Time<ushort>(workload),
-        "int32" => Time<int>(workload),
-        "uint32" => Time<uint>(workload),
-        "int64" => Time<long>(workload),
-        "uint64" => Time<ulong>(workload),
-        "half" when mpi is not null && workload.Collective.Reduces => throw new UsageException("--compare: MPI cannot add half. Use another --type."),
-        "half" => Time<Half>(workload),
-        "float" => Time<float>(workload),
-        _ => Time<double>(workload),
-    };
+    public BenchRow Time(Workload workload) =>
+        workload.Type.Name switch
+        {
+            "sbyte" => Time<sbyte>(workload),
+            "byte" => Time<byte>(workload),
+            "int16" => Time<short>(workload),
+            "uint16" => Time<ushort>(workload),
+            "int32" => Time<int>(workload),
+            "uint32" => Time<uint>(workload),
+            "int64" => Time<long>(workload),
+            "uint64" => Time<ulong>(workload),
+            "half" when mpi is not null && workload.Collective.Reduces => throw new UsageException(
+                "--compare: MPI cannot add half. Use another --type."
+            ),
+            "half" => Time<Half>(workload),
+            "float" => Time<float>(workload),
+            _ => Time<double>(workload),
+        };
 
     private BenchRow Time<T>(Workload workload)
         where T : unmanaged, INumber<T>
@@ -33,22 +36,34 @@ internal sealed class BenchRun(Communicator comm, Method method, PlanOptions opt
         Collective collective = workload.Collective;
         Kernel sum = BuiltIn<T>.Find(Reduction.Sum)!;
         using Plan<T> plan = comm.Plan<T>(
-            collective == Collective.Barrier ? Call.Barrier : new Call(collective, workload.Type.Size, typeof(T))
-            {
-                Count = collective.HasCounts ? 0 : workload.Count,
-                Counts = collective.HasCounts ? workload.CountsFor(comm.Size) : default,
-                Root = workload.Root,
-                Kernel = collective.Reduces ? sum : null,
-            },
-            options);
+            collective == Collective.Barrier
+                ? Call.Barrier
+                : new Call(collective, workload.Type.Size, typeof(T))
+                {
+                    Count = collective.HasCounts ? 0 : workload.Count,
+                    Counts = collective.HasCounts ? workload.CountsFor(comm.Size) : default,
+                    Root = workload.Root,
+                    Kernel = collective.Reduces ? sum : null,
+                },
+            options
+        );
         using Payload ordinary = new Payload<T>(comm, workload, inSharedMemory: false);
         using Payload? shared = options.SharedBuffers ? new Payload<T>(comm, workload, inSharedMemory: true) : null;
-        List<Contestant> contestants = [new TuttiContestant<T>(plan, shared ?? ordinary), .. mpi?.For(workload, ordinary) ?? []];
+        List<Contestant> contestants =
+        [
+            new TuttiContestant<T>(plan, shared ?? ordinary),
+            .. mpi?.For(workload, ordinary) ?? [],
+        ];
         if (baseline)
         {
-            contestants.Add(BareLoop.Fits(comm, workload) ? new BareLoop(comm, workload, ordinary, sum)
-                : collective == Collective.Allreduce && comm.Group.Engine is not MpiEngine ? new BarrierAllreduce<T>(comm, ordinary)
-                : throw new UsageException("--baseline: The bare loop does allgatherv, reduce-scatter and allreduce of equal blocks on 2 ranks of one node. On more threads there is a baseline for allreduce only."));
+            contestants.Add(
+                BareLoop.Fits(comm, workload) ? new BareLoop(comm, workload, ordinary, sum)
+                : collective == Collective.Allreduce && comm.Group.Engine is not MpiEngine
+                    ? new BarrierAllreduce<T>(comm, ordinary)
+                : throw new UsageException(
+                    "--baseline: The bare loop does allgatherv, reduce-scatter and allreduce of equal blocks on 2 ranks of one node. On more threads there is a baseline for allreduce only."
+                )
+            );
         }
 
         var race = new Race(comm, method);
@@ -58,16 +73,30 @@ internal sealed class BenchRun(Communicator comm, Method method, PlanOptions opt
             if (race.Try(contestant) is string fault)
             {
                 // Some of MPICH 4.0's persistent collectives read their input only once.
-                _ = contestant.Side == Side.Mpi ? contestants.Remove(contestant) : throw new WrongResultException(fault);
+                _ =
+                    contestant.Side == Side.Mpi
+                        ? contestants.Remove(contestant)
+                        : throw new WrongResultException(fault);
                 if (comm.Rank == 0)
                 {
-                    Diagnostics.Warn($"{contestant.Name} gives wrong results for {collective.Name}, and is left out where it does.");
+                    Diagnostics.Warn(
+                        $"{contestant.Name} gives wrong results for {collective.Name}, and is left out where it does."
+                    );
                 }
             }
         }
 
         double[] seconds = race.Run(contestants);
         Array.ForEach(all, contestant => contestant.Close());
-        return new BenchRow(collective, workload.Bytes, seconds[0] * 1e6, [.. contestants.Select((contestant, index) => new PeerTime(contestant.Name, contestant.Side, seconds[index] * 1e6)).Skip(1)]);
+        return new BenchRow(
+            collective,
+            workload.Bytes,
+            seconds[0] * 1e6,
+            [
+                .. contestants
+                    .Select((contestant, index) => new PeerTime(contestant.Name, contestant.Side, seconds[index] * 1e6))
+                    .Skip(1),
+            ]
+        );
     }
 }

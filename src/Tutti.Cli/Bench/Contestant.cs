@@ -1,3 +1,5 @@
+using Tutti.Groups;
+
 namespace Tutti.Cli.Bench;
 
 internal enum Side
@@ -22,7 +24,5 @@ internal abstract class Contestant(string name, Side side, Payload payload)
 
     public abstract void Call();
 
-    public virtual void Close()
-    {
-    }
+    public virtual void Close() { }
 }

@@ -1,8 +1,19 @@
 using System.Runtime.CompilerServices;
 using Tutti.Cli.Frame;
 using Tutti.Engines.Mpi;
-using Tutti.Planning;
-using unsafe AnyCall = delegate* unmanaged[SuppressGCTransition]<nint, nint, nint, nint, nint, nint, nint, nint, nint, int>;
+using Tutti.Groups;
+using Tutti.Model;
+using unsafe AnyCall = delegate* unmanaged[SuppressGCTransition]<
+    nint,
+    nint,
+    nint,
+    nint,
+    nint,
+    nint,
+    nint,
+    nint,
+    nint,
+    int>;
 
 namespace Tutti.Cli.Bench;
 
@@ -38,11 +49,16 @@ internal sealed unsafe class MpiContestant : Contestant
         if (persistent)
         {
             nint request = (nint)Unsafe.AsPointer(ref requestAndStatus[0]);
-            (arguments[given.Length], arguments[given.Length + 1]) = (mpi.Constant("ompi_mpi_info_null", 0x1c000000), request);
+            arguments[given.Length] = mpi.Constant("ompi_mpi_info_null", 0x1c000000);
+            arguments[given.Length + 1] = request;
             nint[] a = arguments;
-            var init = (delegate* unmanaged<nint, nint, nint, nint, nint, nint, nint, nint, nint, nint, nint, int>)mpi.Function(call + "_init");
+            var init = (delegate* unmanaged<nint, nint, nint, nint, nint, nint, nint, nint, nint, nint, nint, int>)
+                mpi.Function(call + "_init");
             mpi.Check(init(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10]), call + "_init");
-            (function, wait, arguments[0], arguments[1]) = (mpi.Function("Start"), mpi.Function("Wait"), request, request + sizeof(nint));
+            function = mpi.Function("Start");
+            wait = mpi.Function("Wait");
+            arguments[0] = request;
+            arguments[1] = request + sizeof(nint);
         }
     }
 
@@ -72,9 +88,16 @@ internal sealed unsafe class MpiContestant : Contestant
 
     private (string Function, nint[] Arguments) Arguments(Workload workload, MpiComm comm)
     {
-        nint send = (nint)Payload.Send, receive = (nint)Payload.Receive, count = workload.Count, own = counts[comm.Rank], root = workload.Root;
-        nint all = (nint)Unsafe.AsPointer(ref counts[0]), places = (nint)Unsafe.AsPointer(ref displacements[0]);
-        nint type = Datatype(workload), sum = mpi.Constant("ompi_mpi_op_sum", 0x58000003), on = comm.Handle;
+        nint send = (nint)Payload.Send;
+        nint receive = (nint)Payload.Receive;
+        nint count = workload.Count;
+        nint own = counts[comm.Rank];
+        nint root = workload.Root;
+        nint all = (nint)Unsafe.AsPointer(ref counts[0]);
+        nint places = (nint)Unsafe.AsPointer(ref displacements[0]);
+        nint type = Datatype(workload);
+        nint sum = mpi.Constant("ompi_mpi_op_sum", 0x58000003);
+        nint on = comm.Handle;
         return workload.Collective switch
         {
             Collective.Allgatherv => ("Allgatherv", [send, own, type, receive, all, places, type, on]),
@@ -92,17 +115,18 @@ internal sealed unsafe class MpiContestant : Contestant
         };
     }
 
-    private nint Datatype(Workload workload) => workload.Type.Name switch
-    {
-        "sbyte" => mpi.Constant("ompi_mpi_int8_t", 0x4c000137),
-        "byte" => workload.Collective.Reduces ? mpi.Constant("ompi_mpi_uint8_t", 0x4c00013b) : mpi.Byte,
-        "int16" => mpi.Constant("ompi_mpi_int16_t", 0x4c000238),
-        "uint16" or "half" => mpi.Constant("ompi_mpi_uint16_t", 0x4c00023c),
-        "int32" => mpi.Constant("ompi_mpi_int32_t", 0x4c000439),
-        "uint32" => mpi.Constant("ompi_mpi_uint32_t", 0x4c00043d),
-        "int64" => mpi.Constant("ompi_mpi_int64_t", 0x4c00083a),
-        "uint64" => mpi.Constant("ompi_mpi_uint64_t", 0x4c00083e),
-        "float" => mpi.Constant("ompi_mpi_float", 0x4c00040a),
-        _ => mpi.Constant("ompi_mpi_double", 0x4c00080b),
-    };
+    private nint Datatype(Workload workload) =>
+        workload.Type.Name switch
+        {
+            "sbyte" => mpi.Constant("ompi_mpi_int8_t", 0x4c000137),
+            "byte" => workload.Collective.Reduces ? mpi.Constant("ompi_mpi_uint8_t", 0x4c00013b) : mpi.Byte,
+            "int16" => mpi.Constant("ompi_mpi_int16_t", 0x4c000238),
+            "uint16" or "half" => mpi.Constant("ompi_mpi_uint16_t", 0x4c00023c),
+            "int32" => mpi.Constant("ompi_mpi_int32_t", 0x4c000439),
+            "uint32" => mpi.Constant("ompi_mpi_uint32_t", 0x4c00043d),
+            "int64" => mpi.Constant("ompi_mpi_int64_t", 0x4c00083a),
+            "uint64" => mpi.Constant("ompi_mpi_uint64_t", 0x4c00083e),
+            "float" => mpi.Constant("ompi_mpi_float", 0x4c00040a),
+            _ => mpi.Constant("ompi_mpi_double", 0x4c00080b),
+        };
 }

@@ -17,7 +17,8 @@ internal sealed unsafe partial class MpiPeers(MpiLibrary mpi, bool severalNodes)
     /// Call before MPI starts. In Open MPI 4.1, han's pipelined allreduce corrupts the heap unless the vector is a whole
     /// number of its segments, so its simple form is the default here. The user's own setting stands.
     /// </summary>
-    public static void AvoidKnownCrashes() => _ = SetVariable("OMPI_MCA_coll_han_use_simple_allreduce", "1", overwrite: 0);
+    public static void AvoidKnownCrashes() =>
+        _ = SetVariable("OMPI_MCA_coll_han_use_simple_allreduce", "1", overwrite: 0);
 
     public IEnumerable<Contestant> For(Workload workload, Payload payload)
     {
@@ -41,14 +42,24 @@ internal sealed unsafe partial class MpiPeers(MpiLibrary mpi, bool severalNodes)
     /// <summary>A copy of the world on which one of Open MPI's components has priority.</summary>
     private static MpiComm Preferring(MpiLibrary mpi, string component)
     {
-        nint info = 0, copy = 0;
+        nint info = 0;
+        nint copy = 0;
         mpi.Check(((delegate* unmanaged<nint*, int>)mpi.Function("Info_create"))(&info), "Info_create");
-        fixed (byte* key = "ompi_comm_coll_preference\0"u8, value = Encoding.ASCII.GetBytes(component + '\0'))
+        fixed (
+            byte* key = "ompi_comm_coll_preference\0"u8,
+                value = Encoding.ASCII.GetBytes(component + '\0')
+        )
         {
-            mpi.Check(((delegate* unmanaged<nint, byte*, byte*, int>)mpi.Function("Info_set"))(info, key, value), "Info_set");
+            mpi.Check(
+                ((delegate* unmanaged<nint, byte*, byte*, int>)mpi.Function("Info_set"))(info, key, value),
+                "Info_set"
+            );
         }
 
-        mpi.Check(((delegate* unmanaged<nint, nint, nint*, int>)mpi.Function("Comm_dup_with_info"))(mpi.World, info, &copy), "Comm_dup_with_info");
+        mpi.Check(
+            ((delegate* unmanaged<nint, nint, nint*, int>)mpi.Function("Comm_dup_with_info"))(mpi.World, info, &copy),
+            "Comm_dup_with_info"
+        );
         mpi.Check(((delegate* unmanaged<nint*, int>)mpi.Function("Info_free"))(&info), "Info_free");
         return new MpiComm(mpi, copy);
     }

@@ -2,7 +2,8 @@ using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Tutti.Cli.Frame;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Text;
 
 namespace Tutti.Cli.Bench;
 
@@ -44,11 +45,18 @@ internal sealed unsafe class Payload<T> : Payload
 
     public Payload(Communicator comm, Workload workload, bool inSharedMemory)
     {
-        (this.comm, this.workload, counts) = (comm, workload, workload.CountsFor(comm.Size));
+        this.comm = comm;
+        this.workload = workload;
+        counts = workload.CountsFor(comm.Size);
         Collective collective = workload.Collective;
         if (collective is Collective.Broadcast or Collective.Reduce || collective.IsAllreduce)
         {
-            counts = [.. counts.Select((count, rank) => rank == (collective.IsAllreduce ? comm.Rank : workload.Root) ? count : 0)];
+            counts =
+            [
+                .. counts.Select(
+                    (count, rank) => rank == (collective.IsAllreduce ? comm.Rank : workload.Root) ? count : 0
+                ),
+            ];
         }
 
         int all = !collective.OnlyRootHoldsAll || comm.Rank == workload.Root ? counts.Sum() : 0;
@@ -64,7 +72,10 @@ internal sealed unsafe class Payload<T> : Payload
         new Span<byte>(Receive, ReceiveLength == 0 ? 0 : sizeof(T)).Fill(0x55);
         new Span<T>(Receive, ReceiveLength).Fill(ReceiveLength == 0 ? default : *(T*)Receive);
         input.Clear();
-        input.AddRange(Blocks(holdsAll: !workload.Collective.Gathers, SendLength).Select(block => (block.Offset, block.Length, Values(comm.Rank, block.Rank))));
+        input.AddRange(
+            Blocks(holdsAll: !workload.Collective.Gathers, SendLength)
+                .Select(block => (block.Offset, block.Length, Values(comm.Rank, block.Rank)))
+        );
         Rewrite();
     }
 
@@ -85,8 +96,12 @@ internal sealed unsafe class Payload<T> : Payload
         Collective collective = workload.Collective;
         foreach ((int block, int offset, int length) in Blocks(holdsAll: collective.Gathers, ReceiveLength))
         {
-            T[] expected = !collective.Reduces ? Values(collective.Gathers ? block : workload.Root, block)
-                : Enumerable.Range(0, comm.Size).Select(rank => Values(rank, block)).Aggregate((sum, next) => [.. sum.Zip(next, (left, right) => left + right)]);
+            T[] expected = !collective.Reduces
+                ? Values(collective.Gathers ? block : workload.Root, block)
+                : Enumerable
+                    .Range(0, comm.Size)
+                    .Select(rank => Values(rank, block))
+                    .Aggregate((sum, next) => [.. sum.Zip(next, (left, right) => left + right)]);
             for (int done = 0; done < length; done += Math.Min(Period, length - done))
             {
                 var got = new Span<T>((T*)Receive + offset + done, Math.Min(Period, length - done));
@@ -110,9 +125,10 @@ internal sealed unsafe class Payload<T> : Payload
         }
     }
 
-    private byte* Allocate(int which, int length) => shared.Length > 0
-        ? (byte*)Unsafe.AsPointer(ref MemoryMarshal.GetReference(shared[which].Span))
-        : (byte*)NativeMemory.AlignedAlloc((nuint)Math.Max(64, (long)length * sizeof(T)), 64);
+    private byte* Allocate(int which, int length) =>
+        shared.Length > 0
+            ? (byte*)Unsafe.AsPointer(ref MemoryMarshal.GetReference(shared[which].Span))
+            : (byte*)NativeMemory.AlignedAlloc((nuint)Math.Max(64, (long)length * sizeof(T)), 64);
 
     private IEnumerable<(int Rank, int Offset, int Length)> Blocks(bool holdsAll, int length)
     {
@@ -125,8 +141,23 @@ internal sealed unsafe class Payload<T> : Payload
     /// <summary>Small enough that the sum is exact in any order, and never overflows: some MPI libraries saturate.</summary>
     private T[] Values(int rank, int block)
     {
-        uint range = (uint)Math.Max(2, (sizeof(T) == 1 ? 127 : sizeof(T) == 2 ? 2047 : 1 << 23) / comm.Size);
-        uint seed = (uint)((generation * 7919) + (rank * 104729) + ((workload.Collective.IsAllreduce ? 0 : block) * 1299709));
-        return [.. Enumerable.Range(0, Period).Select(index => T.CreateTruncating((((seed + (uint)index) * 2654435761) >> 8) % range))];
+        uint range = (uint)
+            Math.Max(
+                2,
+                (
+                    sizeof(T) == 1 ? 127
+                    : sizeof(T) == 2 ? 2047
+                    : 1 << 23
+                ) / comm.Size
+            );
+        uint seed = (uint)(
+            (generation * 7919) + (rank * 104729) + ((workload.Collective.IsAllreduce ? 0 : block) * 1299709)
+        );
+        return
+        [
+            .. Enumerable
+                .Range(0, Period)
+                .Select(index => T.CreateTruncating((((seed + (uint)index) * 2654435761) >> 8) % range)),
+        ];
     }
 }

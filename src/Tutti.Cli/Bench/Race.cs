@@ -44,7 +44,8 @@ internal sealed class Race(Communicator comm, Method method)
         double[][] seconds = [.. contestants.Select(_ => new double[method.Rounds])];
         for (int round = 0, repeats = 0; round < method.Rounds; round++)
         {
-            (long compiled, bool disturbed) = (JitInfo.GetCompiledMethodCount(), false);
+            long compiled = JitInfo.GetCompiledMethodCount();
+            bool disturbed = false;
             for (int turn = 0; turn < contestants.Count; turn++)
             {
                 int index = (round + turn) % contestants.Count;
@@ -63,7 +64,8 @@ internal sealed class Race(Communicator comm, Method method)
                 // A hiccup during calibration leaves too few calls, and the turn would time little but its start.
                 if (inAll < method.TurnSeconds / 8 && calls[index] < MostCalls)
                 {
-                    (calls[index], disturbed) = (Calibrate(contestant), true);
+                    calls[index] = Calibrate(contestant);
+                    disturbed = true;
                 }
 
                 if (checks && Fault(contestant) is string fault)
@@ -96,14 +98,17 @@ internal sealed class Race(Communicator comm, Method method)
     {
         string? fault = contestant.Payload.Fault();
         int first = comm.Allreduce(fault is null ? int.MaxValue : comm.Rank, Reduction.Min);
-        return first == int.MaxValue ? null : $"{contestant.Name} gave a wrong result: {comm.Group.Messenger.Broadcast("bench", fault ?? "", first)}.";
+        return first == int.MaxValue
+            ? null
+            : $"{contestant.Name} gave a wrong result: {comm.Group.Messenger.Broadcast("bench", fault ?? "", first)}.";
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private (double InCalls, double InAll) Turn(Contestant contestant, int calls)
     {
         comm.Barrier();
-        long start = Stopwatch.GetTimestamp(), inCalls = 0;
+        long start = Stopwatch.GetTimestamp();
+        long inCalls = 0;
         bool backToBack = !method.Barrier && !method.Rewrite;
         for (int call = 0; backToBack && call < calls; call++)
         {

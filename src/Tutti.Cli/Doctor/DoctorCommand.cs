@@ -2,7 +2,7 @@ using System.CommandLine;
 using Tutti.Cli.Frame;
 using Tutti.Configuration;
 using Tutti.Engines.Mpi;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Cli.Doctor;
 
@@ -14,10 +14,16 @@ internal sealed class DoctorCommand : Command
     private readonly Option<OutputFormat> format;
 
     public DoctorCommand()
-        : base("doctor", "Show what Tutti finds here, test it, and say how to mend what is wrong. Under a launcher it examines that job.")
+        : base(
+            "doctor",
+            "Show what Tutti finds here, test it, and say how to mend what is wrong. Under a launcher it examines that job."
+        )
     {
         machine = new MachineFlags(this);
-        noLaunch = this.AddSwitch("--no-launch", "Do not start a test job of two ranks with each mpirun that is found.");
+        noLaunch = this.AddSwitch(
+            "--no-launch",
+            "Do not start a test job of two ranks with each mpirun that is found."
+        );
         format = this.AddFormat();
         SetAction(Run);
     }
@@ -39,7 +45,14 @@ internal sealed class DoctorCommand : Command
         }
         catch (Exception failure) when (failure is TuttiException or ArgumentException or TimeoutException)
         {
-            findings.Add(new("self-test", Health.Problem, failure.Message, $"Check {Variables.Layout} and the other TUTTI_ variables."));
+            findings.Add(
+                new(
+                    "self-test",
+                    Health.Problem,
+                    failure.Message,
+                    $"Check {Variables.Layout} and the other TUTTI_ variables."
+                )
+            );
         }
 
         return findings;
@@ -51,7 +64,10 @@ internal sealed class DoctorCommand : Command
         List<Finding>? findings = null;
         try
         {
-            World.Launch(world => findings = JobChecks.Run(world) is var found && world.Rank == 0 ? found : null, overrides);
+            World.Launch(
+                world => findings = JobChecks.Run(world) is var found && world.Rank == 0 ? found : null,
+                overrides
+            );
         }
         catch (TuttiException failure)
         {
@@ -70,7 +86,8 @@ internal sealed class DoctorCommand : Command
             return;
         }
 
-        TextTable table = format == OutputFormat.Csv ? new("health", "topic", "detail", "advice") : new("health", "topic", "detail");
+        TextTable table =
+            format == OutputFormat.Csv ? new("health", "topic", "detail", "advice") : new("health", "topic", "detail");
         foreach (Finding finding in findings)
         {
             object?[] cells = [finding.Health.ToString().ToLowerInvariant(), finding.Topic, finding.Detail];
@@ -104,6 +121,8 @@ internal sealed class DoctorCommand : Command
         }
 
         Write(findings, line.Output(), line.GetValue(format));
-        return findings.Exists(finding => finding.Health == Health.Problem) ? CommandRunner.Failure : CommandRunner.Success;
+        return findings.Exists(finding => finding.Health == Health.Problem)
+            ? CommandRunner.Failure
+            : CommandRunner.Success;
     }
 }

@@ -1,3 +1,5 @@
+using Tutti.Model;
+
 namespace Tutti.Cli.Doctor;
 
 internal enum Health

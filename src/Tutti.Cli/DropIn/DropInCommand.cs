@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.Runtime.InteropServices;
 using Tutti.Cli.Frame;
+using Tutti.Text;
 
 namespace Tutti.Cli.DropIn;
 
@@ -9,20 +10,31 @@ internal sealed class DropInCommand : Command
 {
     private const string FileName = "libtutti.so";
 
-    private readonly Argument<string[]> program = new("program") { Description = "The MPI program and its arguments, after --. Default: ./app.", Arity = ArgumentArity.ZeroOrMore };
+    private readonly Argument<string[]> program = new("program")
+    {
+        Description = "The MPI program and its arguments, after --. Default: ./app.",
+        Arity = ArgumentArity.ZeroOrMore,
+    };
     private readonly Option<string> library;
     private readonly Option<bool> pathOnly;
 
     public DropInCommand()
-        : base("drop-in", "Show where libtutti.so is, or how to build it, and the line that launches a C, Fortran or Python MPI program with it.")
+        : base(
+            "drop-in",
+            "Show where libtutti.so is, or how to build it, and the line that launches a C, Fortran or Python MPI program with it."
+        )
     {
         Arguments.Add(program);
-        library = this.AddPath("--library", "The library to use. Default: the one beside this command, in LD_LIBRARY_PATH, or in /usr/local/lib.");
+        library = this.AddPath(
+            "--library",
+            "The library to use. Default: the one beside this command, in LD_LIBRARY_PATH, or in /usr/local/lib."
+        );
         pathOnly = this.AddSwitch("--path", "Print only the library's path, and fail if there is none.");
         SetAction(Run);
     }
 
-    private static string Runtime => RuntimeInformation.OSArchitecture == Architecture.Arm64 ? "linux-arm64" : "linux-x64";
+    private static string Runtime =>
+        RuntimeInformation.OSArchitecture == Architecture.Arm64 ? "linux-arm64" : "linux-x64";
 
     private static string Beside => Path.TrimEndingDirectorySeparator(AppContext.BaseDirectory);
 
@@ -30,40 +42,68 @@ internal sealed class DropInCommand : Command
 
     private static string? Find()
     {
-        string[] searched = (Environment.GetEnvironmentVariable("LD_LIBRARY_PATH") ?? "").Split(':', StringSplitOptions.RemoveEmptyEntries);
-        string[] directories = [Beside, Path.Combine(Beside, "runtimes", Runtime, "native"), .. searched, "/usr/local/lib", "/usr/lib"];
-        return directories.Select(directory => Path.GetFullPath(Path.Combine(directory, FileName))).FirstOrDefault(File.Exists);
+        string[] searched = (Environment.GetEnvironmentVariable("LD_LIBRARY_PATH") ?? "").Split(
+            ':',
+            StringSplitOptions.RemoveEmptyEntries
+        );
+        string[] directories =
+        [
+            Beside,
+            Path.Combine(Beside, "runtimes", Runtime, "native"),
+            .. searched,
+            "/usr/local/lib",
+            "/usr/lib",
+        ];
+        return directories
+            .Select(directory => Path.GetFullPath(Path.Combine(directory, FileName)))
+            .FirstOrDefault(File.Exists);
     }
 
     private static string Quoted(string word) =>
-        word != "" && word.All(letter => char.IsLetterOrDigit(letter) || "/._-+=,:@%".Contains(letter)) ? word : $"'{word.Replace("'", @"'\''")}'";
+        word != "" && word.All(letter => char.IsLetterOrDigit(letter) || "/._-+=,:@%".Contains(letter))
+            ? word
+            : $"'{word.Replace("'", @"'\''")}'";
 
     private int Run(ParseResult line)
     {
         string[] words = line.GetValue(program) is [_, ..] given ? given : ["./app"];
         if (words[0].StartsWith('-'))
         {
-            throw new UsageException($"{Configuration.UserText.Quote(words[0])} is not a known flag. See 'tutti drop-in --help'.");
+            throw new UsageException($"{UserText.Quote(words[0])} is not a known flag. See 'tutti drop-in --help'.");
         }
 
-        string? found = line.GetValue(library) is not string named ? Find() : File.Exists(named) ? Path.GetFullPath(named) : throw new FileNotFoundException($"--library: There is no file {named}.");
+        string? found =
+            line.GetValue(library) is not string named ? Find()
+            : File.Exists(named) ? Path.GetFullPath(named)
+            : throw new FileNotFoundException($"--library: There is no file {named}.");
         if (found?.IndexOfAny([' ', ':']) >= 0)
         {
-            throw new TuttiException($"LD_PRELOAD cannot hold a path with a space or a colon. Copy {Quoted(found)} elsewhere, and name the copy with --library.");
+            throw new TuttiException(
+                $"LD_PRELOAD cannot hold a path with a space or a colon. Copy {Quoted(found)} elsewhere, and name the copy with --library."
+            );
         }
 
         TextWriter output = line.Output();
         if (line.GetValue(pathOnly))
         {
-            output.WriteLine(found ?? throw new TuttiException($"There is no {FileName} here. Build it in Tutti's source tree with: {BuildLine}"));
+            output.WriteLine(
+                found
+                    ?? throw new TuttiException(
+                        $"There is no {FileName} here. Build it in Tutti's source tree with: {BuildLine}"
+                    )
+            );
             return CommandRunner.Success;
         }
 
-        (string path, string command) = (Quoted(found ?? Path.Combine(Beside, FileName)), string.Join(' ', words.Select(Quoted)));
-        output.WriteLine(found is not null
-            ? $"The library is {path}"
-            : $"There is no {FileName} here yet. Build it in Tutti's source tree, on Linux with gcc or clang:\n\n  {BuildLine}");
-        output.WriteLine($"""
+        string path = Quoted(found ?? Path.Combine(Beside, FileName));
+        string command = string.Join(' ', words.Select(Quoted));
+        output.WriteLine(
+            found is not null
+                ? $"The library is {path}"
+                : $"There is no {FileName} here yet. Build it in Tutti's source tree, on Linux with gcc or clang:\n\n  {BuildLine}"
+        );
+        output.WriteLine(
+            $"""
 
             Launch with your usual options, and this path on every host:
 
@@ -72,7 +112,8 @@ internal sealed class DropInCommand : Command
               Slurm     srun --export=ALL,LD_PRELOAD={path} {command}
 
             TUTTI_REPORT=1 shows which calls it took. TUTTI_DISABLE=all turns it off.
-            """);
+            """
+        );
         return CommandRunner.Success;
     }
 }

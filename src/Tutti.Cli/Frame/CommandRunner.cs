@@ -1,6 +1,6 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
-using Tutti.Configuration;
+using Tutti.Text;
 
 namespace Tutti.Cli.Frame;
 
@@ -10,7 +10,9 @@ namespace Tutti.Cli.Frame;
 /// </summary>
 internal static class CommandRunner
 {
-    public const int Success = 0, Failure = 1, WrongUsage = 2;
+    public const int Success = 0;
+    public const int Failure = 1;
+    public const int WrongUsage = 2;
 
     /// <summary>Where a command writes its result.</summary>
     public static TextWriter Output(this ParseResult line) => line.InvocationConfiguration.Output;
@@ -20,7 +22,12 @@ internal static class CommandRunner
 
     public static int Run(Command root, string[] arguments, TextWriter output, TextWriter error)
     {
-        var invocation = new InvocationConfiguration { Output = output, Error = error, EnableDefaultExceptionHandler = false };
+        var invocation = new InvocationConfiguration
+        {
+            Output = output,
+            Error = error,
+            EnableDefaultExceptionHandler = false,
+        };
         try
         {
             if (arguments.Length == 0)
@@ -30,8 +37,13 @@ internal static class CommandRunner
             }
 
             // A value that starts with @ is a value, not a file of further arguments.
-            ParseResult line = root.Parse(InKnownCase(root, arguments), new ParserConfiguration { ResponseFileTokenReplacer = null });
-            return line.Errors.Count > 0 && line.Action is not { ClearsParseErrors: true } ? throw new UsageException(Complaint(line)) : line.Invoke(invocation);
+            ParseResult line = root.Parse(
+                InKnownCase(root, arguments),
+                new ParserConfiguration { ResponseFileTokenReplacer = null }
+            );
+            return line.Errors.Count > 0 && line.Action is not { ClearsParseErrors: true }
+                ? throw new UsageException(Complaint(line))
+                : line.Invoke(invocation);
         }
         catch (Exception failure)
         {
@@ -44,7 +56,13 @@ internal static class CommandRunner
         // A rank's exception arrives wrapped in the world's.
         for (Exception? cause = failure; cause is not null; cause = cause.InnerException)
         {
-            if (cause is UsageException or ArgumentException or FormatException or TuttiException { InnerException: FormatException })
+            if (
+                cause
+                is UsageException
+                    or ArgumentException
+                    or FormatException
+                    or TuttiException { InnerException: FormatException }
+            )
             {
                 error.WriteLine($"tutti: {UserText.OneLine(cause.Message)}");
                 return WrongUsage;
@@ -52,7 +70,14 @@ internal static class CommandRunner
         }
 
         // Only a fault in Tutti itself is worth a stack trace.
-        bool expected = failure is TuttiException or IOException or UnauthorizedAccessException or OutOfMemoryException or TimeoutException or OperationCanceledException;
+        bool expected =
+            failure
+            is TuttiException
+                or IOException
+                or UnauthorizedAccessException
+                or OutOfMemoryException
+                or TimeoutException
+                or OperationCanceledException;
         error.WriteLine(expected ? $"tutti: {UserText.OneLine(failure.Message)}" : $"tutti: internal error: {failure}");
         return Failure;
     }
@@ -63,14 +88,28 @@ internal static class CommandRunner
         string help = $"See 'tutti {(line.CommandResult == line.RootCommandResult ? "" : command.Name + " ")}--help'.";
 
         // A mistyped flag may have been taken for an argument, and is then the cause of the other errors.
-        IEnumerable<string> values = line.CommandResult.Children.OfType<ArgumentResult>().SelectMany(result => result.Tokens).Select(token => token.Value);
-        if ((values.Concat(line.UnmatchedTokens).FirstOrDefault(word => word.StartsWith("--", StringComparison.Ordinal)) ?? line.UnmatchedTokens.ElementAtOrDefault(0)) is not { } stray)
+        IEnumerable<string> values = line
+            .CommandResult.Children.OfType<ArgumentResult>()
+            .SelectMany(result => result.Tokens)
+            .Select(token => token.Value);
+        if (
+            (
+                values
+                    .Concat(line.UnmatchedTokens)
+                    .FirstOrDefault(word => word.StartsWith("--", StringComparison.Ordinal))
+                ?? line.UnmatchedTokens.ElementAtOrDefault(0)
+            )
+            is not { } stray
+        )
         {
             return $"{line.Errors[0].Message} {help}";
         }
 
         bool isFlag = stray.StartsWith('-');
-        string? meant = UserText.Nearest(stray.Split('=')[0], isFlag ? command.Options.Select(option => option.Name) : command.Subcommands.Select(child => child.Name));
+        string? meant = UserText.Nearest(
+            stray.Split('=')[0],
+            isFlag ? command.Options.Select(option => option.Name) : command.Subcommands.Select(child => child.Name)
+        );
         return $"{UserText.Quote(stray)} is not {(isFlag ? "a known flag" : command.Subcommands.Count > 0 ? "a command" : "expected here")}. {(meant is null ? help : $"Did you mean {meant}?")}";
     }
 
@@ -82,11 +121,20 @@ internal static class CommandRunner
         bool isValue = false;
         foreach (string argument in arguments)
         {
-            string name = argument.Split('=', 2)[0], known = name.ToLowerInvariant();
-            Option? option = command.Options.Concat(root.Options).FirstOrDefault(option => option.Name == known.Replace('_', '-') || option.Aliases.Contains(known));
-            Command? child = command.Subcommands.FirstOrDefault(child => child.Name.Equals(argument, StringComparison.OrdinalIgnoreCase));
+            string name = argument.Split('=', 2)[0];
+            string known = name.ToLowerInvariant();
+            Option? option = command
+                .Options.Concat(root.Options)
+                .FirstOrDefault(option => option.Name == known.Replace('_', '-') || option.Aliases.Contains(known));
+            Command? child = command.Subcommands.FirstOrDefault(child =>
+                child.Name.Equals(argument, StringComparison.OrdinalIgnoreCase)
+            );
             bool asItIs = isValue || spelled.Contains("--");
-            spelled.Add(asItIs ? argument : option is not null ? option.Name + argument[name.Length..] : child?.Name ?? argument);
+            spelled.Add(
+                asItIs ? argument
+                : option is not null ? option.Name + argument[name.Length..]
+                : child?.Name ?? argument
+            );
             command = asItIs ? command : child ?? command;
             isValue = !asItIs && name == argument && option?.Arity.MinimumNumberOfValues > 0;
         }

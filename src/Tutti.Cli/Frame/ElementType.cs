@@ -1,4 +1,4 @@
-using Tutti.Configuration;
+using Tutti.Text;
 
 namespace Tutti.Cli.Frame;
 
@@ -21,22 +21,24 @@ internal sealed record ElementType(string Name, Type Type, int Size, bool IsFloa
     ];
 
     /// <summary>Also takes the names that C# and NumPy use.</summary>
-    public static ElementType Parse(string text) => Values.Choice(
-        text.Trim().ToLowerInvariant() switch
-        {
-            "int8" => "sbyte",
-            "uint8" => "byte",
-            "short" => "int16",
-            "ushort" => "uint16",
-            "int" => "int32",
-            "uint" => "uint32",
-            "long" => "int64",
-            "ulong" => "uint64",
-            "float16" => "half",
-            "float32" or "single" => "float",
-            "float64" => "double",
-            _ => text,
-        },
-        All,
-        type => type.Name);
+    public static ElementType Parse(string text) =>
+        Values.Choice(
+            text.Trim().ToLowerInvariant() switch
+            {
+                "int8" => "sbyte",
+                "uint8" => "byte",
+                "short" => "int16",
+                "ushort" => "uint16",
+                "int" => "int32",
+                "uint" => "uint32",
+                "long" => "int64",
+                "ulong" => "uint64",
+                "float16" => "half",
+                "float32" or "single" => "float",
+                "float64" => "double",
+                _ => text,
+            },
+            All,
+            type => type.Name
+        );
 }

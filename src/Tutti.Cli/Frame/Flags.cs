@@ -1,5 +1,6 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
+using Tutti.Text;
 
 namespace Tutti.Cli.Frame;
 
@@ -7,9 +8,21 @@ namespace Tutti.Cli.Frame;
 internal static class Flags
 {
     /// <summary>Adds a flag with one value. A <see cref="FormatException"/> from its parser becomes a usage error that names the flag.</summary>
-    public static Option<T> AddFlag<T>(this Command command, string name, string valueName, string description, Func<string, T> parse)
+    public static Option<T> AddFlag<T>(
+        this Command command,
+        string name,
+        string valueName,
+        string description,
+        Func<string, T> parse
+    )
     {
-        var option = new Option<T>(name) { Description = description, HelpName = valueName, Arity = ArgumentArity.ExactlyOne, CustomParser = Parser(name, parse) };
+        var option = new Option<T>(name)
+        {
+            Description = description,
+            HelpName = valueName,
+            Arity = ArgumentArity.ExactlyOne,
+            CustomParser = Parser(name, parse),
+        };
         command.Options.Add(option);
         return option;
     }
@@ -22,22 +35,30 @@ internal static class Flags
     }
 
     public static Option<string> AddPath(this Command command, string name, string description) =>
-        command.AddFlag(name, "FILE", description, path => string.IsNullOrWhiteSpace(path) ? throw new FormatException("Expected the path of a file.") : path);
+        command.AddFlag(name, "FILE", description, path =>
+            string.IsNullOrWhiteSpace(path) ? throw new FormatException("Expected the path of a file.") : path
+        );
 
     /// <summary>Adds <c>--format</c>, which is <see cref="OutputFormat.Table"/> when it is not given.</summary>
     public static Option<OutputFormat> AddFormat(this Command command) =>
-        command.AddFlag("--format", "table|csv|json", "The form of the output. Default: table.", Configuration.Values.Choice<OutputFormat>);
+        command.AddFlag(
+            "--format",
+            "table|csv|json",
+            "The form of the output. Default: table.",
+            Values.Choice<OutputFormat>
+        );
 
-    public static Func<ArgumentResult, T> Parser<T>(string name, Func<string, T> parse) => result =>
-    {
-        try
+    public static Func<ArgumentResult, T> Parser<T>(string name, Func<string, T> parse) =>
+        result =>
         {
-            return parse(result.Tokens[0].Value);
-        }
-        catch (FormatException wrong)
-        {
-            result.AddError($"{name}: {wrong.Message}");
-            return default!;
-        }
-    };
+            try
+            {
+                return parse(result.Tokens[0].Value);
+            }
+            catch (FormatException wrong)
+            {
+                result.AddError($"{name}: {wrong.Message}");
+                return default!;
+            }
+        };
 }

@@ -1,4 +1,4 @@
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Cli.Frame;
 
@@ -8,7 +8,11 @@ internal static class Problems
     /// <param name="workload">The collective and its size.</param>
     /// <param name="access">What the engine allows: single-copy under MPI, direct on threads.</param>
     /// <param name="ordering">What the reduction asks, if it is not a sum.</param>
-    public static Problem ToProblem(this Workload workload, Access access = Access.SingleCopy, Ordering? ordering = null)
+    public static Problem ToProblem(
+        this Workload workload,
+        Access access = Access.SingleCopy,
+        Ordering? ordering = null
+    )
     {
         Collective collective = workload.Collective;
         if (collective == Collective.Barrier)
@@ -23,7 +27,9 @@ internal static class Problems
             Count = workload.Counts is null ? workload.Count * unit : 0,
             Counts = workload.Counts is null ? null : Array.ConvertAll(workload.Counts, count => count * unit),
             Root = workload.Root,
-            Ordering = !collective.Reduces ? Ordering.Free : ordering ?? (workload.Type.IsFloatingPoint ? Ordering.SameTree : Ordering.Free),
+            Ordering = !collective.Reduces
+                ? Ordering.Free
+                : ordering ?? (workload.Type.IsFloatingPoint ? Ordering.SameTree : Ordering.Free),
             Access = access,
         };
     }

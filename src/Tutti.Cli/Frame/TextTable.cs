@@ -1,5 +1,5 @@
 using System.Globalization;
-using Tutti.Configuration;
+using Tutti.Text;
 
 namespace Tutti.Cli.Frame;
 
@@ -12,7 +12,13 @@ internal sealed class TextTable(params string[] headings)
     private readonly List<object?[]> rows = [];
 
     public void Add(params object?[] cells) =>
-        rows.Add(cells.Length == headings.Length ? cells : throw new InvalidOperationException($"A row has {cells.Length} cells under {headings.Length} headings."));
+        rows.Add(
+            cells.Length == headings.Length
+                ? cells
+                : throw new InvalidOperationException(
+                    $"A row has {cells.Length} cells under {headings.Length} headings."
+                )
+        );
 
     /// <summary>Writes CSV if the format says so, and otherwise aligned columns.</summary>
     public void Write(TextWriter output, OutputFormat format = OutputFormat.Table)
@@ -26,16 +32,43 @@ internal sealed class TextTable(params string[] headings)
 
         string[][] shown = Array.ConvertAll(all, row => Array.ConvertAll(row, Show));
         int[] widths = [.. headings.Select((_, column) => shown.Max(row => row[column].Length))];
-        bool[] toRight = [.. headings.Select((_, column) => rows.Exists(row => row[column] is IFormattable) || rows.TrueForAll(row => row[column] is null or string and [>= '0' and <= '9', ..]))];
+        bool[] toRight =
+        [
+            .. headings.Select(
+                (_, column) =>
+                    rows.Exists(row => row[column] is IFormattable)
+                    || rows.TrueForAll(row => row[column] is null or string and [>= '0' and <= '9', ..])
+            ),
+        ];
         foreach (string[] row in shown)
         {
-            output.WriteLine(string.Join("  ", row.Select((cell, column) => toRight[column] ? cell.PadLeft(widths[column]) : cell.PadRight(widths[column]))).TrimEnd());
+            output.WriteLine(
+                string.Join(
+                        "  ",
+                        row.Select(
+                            (cell, column) =>
+                                toRight[column] ? cell.PadLeft(widths[column]) : cell.PadRight(widths[column])
+                        )
+                    )
+                    .TrimEnd()
+            );
         }
     }
 
-    private static string Show(object? cell) => cell is double value
-        ? value.ToString(Math.Abs(value) switch { >= 100 => "F0", >= 10 => "F1", >= 1 or 0 => "F2", >= 0.01 => "F3", _ => "g3" }, CultureInfo.InvariantCulture)
-        : UserText.OneLine(Convert.ToString(cell, CultureInfo.InvariantCulture) ?? "");
+    private static string Show(object? cell) =>
+        cell is double value
+            ? value.ToString(
+                Math.Abs(value) switch
+                {
+                    >= 100 => "F0",
+                    >= 10 => "F1",
+                    >= 1 or 0 => "F2",
+                    >= 0.01 => "F3",
+                    _ => "g3",
+                },
+                CultureInfo.InvariantCulture
+            )
+            : UserText.OneLine(Convert.ToString(cell, CultureInfo.InvariantCulture) ?? "");
 
     private static string Csv(object? cell)
     {

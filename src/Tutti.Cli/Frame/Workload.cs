@@ -1,4 +1,5 @@
-using Tutti.Planning;
+using Tutti.Engines;
+using Tutti.Model;
 
 namespace Tutti.Cli.Frame;
 

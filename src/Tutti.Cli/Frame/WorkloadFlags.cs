@@ -1,6 +1,6 @@
 using System.CommandLine;
-using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Text;
 
 namespace Tutti.Cli.Frame;
 
@@ -27,16 +27,31 @@ internal sealed class WorkloadFlags
             CustomParser = Flags.Parser("COLLECTIVE", ParseCollective),
         };
         command.Arguments.Add(collective);
-        bytes = command.AddFlag("--bytes", "SIZES", $"One rank's block, or the whole vector of an allreduce, broadcast or reduce: 4K, a list 8,1K or a doubling range 8:32M. Default: {defaultBytes}.", ParseSizes);
-        counts = command.AddFlag("--counts", "LIST", "The elements of each rank's block, in place of --bytes.", text => Values.Integers(text, 0));
+        bytes = command.AddFlag(
+            "--bytes",
+            "SIZES",
+            $"One rank's block, or the whole vector of an allreduce, broadcast or reduce: 4K, a list 8,1K or a doubling range 8:32M. Default: {defaultBytes}.",
+            ParseSizes
+        );
+        counts = command.AddFlag("--counts", "LIST", "The elements of each rank's block, in place of --bytes.", text =>
+            Values.Integers(text, 0)
+        );
         countsFile = command.AddPath("--counts-file", "A text file that holds the counts.");
-        type = command.AddFlag("--type", "TYPE", $"One of {string.Join(", ", ElementType.All.Select(value => value.Name))}. Default: float for reductions, otherwise byte.", ElementType.Parse);
-        root = command.AddFlag<int?>("--root", "RANK", "The root of a collective that has one. Default: 0.", text => Values.Integer(text, 0, Layout.MostRanks - 1));
+        type = command.AddFlag(
+            "--type",
+            "TYPE",
+            $"One of {string.Join(", ", ElementType.All.Select(value => value.Name))}. Default: float for reductions, otherwise byte.",
+            ElementType.Parse
+        );
+        root = command.AddFlag<int?>("--root", "RANK", "The root of a collective that has one. Default: 0.", text =>
+            Values.Integer(text, 0, Layout.MostRanks - 1)
+        );
     }
 
-    public static Collective ParseCollective(string text) => text.Trim().Equals("bcast", StringComparison.OrdinalIgnoreCase)
-        ? Collective.Broadcast
-        : Values.Choice(text, Enum.GetValues<Collective>(), value => value.Name);
+    public static Collective ParseCollective(string text) =>
+        text.Trim().Equals("bcast", StringComparison.OrdinalIgnoreCase)
+            ? Collective.Broadcast
+            : Values.Choice(text, Enum.GetValues<Collective>(), value => value.Name);
 
     /// <summary>Reads a list of sizes and doubling ranges.</summary>
     public static long[] ParseSizes(string text)
@@ -47,12 +62,16 @@ internal sealed class WorkloadFlags
             long[] ends = Array.ConvertAll(item.Split(':'), ByteSize.Parse);
             if (item is ['0', >= '0' and <= '9', ..])
             {
-                throw new FormatException($"Commas part sizes, so {UserText.Quote(text)} is ambiguous. Write sizes with no thousands separator and no leading zero.");
+                throw new FormatException(
+                    $"Commas part sizes, so {UserText.Quote(text)} is ambiguous. Write sizes with no thousands separator and no leading zero."
+                );
             }
 
             if (ends.Length > 2 || (ends.Length == 2 && (ends[0] == 0 || ends[0] > ends[1])))
             {
-                throw new FormatException($"{UserText.Quote(item)} is not a doubling range. Expected FROM:TO such as 8:32M, with FROM at least 1 and at most TO.");
+                throw new FormatException(
+                    $"{UserText.Quote(item)} is not a doubling range. Expected FROM:TO such as 8:32M, with FROM at least 1 and at most TO."
+                );
             }
 
             sizes.Add(ends[0]);
@@ -76,10 +95,15 @@ internal sealed class WorkloadFlags
     public IReadOnlyList<Workload> Read(ParseResult line, int ranks, Collective? another = null)
     {
         Collective chosen = another ?? CollectiveOf(line);
-        Option[] given = [.. new Option[] { bytes, counts, countsFile }.Where(option => line.GetResult(option) is not null)];
+        Option[] given =
+        [
+            .. new Option[] { bytes, counts, countsFile }.Where(option => line.GetResult(option) is not null),
+        ];
         int rootRank = line.GetValue(root) ?? 0;
-        string? fault = given.Length > 1 ? $"Give {given[0].Name} or {given[1].Name}, not both."
-            : given is [var flag] && flag != bytes && !chosen.HasCounts ? $"{flag.Name}: {chosen.Name} has no count for each rank. Use --bytes."
+        string? fault =
+            given.Length > 1 ? $"Give {given[0].Name} or {given[1].Name}, not both."
+            : given is [var flag] && flag != bytes && !chosen.HasCounts
+                ? $"{flag.Name}: {chosen.Name} has no count for each rank. Use --bytes."
             : line.GetValue(root) is not null && !chosen.HasRoot ? $"--root: {chosen.Name} has no root."
             : rootRank >= ranks ? $"--root: Expected a rank from 0 to {ranks - 1}, not {rootRank}."
             : null;
@@ -88,17 +112,36 @@ internal sealed class WorkloadFlags
             throw new UsageException(fault);
         }
 
-        var empty = new Workload(chosen, line.GetValue(type) ?? ElementType.Parse(chosen.Reduces ? "float" : "byte"), 0, null, rootRank);
+        var empty = new Workload(
+            chosen,
+            line.GetValue(type) ?? ElementType.Parse(chosen.Reduces ? "float" : "byte"),
+            0,
+            null,
+            rootRank
+        );
         if (given.Length == 0 || given[0] == bytes)
         {
             long[] sizes = given.Length == 0 ? ParseSizes(defaultBytes) : line.GetValue(bytes)!;
-            return chosen == Collective.Barrier ? [empty] : [.. sizes.Select(size => Elements(size, empty.Type)).Distinct().Select(count => empty with { Count = count })];
+            return chosen == Collective.Barrier
+                ? [empty]
+                :
+                [
+                    .. sizes
+                        .Select(size => Elements(size, empty.Type))
+                        .Distinct()
+                        .Select(count => empty with { Count = count }),
+                ];
         }
 
-        int[] each = given[0] == counts ? line.GetValue(counts)! : CountsFile.Read(TextFile.Read(line.GetValue(countsFile)!), ranks);
+        int[] each =
+            given[0] == counts
+                ? line.GetValue(counts)!
+                : CountsFile.Read(TextFile.Read(line.GetValue(countsFile)!), ranks);
         return each.Length == ranks
             ? [empty with { Counts = each, Count = (int)((each.Sum(count => (long)count) + ranks - 1) / ranks) }]
-            : throw new UsageException($"--counts: Expected {ranks} counts, one for each rank of the layout, not {each.Length}.");
+            : throw new UsageException(
+                $"--counts: Expected {ranks} counts, one for each rank of the layout, not {each.Length}."
+            );
     }
 
     private static int Elements(long size, ElementType type)
@@ -106,12 +149,16 @@ internal sealed class WorkloadFlags
         long count = (size + type.Size - 1) / type.Size;
         if (count > int.MaxValue)
         {
-            throw new UsageException($"--bytes: {ByteSize.Format(size)} is more than {int.MaxValue} elements of {type.Name}, which is the limit. Use a wider --type.");
+            throw new UsageException(
+                $"--bytes: {ByteSize.Format(size)} is more than {int.MaxValue} elements of {type.Name}, which is the limit. Use a wider --type."
+            );
         }
 
         if (size % type.Size != 0)
         {
-            Diagnostics.Warn($"--bytes: Sizes are rounded up to whole elements of {type.Name}, {type.Size} bytes each.");
+            Diagnostics.Warn(
+                $"--bytes: Sizes are rounded up to whole elements of {type.Name}, {type.Size} bytes each."
+            );
         }
 
         return (int)count;

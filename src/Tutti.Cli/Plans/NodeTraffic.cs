@@ -1,3 +1,4 @@
+using Tutti.Model;
 using Tutti.Planning;
 using Tutti.Schedules;
 
@@ -6,14 +7,20 @@ namespace Tutti.Cli.Plans;
 /// <summary>What the nodes of a plan send and receive, as whole messages: before they are cut into rounds or split among ranks.</summary>
 internal sealed class NodeTraffic(Blueprint plan)
 {
-    private readonly long[] nodeBytes = Planner.NodeBytes(plan.Problem, plan.Layout, plan.Problem.BlockBytes(plan.Layout.Ranks));
+    private readonly long[] nodeBytes = Planner.NodeBytes(
+        plan.Problem,
+        plan.Layout,
+        plan.Problem.BlockBytes(plan.Layout.Ranks)
+    );
 
     public int PositionOf(int rank) => Array.IndexOf(plan.Strategy.NodeOrder, plan.Layout.NodeOf(rank));
 
     /// <summary>The steps of the node at a position, one for each of the strategy's.</summary>
     public List<Step> StepsAt(int position)
     {
-        (Problem problem, Strategy strategy, NodeSchedule schedule) = (plan.Problem, plan.Strategy, new NodeSchedule());
+        Problem problem = plan.Problem;
+        Strategy strategy = plan.Strategy;
+        NodeSchedule schedule = new NodeSchedule();
         if (problem.Collective.IsAllreduce)
         {
             long Start(int block) => problem.Count * block / strategy.Spread.Nodes * problem.ElementBytes;

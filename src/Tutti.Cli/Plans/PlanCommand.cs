@@ -1,8 +1,10 @@
 using System.CommandLine;
 using Tutti.Bytecode;
 using Tutti.Cli.Frame;
-using Tutti.Configuration;
+using Tutti.Cli.Verification;
+using Tutti.Model;
 using Tutti.Planning;
+using Tutti.Text;
 
 namespace Tutti.Cli.Plans;
 
@@ -21,7 +23,12 @@ internal sealed class PlanCommand : Command
     {
         requests = new PlanRequestFlags(this, "8");
         format = this.AddFormat();
-        rank = this.AddFlag<int?>("--rank", "RANK", "The rank to list, time or pick out in the picture. Default: 0.", text => Values.Integer(text, 0, Layout.MostRanks - 1));
+        rank = this.AddFlag<int?>(
+            "--rank",
+            "RANK",
+            "The rank to list, time or pick out in the picture. Default: 0.",
+            text => Values.Integer(text, 0, Layout.MostRanks - 1)
+        );
         bytecode = this.AddSwitch("--bytecode", "List one rank's program.");
         time = this.AddSwitch("--time", "Measure the processor time to plan and to compile one rank, warm.");
         svg = this.AddPath("--svg", "Also draw the schedule into an SVG file.");
@@ -31,8 +38,12 @@ internal sealed class PlanCommand : Command
     private int Run(ParseResult line)
     {
         List<PlanRequest> all = requests.Read(line);
-        (OutputFormat form, int chosen, bool lists) = (line.GetValue(format), line.GetValue(rank) ?? 0, line.GetValue(bytecode));
-        string? fault = chosen >= all[0].Layout.Ranks ? $"--rank: Expected a rank from 0 to {all[0].Layout.Ranks - 1}, not {chosen}."
+        OutputFormat form = line.GetValue(format);
+        int chosen = line.GetValue(rank) ?? 0;
+        bool lists = line.GetValue(bytecode);
+        string? fault =
+            chosen >= all[0].Layout.Ranks
+                ? $"--rank: Expected a rank from 0 to {all[0].Layout.Ranks - 1}, not {chosen}."
             : lists && form == OutputFormat.Csv ? "--bytecode has no CSV form. Use --format table or json."
             : lists && all.Count > 1 ? "--bytecode shows one plan. Give --bytes one size."
             : line.GetValue(svg) is not null && all.Count > 1 ? "--svg draws one plan. Give --bytes one size."

@@ -1,21 +1,34 @@
 using System.Text.Json.Serialization;
+using Tutti.Bytecode;
 using Tutti.Cli.Frame;
+using Tutti.Engines;
+using Tutti.Model;
 using Tutti.Planning;
+using Tutti.Schedules;
 
 namespace Tutti.Cli.Plans;
 
 internal sealed record StepReport(int Ports, long LongestMessageBytes, bool Reduces, double Seconds);
 
 /// <summary>A way through the network, in the terms of the flags that force it.</summary>
-internal sealed record Choice(Algorithm Algorithm, int[] Factors, int? ScatterSteps, bool Reordered, double NetworkSeconds, double ReduceSeconds)
+internal sealed record Choice(
+    Algorithm Algorithm,
+    int[] Factors,
+    int? ScatterSteps,
+    bool Reordered,
+    double NetworkSeconds,
+    double ReduceSeconds
+)
 {
-    public static Choice Of(Strategy strategy, Problem problem) => new(
-        strategy.Algorithm,
-        strategy.Factors,
-        problem.Collective.IsAllreduce ? strategy.Spread.Steps : null,
-        strategy.NodeOrder.Index().Any(place => place.Index != place.Item),
-        strategy.NetworkSeconds,
-        strategy.ReduceSeconds);
+    public static Choice Of(Strategy strategy, Problem problem) =>
+        new(
+            strategy.Algorithm,
+            strategy.Factors,
+            problem.Collective.IsAllreduce ? strategy.Spread.Steps : null,
+            strategy.NodeOrder.Index().Any(place => place.Index != place.Item),
+            strategy.NetworkSeconds,
+            strategy.ReduceSeconds
+        );
 }
 
 /// <summary>What <c>tutti plan</c> says of one plan. Its properties are the fields of the JSON form.</summary>
@@ -58,8 +71,12 @@ internal sealed class PlanReport(PlanRequest request, Blueprint blueprint)
 
     public long ScratchBytesPerRank => blueprint.ScratchBytesPerRank;
 
-    public Choice[] RunnersUp { get; } = [.. Planner.RunnersUp(request.Problem, request.Layout, request.Settings.Profile, request.Options, RunnersUpShown)
-        .Select(strategy => Choice.Of(strategy, request.Problem))];
+    public Choice[] RunnersUp { get; } =
+    [
+        .. Planner
+            .RunnersUp(request.Problem, request.Layout, request.Settings.Profile, request.Options, RunnersUpShown)
+            .Select(strategy => Choice.Of(strategy, request.Problem)),
+    ];
 
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public PlanningTime? Planning { get; init; }
@@ -70,6 +87,14 @@ internal sealed class PlanReport(PlanRequest request, Blueprint blueprint)
     private static StepReport[] StepsOf(Blueprint blueprint)
     {
         var model = new CostModel(blueprint.Layout, blueprint.Profile);
-        return [.. blueprint.Strategy.Steps.Select(step => new StepReport(step.Ports, step.LongestMessageBytes, step.Reduces, model.NetworkSeconds(step)))];
+        return
+        [
+            .. blueprint.Strategy.Steps.Select(step => new StepReport(
+                step.Ports,
+                step.LongestMessageBytes,
+                step.Reduces,
+                model.NetworkSeconds(step)
+            )),
+        ];
     }
 }

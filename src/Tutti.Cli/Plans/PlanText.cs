@@ -1,7 +1,7 @@
 using System.Globalization;
 using Tutti.Cli.Frame;
-using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Text;
 
 namespace Tutti.Cli.Plans;
 
@@ -16,19 +16,25 @@ internal static class PlanText
         Fact("profile", UserText.OneLine(plan.Profile ?? "built-in defaults"));
         Fact("algorithm", plan.Steps.Length == 0 ? "none: there is one node" : Summary(plan.Choice));
         Fact("node order", plan.Choice.Reordered ? List(plan.NodeOrder) : "as given");
-        Fact("in a node", plan.Access switch
-        {
-            Access.Direct => "ranks work in each other's buffers",
-            Access.SingleCopy => "the kernel copies between processes",
-            _ => "staged through shared memory",
-        });
+        Fact(
+            "in a node",
+            plan.Access switch
+            {
+                Access.Direct => "ranks work in each other's buffers",
+                Access.SingleCopy => "the kernel copies between processes",
+                _ => "staged through shared memory",
+            }
+        );
         Fact("rounds", $"{plan.Rounds}");
         Fact("scratch", $"{Size(plan.ScratchBytesPerRank)} a rank");
         Fact("network", $"{Time(plan.NetworkSeconds)} for whole messages");
         Fact("predicted", $"{Time(plan.PredictedSeconds)} in all");
         if (plan.Planning is { } time)
         {
-            Fact("set-up", $"{Time(time.PlanSeconds)} to plan, {Time(time.CompileSeconds)} to compile one rank (processor time)");
+            Fact(
+                "set-up",
+                $"{Time(time.PlanSeconds)} to plan, {Time(time.CompileSeconds)} to compile one rank (processor time)"
+            );
         }
 
         if (plan.Steps.Length > 0)
@@ -36,7 +42,13 @@ internal static class PlanText
             var steps = new TextTable("step", "ports", "longest message (B)", "µs", "reduces");
             foreach ((int index, StepReport step) in plan.Steps.Index())
             {
-                steps.Add(index + 1, step.Ports, step.LongestMessageBytes, step.Seconds * 1e6, step.Reduces ? "yes" : "no");
+                steps.Add(
+                    index + 1,
+                    step.Ports,
+                    step.LongestMessageBytes,
+                    step.Seconds * 1e6,
+                    step.Reduces ? "yes" : "no"
+                );
             }
 
             output.WriteLine();
@@ -46,7 +58,9 @@ internal static class PlanText
         if (plan.RunnersUp.Length > 0)
         {
             var others = new TextTable("runner-up", "network µs", "reducing µs");
-            Array.ForEach(plan.RunnersUp, other => others.Add(Summary(other), other.NetworkSeconds * 1e6, other.ReduceSeconds * 1e6));
+            Array.ForEach(plan.RunnersUp, other =>
+                others.Add(Summary(other), other.NetworkSeconds * 1e6, other.ReduceSeconds * 1e6)
+            );
             output.WriteLine();
             others.Write(output);
         }
@@ -57,24 +71,63 @@ internal static class PlanText
             Array.ForEach(plan.Bytecode, output.WriteLine);
         }
 
-        void Fact(string name, string value) => output.WriteLine($"  {name,-12}{value}");
+        void Fact(string name, string value) => output.WriteLine($"  {name.PadRight(12)}{value}");
     }
 
     /// <summary>One row for each plan.</summary>
     public static void Compare(TextWriter output, List<PlanReport> plans, OutputFormat format)
     {
-        bool timed = plans[0].Planning is not null, csv = format == OutputFormat.Csv;
+        bool timed = plans[0].Planning is not null;
+        bool csv = format == OutputFormat.Csv;
         string[] headings = csv
-            ? ["collective", "bytes", "algorithm", "factors", "steps", "reordered", "rounds", "scratchBytesPerRank", "networkMicroseconds", "predictedMicroseconds", "planMicroseconds", "compileMicroseconds"]
-            : ["collective", "bytes", "algorithm", "factors", "steps", "reordered", "rounds", "scratch (B)", "network µs", "predicted µs", "plan µs", "compile µs"];
+            ?
+            [
+                "collective",
+                "bytes",
+                "algorithm",
+                "factors",
+                "steps",
+                "reordered",
+                "rounds",
+                "scratchBytesPerRank",
+                "networkMicroseconds",
+                "predictedMicroseconds",
+                "planMicroseconds",
+                "compileMicroseconds",
+            ]
+            :
+            [
+                "collective",
+                "bytes",
+                "algorithm",
+                "factors",
+                "steps",
+                "reordered",
+                "rounds",
+                "scratch (B)",
+                "network µs",
+                "predicted µs",
+                "plan µs",
+                "compile µs",
+            ];
         Range shown = timed ? .. : ..^2;
         var table = new TextTable(headings[shown]);
         foreach (PlanReport plan in plans)
         {
             object?[] cells =
             [
-                plan.Collective, plan.Bytes, Name(plan.Algorithm), string.Join(',', plan.Factors), plan.Steps.Length, plan.Choice.Reordered ? "yes" : "no", plan.Rounds,
-                plan.ScratchBytesPerRank, plan.NetworkSeconds * 1e6, plan.PredictedSeconds * 1e6, plan.Planning?.PlanSeconds * 1e6, plan.Planning?.CompileSeconds * 1e6,
+                plan.Collective,
+                plan.Bytes,
+                Name(plan.Algorithm),
+                string.Join(',', plan.Factors),
+                plan.Steps.Length,
+                plan.Choice.Reordered ? "yes" : "no",
+                plan.Rounds,
+                plan.ScratchBytesPerRank,
+                plan.NetworkSeconds * 1e6,
+                plan.PredictedSeconds * 1e6,
+                plan.Planning?.PlanSeconds * 1e6,
+                plan.Planning?.CompileSeconds * 1e6,
             ];
             table.Add(cells[shown]);
         }
@@ -85,7 +138,8 @@ internal static class PlanText
     public static string Title(PlanReport plan) =>
         $"{plan.Collective}{(plan.Collective == Collective.Barrier.Name ? "" : $" of {Size(plan.Bytes)} ({plan.Type})")} on {Shortened(plan.Layout.Split(','))}";
 
-    public static string Summary(Choice choice) => $"{Name(choice.Algorithm)} {List(choice.Factors)}"
+    public static string Summary(Choice choice) =>
+        $"{Name(choice.Algorithm)} {List(choice.Factors)}"
         + choice.ScatterSteps switch
         {
             null => "",
@@ -95,20 +149,23 @@ internal static class PlanText
         }
         + (choice.Reordered ? ", reordered" : "");
 
-    public static string Size(long bytes) => bytes switch
-    {
-        < 10 << 10 => $"{bytes} B",
-        < 10 << 20 => string.Create(CultureInfo.InvariantCulture, $"{bytes / 1024.0:0.#} KiB"),
-        _ => string.Create(CultureInfo.InvariantCulture, $"{bytes / 1048576.0:0.#} MiB"),
-    };
+    public static string Size(long bytes) =>
+        bytes switch
+        {
+            < 10 << 10 => $"{bytes} B",
+            < 10 << 20 => string.Create(CultureInfo.InvariantCulture, $"{bytes / 1024.0:0.#} KiB"),
+            _ => string.Create(CultureInfo.InvariantCulture, $"{bytes / 1048576.0:0.#} MiB"),
+        };
 
-    public static string Time(double seconds) => seconds < 0.01
-        ? string.Create(CultureInfo.InvariantCulture, $"{seconds * 1e6:0.#} µs")
-        : string.Create(CultureInfo.InvariantCulture, $"{seconds * 1e3:0.#} ms");
+    public static string Time(double seconds) =>
+        seconds < 0.01
+            ? string.Create(CultureInfo.InvariantCulture, $"{seconds * 1e6:0.#} µs")
+            : string.Create(CultureInfo.InvariantCulture, $"{seconds * 1e3:0.#} ms");
 
     public static string Name(Algorithm algorithm) => algorithm.ToString().ToLowerInvariant();
 
     private static string List(int[] numbers) => Shortened(Array.ConvertAll(numbers, number => $"{number}"));
 
-    private static string Shortened(string[] items) => string.Join(',', items.Take(MostListed)) + (items.Length > MostListed ? ",…" : "");
+    private static string Shortened(string[] items) =>
+        string.Join(',', items.Take(MostListed)) + (items.Length > MostListed ? ",…" : "");
 }

@@ -27,11 +27,13 @@ internal sealed record PlanningTime(double PlanSeconds, double CompileSeconds)
         return new PlanningTime(Median(() => request.Plan()), Median(() => Compiler.Compile(blueprint, rank)));
     }
 
-    private static double Median(Action work) => Enumerable.Range(0, Batches).Select(_ => Mean(work, BatchSeconds)).Order().ElementAt(Batches / 2);
+    private static double Median(Action work) =>
+        Enumerable.Range(0, Batches).Select(_ => Mean(work, BatchSeconds)).Order().ElementAt(Batches / 2);
 
     private static double Mean(Action work, double seconds)
     {
-        (double start, int calls) = (Now, 0);
+        double start = Now;
+        int calls = 0;
         for (; calls == 0 || Now - start < seconds; calls++)
         {
             work();

@@ -1,8 +1,12 @@
 using System.CommandLine;
 using System.Text.Json;
+using Tutti.Bytecode;
 using Tutti.Cli.Frame;
+using Tutti.Cli.Verification;
+using Tutti.Engines;
+using Tutti.Model;
 using Tutti.Planning;
-using Tutti.Verification;
+using Tutti.Schedules;
 
 namespace Tutti.Cli.Plans;
 
@@ -20,7 +24,10 @@ internal sealed class VerifyCommand : Command
         : base("verify", "Proves that all ranks' bytecode gives the right result, with no deadlock and no race.")
     {
         requests = new PlanRequestFlags(this, "8,4K,1M");
-        forceAccess = this.AddSwitch("--force-access", "Use --access at every size where the collective can, whatever the profile's crossover points.");
+        forceAccess = this.AddSwitch(
+            "--force-access",
+            "Use --access at every size where the collective can, whatever the profile's crossover points."
+        );
         format = this.AddFormat();
         SetAction(Run);
     }
@@ -35,18 +42,54 @@ internal sealed class VerifyCommand : Command
         }
         else
         {
-            TextTable table = form == OutputFormat.Csv
-                ? new("collective", "bytes", "algorithm", "factors", "access", "rounds", "instructions", "messages", "lineTransfers", "verified")
-                : new("collective", "bytes", "algorithm", "factors", "access", "rounds", "instructions", "messages", "line transfers", "verified");
-            verdicts.ForEach(row => table.Add(
-                row.Collective, row.Bytes, PlanText.Name(row.Algorithm), string.Join(',', row.Factors), JsonNamingPolicy.KebabCaseLower.ConvertName($"{row.Access}"),
-                row.Rounds, row.Proof?.Instructions, row.Proof?.Messages, row.Proof?.LineTransfers, row.Verified ? "yes" : "no"));
+            TextTable table =
+                form == OutputFormat.Csv
+                    ? new(
+                        "collective",
+                        "bytes",
+                        "algorithm",
+                        "factors",
+                        "access",
+                        "rounds",
+                        "instructions",
+                        "messages",
+                        "lineTransfers",
+                        "verified"
+                    )
+                    : new(
+                        "collective",
+                        "bytes",
+                        "algorithm",
+                        "factors",
+                        "access",
+                        "rounds",
+                        "instructions",
+                        "messages",
+                        "line transfers",
+                        "verified"
+                    );
+            verdicts.ForEach(row =>
+                table.Add(
+                    row.Collective,
+                    row.Bytes,
+                    PlanText.Name(row.Algorithm),
+                    string.Join(',', row.Factors),
+                    JsonNamingPolicy.KebabCaseLower.ConvertName($"{row.Access}"),
+                    row.Rounds,
+                    row.Proof?.Instructions,
+                    row.Proof?.Messages,
+                    row.Proof?.LineTransfers,
+                    row.Verified ? "yes" : "no"
+                )
+            );
             table.Write(output, form);
         }
 
         foreach (Verdict verdict in verdicts.Where(verdict => !verdict.Verified))
         {
-            remarks.WriteLine($"tutti: {verdict.Collective} of {verdict.Bytes} bytes is wrong. {verdict.Failure!.Message}");
+            remarks.WriteLine(
+                $"tutti: {verdict.Collective} of {verdict.Bytes} bytes is wrong. {verdict.Failure!.Message}"
+            );
         }
 
         return allVerified ? CommandRunner.Success : CommandRunner.Failure;
@@ -55,7 +98,12 @@ internal sealed class VerifyCommand : Command
     private static Blueprint PlanFor(PlanRequest request, bool forcesAccess)
     {
         Profile profile = request.Settings.Profile;
-        return Planner.Plan(request.Problem, request.Layout, forcesAccess ? profile with { Node = profile.Node with { DirectBytes = 0, SingleCopyBytes = 0 } } : profile, request.Options);
+        return Planner.Plan(
+            request.Problem,
+            request.Layout,
+            forcesAccess ? profile with { Node = profile.Node with { DirectBytes = 0, SingleCopyBytes = 0 } } : profile,
+            request.Options
+        );
     }
 
     private int Run(ParseResult line)
@@ -63,28 +111,56 @@ internal sealed class VerifyCommand : Command
         List<PlanRequest> all = requests.Read(line);
         return all[0].Layout.Ranks > MostRanks
             ? throw new UsageException($"--layout: verify takes at most {MostRanks} ranks, not {all[0].Layout.Ranks}.")
-            : Report(all.ConvertAll(request => Verdict.Of(Subject.Compile(PlanFor(request, line.GetValue(forceAccess))), request.Workload.Bytes)), line.GetValue(format), line.Output(), line.Remarks());
+            : Report(
+                all.ConvertAll(request =>
+                    Verdict.Of(Subject.Compile(PlanFor(request, line.GetValue(forceAccess))), request.Workload.Bytes)
+                ),
+                line.GetValue(format),
+                line.Output(),
+                line.Remarks()
+            );
     }
 }
 
 internal sealed record Failure(Flaw Flaw, int? Rank, int? Pass, int? Instruction, string Message);
 
 /// <summary>One row of the output.</summary>
-internal sealed record Verdict(string Collective, long Bytes, Algorithm Algorithm, int[] Factors, Access Access, int Rounds, Proof? Proof, Failure? Failure)
+internal sealed record Verdict(
+    string Collective,
+    long Bytes,
+    Algorithm Algorithm,
+    int[] Factors,
+    Access Access,
+    int Rounds,
+    Proof? Proof,
+    Failure? Failure
+)
 {
     public bool Verified => Failure is null;
 
     public static Verdict Of(Subject subject, long bytes)
     {
         Blueprint plan = subject.Blueprint;
-        var verdict = new Verdict(plan.Problem.Collective.Name, bytes, plan.Strategy.Algorithm, plan.Strategy.Factors, plan.Access, plan.Rounds, null, null);
+        var verdict = new Verdict(
+            plan.Problem.Collective.Name,
+            bytes,
+            plan.Strategy.Algorithm,
+            plan.Strategy.Factors,
+            plan.Access,
+            plan.Rounds,
+            null,
+            null
+        );
         try
         {
             return verdict with { Proof = Verifier.Verify(subject) };
         }
         catch (FlawException flaw)
         {
-            return verdict with { Failure = new Failure(flaw.Flaw, flaw.Rank, flaw.Pass, flaw.Instruction, flaw.Message) };
+            return verdict with
+            {
+                Failure = new Failure(flaw.Flaw, flaw.Rank, flaw.Pass, flaw.Instruction, flaw.Message),
+            };
         }
     }
 }

@@ -3,6 +3,7 @@ using OxyPlot;
 using OxyPlot.Axes;
 using OxyPlot.Legends;
 using OxyPlot.Series;
+using Tutti.Text;
 
 namespace Tutti.Cli.Plotting;
 
@@ -12,17 +13,55 @@ internal sealed record PlotSeries(string Name, IReadOnlyList<(double X, double Y
 internal static class LogPlot
 {
     /// <summary>Okabe and Ito's colours, which readers with any colour vision can tell apart.</summary>
-    private static readonly string[] Colors = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
+    private static readonly string[] Colors =
+    [
+        "#0072B2",
+        "#D55E00",
+        "#009E73",
+        "#CC79A7",
+        "#E69F00",
+        "#56B4E9",
+        "#000000",
+    ];
 
-    private static readonly MarkerType[] Markers = [MarkerType.Circle, MarkerType.Square, MarkerType.Triangle, MarkerType.Diamond];
+    private static readonly MarkerType[] Markers =
+    [
+        MarkerType.Circle,
+        MarkerType.Square,
+        MarkerType.Triangle,
+        MarkerType.Diamond,
+    ];
 
     /// <summary>An <c>svg</c> element, which can be saved as a file or put into a page. Points that are not positive are left out.</summary>
     public static string Svg(string title, string xTitle, string yTitle, IEnumerable<PlotSeries> series)
     {
-        List<PlotSeries> shown = [.. series.Select(line => line with { Points = [.. line.Points.Where(point => point.X > 0 && point.Y > 0 && double.IsFinite(point.Y))] })];
+        List<PlotSeries> shown =
+        [
+            .. series.Select(line =>
+                line with
+                {
+                    Points = [.. line.Points.Where(point => point.X > 0 && point.Y > 0 && double.IsFinite(point.Y))],
+                }
+            ),
+        ];
         List<(double X, double Y)> points = [.. shown.SelectMany(line => line.Points).DefaultIfEmpty((1, 1))];
-        var model = new PlotModel { Title = title, TitleFontSize = 14, DefaultFont = "Helvetica", Background = OxyColors.White, Culture = CultureInfo.InvariantCulture };
-        model.Legends.Add(new Legend { LegendPlacement = LegendPlacement.Outside, LegendPosition = LegendPosition.BottomCenter, LegendOrientation = LegendOrientation.Horizontal, LegendLineSpacing = 4 });
+        var model = new PlotModel
+        {
+            Title = title,
+            TitleFontSize = 14,
+            DefaultFont = "Helvetica",
+            Background = OxyColors.White,
+            Culture = CultureInfo.InvariantCulture,
+        };
+        model.Legends.Add(
+            new Legend
+            {
+                LegendPlacement = LegendPlacement.Outside,
+                LegendPosition = LegendPosition.BottomCenter,
+                LegendOrientation = LegendOrientation.Horizontal,
+                LegendLineSpacing = 4,
+            }
+        );
         model.Axes.Add(Axis(AxisPosition.Bottom, xTitle, [.. points.Select(point => point.X)], binary: true));
         model.Axes.Add(Axis(AxisPosition.Left, yTitle, [.. points.Select(point => point.Y)], binary: false));
         foreach ((int index, PlotSeries line) in shown.Index())
@@ -37,7 +76,9 @@ internal static class LogPlot
                 MarkerType = line.IsReference ? MarkerType.None : Markers[index % Markers.Length],
                 MarkerFill = color,
             };
-            drawn.Points.AddRange(line.Points.OrderBy(point => point.X).Select(point => new DataPoint(point.X, point.Y)));
+            drawn.Points.AddRange(
+                line.Points.OrderBy(point => point.X).Select(point => new DataPoint(point.X, point.Y))
+            );
             model.Series.Add(drawn);
         }
 
@@ -45,17 +86,24 @@ internal static class LogPlot
         return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..];
     }
 
-    private static LogarithmicAxis Axis(AxisPosition position, string title, double[] values, bool binary) => new()
-    {
-        Position = position,
-        Title = title,
-        AxisTitleDistance = 16,
-        Base = !binary && values.Max() / values.Min() > 40 ? 10 : values.Max() / values.Min() > 2000 ? 8 : 2,
-        Minimum = values.Min() / 1.3,
-        Maximum = values.Max() * 1.3,
-        MinorTickSize = 0,
-        MajorGridlineStyle = LineStyle.Solid,
-        MajorGridlineColor = OxyColor.Parse("#E4E4E4"),
-        LabelFormatter = value => binary && Math.Round(value) >= 1024 ? Configuration.ByteSize.Format((long)Math.Round(value)) : value.ToString("0.###", CultureInfo.InvariantCulture),
-    };
+    private static LogarithmicAxis Axis(AxisPosition position, string title, double[] values, bool binary) =>
+        new()
+        {
+            Position = position,
+            Title = title,
+            AxisTitleDistance = 16,
+            Base =
+                !binary && values.Max() / values.Min() > 40 ? 10
+                : values.Max() / values.Min() > 2000 ? 8
+                : 2,
+            Minimum = values.Min() / 1.3,
+            Maximum = values.Max() * 1.3,
+            MinorTickSize = 0,
+            MajorGridlineStyle = LineStyle.Solid,
+            MajorGridlineColor = OxyColor.Parse("#E4E4E4"),
+            LabelFormatter = value =>
+                binary && Math.Round(value) >= 1024
+                    ? ByteSize.Format((long)Math.Round(value))
+                    : value.ToString("0.###", CultureInfo.InvariantCulture),
+        };
 }

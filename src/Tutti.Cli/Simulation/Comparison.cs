@@ -1,6 +1,8 @@
 using Tutti.Cli.Frame;
-using Tutti.Configuration;
+using Tutti.Model;
 using Tutti.Planning;
+using Tutti.Schedules;
+using Tutti.Text;
 
 namespace Tutti.Cli.Simulation;
 
@@ -14,10 +16,21 @@ internal sealed record SimulatedPlan(Strategy Strategy, double Seconds);
 /// <param name="InGivenOrder">Its choice when it may not reorder the nodes, if their blocks are unequal.</param>
 /// <param name="RunnersUp">The next best strategies by the planner's estimate.</param>
 /// <param name="Peers">What came of each peer's model.</param>
-internal sealed record ComparisonRow(Workload Workload, Layout Layout, SimulatedPlan Chosen, SimulatedPlan? InGivenOrder, SimulatedPlan[] RunnersUp, (Peer Peer, Outcome Outcome)[] Peers)
+internal sealed record ComparisonRow(
+    Workload Workload,
+    Layout Layout,
+    SimulatedPlan Chosen,
+    SimulatedPlan? InGivenOrder,
+    SimulatedPlan[] RunnersUp,
+    (Peer Peer, Outcome Outcome)[] Peers
+)
 {
     /// <summary>How many times as fast Tutti is as the best peer that finished.</summary>
-    public double? Speedup => Chosen.Seconds == 0 ? null : Peers.Where(peer => peer.Outcome.Ending == Ending.Finished).Min(peer => (double?)peer.Outcome.Seconds) / Chosen.Seconds;
+    public double? Speedup =>
+        Chosen.Seconds == 0
+            ? null
+            : Peers.Where(peer => peer.Outcome.Ending == Ending.Finished).Min(peer => (double?)peer.Outcome.Seconds)
+                / Chosen.Seconds;
 }
 
 /// <summary>Simulates Tutti and its peers on one layout.</summary>
@@ -55,15 +68,25 @@ internal sealed class Comparison(SimGrid simGrid, Platform platform, Layout layo
     public ComparisonRow Run(Workload workload, Problem problem, PlanOptions options)
     {
         Profile profile = GivenProfile ?? Measured;
-        bool mayReorder = workload.Counts is not null && options is { Reorder: not false, NodeOrder: null }
+        bool mayReorder =
+            workload.Counts is not null
+            && options is { Reorder: not false, NodeOrder: null }
             && Planner.NodeBytes(problem, layout, problem.BlockBytes(layout.Ranks)).Distinct().Count() > 1;
         return new ComparisonRow(
             workload,
             layout,
             Simulate("tutti", options, null),
             mayReorder ? Simulate("tutti without reordering", options with { Reorder = false }, null) : null,
-            RunnersUp == 0 ? [] : [.. Planner.RunnersUp(problem, layout, profile, options, RunnersUp).Select((strategy, index) => Simulate($"runner-up {index + 1}", options, strategy))],
-            [.. Peers.Select(peer => (peer, Ask(peer, workload)))]);
+            RunnersUp == 0
+                ? []
+                :
+                [
+                    .. Planner
+                        .RunnersUp(problem, layout, profile, options, RunnersUp)
+                        .Select((strategy, index) => Simulate($"runner-up {index + 1}", options, strategy)),
+                ],
+            [.. Peers.Select(peer => (peer, Ask(peer, workload)))]
+        );
 
         SimulatedPlan Simulate(string name, PlanOptions chosen, Strategy? strategy)
         {
@@ -76,15 +99,27 @@ internal sealed class Comparison(SimGrid simGrid, Platform platform, Layout layo
 
     private Outcome Ask(Peer peer, Workload workload)
     {
-        if (Earlier.Any(row => row.Layout.Ranks <= layout.Ranks && row.Workload.Bytes <= workload.Bytes
-            && Array.Exists(row.Peers, each => each.Peer == peer && each.Outcome.Ending == Ending.OutOfTime)))
+        if (
+            Earlier.Any(row =>
+                row.Layout.Ranks <= layout.Ranks
+                && row.Workload.Bytes <= workload.Bytes
+                && Array.Exists(row.Peers, each => each.Peer == peer && each.Outcome.Ending == Ending.OutOfTime)
+            )
+        )
         {
             return new Outcome(Ending.NotTried);
         }
 
         Announce(workload, peer.Name);
-        return simGrid.Run(new Replay(platform, nodeOfRank, Peer.TraceOf(workload, layout.Ranks, Measured.Node)) { Setting = peer.Setting, LimitSeconds = PeerLimitSeconds });
+        return simGrid.Run(
+            new Replay(platform, nodeOfRank, Peer.TraceOf(workload, layout.Ranks, Measured.Node))
+            {
+                Setting = peer.Setting,
+                LimitSeconds = PeerLimitSeconds,
+            }
+        );
     }
 
-    private void Announce(Workload workload, string who) => announce($"{layout}, {ByteSize.Format(workload.Bytes)} bytes: {who}");
+    private void Announce(Workload workload, string who) =>
+        announce($"{layout}, {ByteSize.Format(workload.Bytes)} bytes: {who}");
 }

@@ -1,6 +1,8 @@
 using System.Runtime.InteropServices;
 using Tutti.Bytecode;
+using Tutti.Model;
 using Tutti.Planning;
+using Tutti.Schedules;
 
 namespace Tutti.Cli.Simulation;
 
@@ -28,7 +30,10 @@ internal sealed class Rehearsal
 
     private Rehearsal(Blueprint blueprint, Profile platform, Trace trace)
     {
-        (layout, this.platform, this.trace, window) = (blueprint.Layout, platform, trace, blueprint.Window);
+        layout = blueprint.Layout;
+        this.platform = platform;
+        this.trace = trace;
+        window = blueprint.Window;
         actors = new Actor[layout.Ranks];
         linkFreeAt = new double[layout.Nodes];
         long cues = 0;
@@ -36,7 +41,13 @@ internal sealed class Rehearsal
         {
             int[] ranks = layout.RanksOf(node).ToArray();
             RankProgram[] programs = Array.ConvertAll(ranks, rank => Compiler.Compile(blueprint, rank));
-            Cue[][][] passes = [.. blueprint.Passes.Select((_, pass) => Script.Of(ranks, Array.ConvertAll(programs, program => program.Bodies[pass]), platform.Node))];
+            Cue[][][] passes =
+            [
+                .. blueprint.Passes.Select(
+                    (_, pass) =>
+                        Script.Of(ranks, Array.ConvertAll(programs, program => program.Bodies[pass]), platform.Node)
+                ),
+            ];
             foreach ((int local, int rank) in ranks.Index())
             {
                 actors[rank] = new Actor(Array.ConvertAll(passes, pass => pass[local]));
@@ -45,17 +56,27 @@ internal sealed class Rehearsal
 
             if (cues > MostCues)
             {
-                throw new TuttiException($"The trace would have more than {MostCues} actions, which is the limit. Simulate fewer ranks or a smaller size.");
+                throw new TuttiException(
+                    $"The trace would have more than {MostCues} actions, which is the limit. Simulate fewer ranks or a smaller size."
+                );
             }
         }
 
         passOfRound = [.. blueprint.Passes.SelectMany((pass, index) => Enumerable.Repeat(index, pass.Rounds))];
-        tagsPerRound = 1 + actors.SelectMany(actor => actor.Passes).SelectMany(pass => pass).Select(cue => cue.Letter.Number).DefaultIfEmpty().Max();
+        tagsPerRound =
+            1
+            + actors
+                .SelectMany(actor => actor.Passes)
+                .SelectMany(pass => pass)
+                .Select(cue => cue.Letter.Number)
+                .DefaultIfEmpty()
+                .Max();
     }
 
     /// <param name="blueprint">The plan.</param>
     /// <param name="platform">What was measured on the simulated platform, whichever profile the plan was made with.</param>
-    public static Action<Trace> Of(Blueprint blueprint, Profile platform) => trace => new Rehearsal(blueprint, platform, trace).Run();
+    public static Action<Trace> Of(Blueprint blueprint, Profile platform) =>
+        trace => new Rehearsal(blueprint, platform, trace).Run();
 
     private void Run()
     {
@@ -74,7 +95,11 @@ internal sealed class Rehearsal
 
         foreach ((int rank, Actor actor) in actors.Index())
         {
-            trace.WaitForAll(actor.Oldest == passOfRound.Length ? rank : throw new InvalidOperationException($"Rank {rank} never ends round {actor.Oldest}."));
+            trace.WaitForAll(
+                actor.Oldest == passOfRound.Length
+                    ? rank
+                    : throw new InvalidOperationException($"Rank {rank} never ends round {actor.Oldest}.")
+            );
         }
     }
 
@@ -147,7 +172,11 @@ internal sealed class Rehearsal
     /// <summary>A message sets out when both ends have started it, and a node's messages take turns on its link.</summary>
     private void Post(Letter letter, int round, long bytes, double now)
     {
-        ref Delivery delivery = ref CollectionsMarshal.GetValueRefOrAddDefault(deliveries, (letter, round), out bool otherEndIsThere);
+        ref Delivery delivery = ref CollectionsMarshal.GetValueRefOrAddDefault(
+            deliveries,
+            (letter, round),
+            out bool otherEndIsThere
+        );
         int node = layout.NodeOf(letter.From);
         if (!otherEndIsThere)
         {
@@ -160,7 +189,8 @@ internal sealed class Rehearsal
         }
         else
         {
-            double alone = platform.Ports!.Seconds(1, bytes), onLink = Math.Clamp(platform.Ports.Seconds(2, bytes) - alone, 0, alone);
+            double alone = platform.Ports!.Seconds(1, bytes);
+            double onLink = Math.Clamp(platform.Ports.Seconds(2, bytes) - alone, 0, alone);
             double start = Math.Max(now, linkFreeAt[node]);
             linkFreeAt[node] = start + onLink;
             delivery = new Delivery(start + alone, Waiters: 2);

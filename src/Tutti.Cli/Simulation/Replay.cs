@@ -41,6 +41,10 @@ internal sealed record Outcome(Ending Ending)
     /// <summary>The limit that it ran into.</summary>
     public int? LimitSeconds { get; init; }
 
-    public Outcome Required(string what) => Ending == Ending.Finished ? this
-        : throw new TuttiException($"SimGrid could not replay {what}: {(Ending == Ending.OutOfMemory ? "It ran out of memory. Raise --memory-limit, or simulate less." : Complaint)}");
+    public Outcome Required(string what) =>
+        Ending == Ending.Finished
+            ? this
+            : throw new TuttiException(
+                $"SimGrid could not replay {what}: {(Ending == Ending.OutOfMemory ? "It ran out of memory. Raise --memory-limit, or simulate less." : Complaint)}"
+            );
 }

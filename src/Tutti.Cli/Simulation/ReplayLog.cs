@@ -14,7 +14,10 @@ internal sealed partial record ReplayLog(int ExitCode, string Text, bool WasTooL
 
     public IEnumerable<string> Hosts => Placement().Matches(Text).Select(line => line.Groups[1].Value);
 
-    public string Complaint => Text.Split('\n').Select(line => line[(line.IndexOf('|') + 1)..].Trim()).FirstOrDefault(line => line != "" && !Chatter().IsMatch(line))
+    public string Complaint =>
+        Text.Split('\n')
+            .Select(line => line[(line.IndexOf('|') + 1)..].Trim())
+            .FirstOrDefault(line => line != "" && !Chatter().IsMatch(line))
         ?? $"It ended with status {ExitCode}.";
 
     public Outcome ToOutcome(int? limitSeconds)
@@ -27,10 +30,11 @@ internal sealed partial record ReplayLog(int ExitCode, string Text, bool WasTooL
                 : new Outcome(Ending.Crashed) { Complaint = Complaint };
         }
 
-        IEnumerable<double> marks = from line in Mark().Matches(Text)
-                                    group Clock(line) by int.Parse(line.Groups[2].Value, CultureInfo.InvariantCulture) into mark
-                                    orderby mark.Key
-                                    select mark.Max();
+        IEnumerable<double> marks =
+            from line in Mark().Matches(Text)
+            group Clock(line) by int.Parse(line.Groups[2].Value, CultureInfo.InvariantCulture) into mark
+            orderby mark.Key
+            select mark.Max();
         return new Outcome(Ending.Finished) { Seconds = Clock(closing), Marks = [.. marks] };
     }
 
@@ -48,6 +52,8 @@ internal sealed partial record ReplayLog(int ExitCode, string Text, bool WasTooL
     [GeneratedRegex("bad_alloc|Cannot allocate memory|Memory allocation of|Failed to allocate stack")]
     private static partial Regex FailedAllocation();
 
-    [GeneratedRegex(@"^(Configuration change|Switch to algorithm|You did not set the power|Execution failed|\[rank |[0-9]+ [a-z_]+ )")]
+    [GeneratedRegex(
+        @"^(Configuration change|Switch to algorithm|You did not set the power|Execution failed|\[rank |[0-9]+ [a-z_]+ )"
+    )]
     private static partial Regex Chatter();
 }

@@ -5,7 +5,7 @@ using System.Security.Cryptography;
 using System.Text;
 using System.Text.Json;
 using Tutti.Cli.Frame;
-using Tutti.Configuration;
+using Tutti.Text;
 
 namespace Tutti.Cli.Simulation;
 
@@ -15,12 +15,17 @@ namespace Tutti.Cli.Simulation;
 /// </summary>
 internal sealed class SimGrid : IDisposable
 {
-    private const string TraceFile = "trace", TraceList = "traces", HostFile = "hosts", Wrapper = "wrapper", IdFile = "id";
+    private const string TraceFile = "trace";
+    private const string TraceList = "traces";
+    private const string HostFile = "hosts";
+    private const string Wrapper = "wrapper";
+    private const string IdFile = "id";
 
     /// <summary>The stack of a simulated rank. SimGrid's default of 8 MiB is too much for thousands.</summary>
     private const int StackKibibytes = 256;
 
-    private const string UnderLimits = $"""ulimit -c 0; ulimit -S -t "$1" 2>/dev/null; shift; exec smpirun -wrapper "sh {Wrapper}" "$@" """;
+    private const string UnderLimits =
+        $"""ulimit -c 0; ulimit -S -t "$1" 2>/dev/null; shift; exec smpirun -wrapper "sh {Wrapper}" "$@" """;
 
     /// <summary>Tells us which process is the simulator, since smpirun only starts it.</summary>
     private const string WrapperScript = $"""echo $$ >{IdFile}.new; mv {IdFile}.new {IdFile}; exec "$@" """;
@@ -37,15 +42,24 @@ internal sealed class SimGrid : IDisposable
     /// <param name="memoryBytes">The resident memory that one replay may take.</param>
     public SimGrid(string? cache, long memoryBytes)
     {
-        if (OperatingSystem.IsWindows() || !(Environment.GetEnvironmentVariable("PATH") ?? "").Split(':').Any(folder => File.Exists(Path.Combine(folder, "smpirun"))))
+        if (
+            OperatingSystem.IsWindows()
+            || !(Environment.GetEnvironmentVariable("PATH") ?? "")
+                .Split(':')
+                .Any(folder => File.Exists(Path.Combine(folder, "smpirun")))
+        )
         {
-            throw new TuttiException("Simulating needs SimGrid, and smpirun is not on the PATH. On Debian and Ubuntu: sudo apt-get install libsimgrid-dev. Elsewhere see simgrid.org.");
+            throw new TuttiException(
+                "Simulating needs SimGrid, and smpirun is not on the PATH. On Debian and Ubuntu: sudo apt-get install libsimgrid-dev. Elsewhere see simgrid.org."
+            );
         }
 
         this.memoryBytes = memoryBytes;
         this.cache = cache is null ? null : Directory.CreateDirectory(cache).FullName;
         directory = Directory.CreateTempSubdirectory("tutti-simulate-");
-        interruptions = Array.ConvertAll([PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP], signal => PosixSignalRegistration.Create(signal, _ => CleanUp()));
+        interruptions = Array.ConvertAll([PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP], signal =>
+            PosixSignalRegistration.Create(signal, _ => CleanUp())
+        );
         File.WriteAllText(PathOf(TraceList), TraceFile + "\n");
         File.WriteAllText(PathOf(Wrapper), WrapperScript);
         Version = Start(["-version"], null).Text.Replace("version ", "", StringComparison.Ordinal).Trim();
@@ -61,7 +75,11 @@ internal sealed class SimGrid : IDisposable
     {
         File.WriteAllText(PathOf(TraceFile), "");
         ReplayLog log = Start([.. Arguments(Path.GetFullPath(platformPath)), "-map"], null);
-        return log.ExitCode == 0 ? [.. log.Hosts] : throw new UsageException($"--platform: SimGrid cannot use {UserText.Quote(platformPath)}: {log.Complaint}");
+        return log.ExitCode == 0
+            ? [.. log.Hosts]
+            : throw new UsageException(
+                $"--platform: SimGrid cannot use {UserText.Quote(platformPath)}: {log.Complaint}"
+            );
     }
 
     public Outcome Run(Replay replay)
@@ -75,11 +93,21 @@ internal sealed class SimGrid : IDisposable
             trace.EveryRank(_ => "finalize");
         }
 
-        List<string> arguments = [.. Arguments(replay.Platform.Path), "-np", $"{replay.NodeOfRank.Length}", "-hostfile", HostFile];
+        List<string> arguments =
+        [
+            .. Arguments(replay.Platform.Path),
+            "-np",
+            $"{replay.NodeOfRank.Length}",
+            "-hostfile",
+            HostFile,
+        ];
         arguments.AddRange(replay.Setting is null ? [] : [$"--cfg={replay.Setting}"]);
         arguments.AddRange(replay.HasMarks ? ["--log=smpi_replay.thres:verbose"] : []);
         string? kept = cache is null ? null : Path.Combine(cache, Fingerprint(replay.Platform, arguments) + ".json");
-        if (Recall(kept) is { } known && (known.Ending != Ending.OutOfTime || known.LimitSeconds >= replay.LimitSeconds))
+        if (
+            Recall(kept) is { } known
+            && (known.Ending != Ending.OutOfTime || known.LimitSeconds >= replay.LimitSeconds)
+        )
         {
             return known;
         }
@@ -103,7 +131,16 @@ internal sealed class SimGrid : IDisposable
     }
 
     private static string[] Arguments(string platformPath) =>
-        ["-quiet", "-no-privatize", "-platform", platformPath, "-replay", TraceList, $"--cfg=contexts/stack-size:{StackKibibytes}", ReplayLog.Format];
+        [
+            "-quiet",
+            "-no-privatize",
+            "-platform",
+            platformPath,
+            "-replay",
+            TraceList,
+            $"--cfg=contexts/stack-size:{StackKibibytes}",
+            ReplayLog.Format,
+        ];
 
     private static Outcome? Recall(string? path)
     {
@@ -126,12 +163,21 @@ internal sealed class SimGrid : IDisposable
             using FileStream file = File.OpenRead(path);
             return Convert.ToHexString(SHA256.HashData(file));
         });
-        return Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(string.Join('\n', [Version, .. files, .. arguments.Where(argument => argument != platform.Path)]))));
+        return Convert.ToHexStringLower(
+            SHA256.HashData(
+                Encoding.UTF8.GetBytes(
+                    string.Join('\n', [Version, .. files, .. arguments.Where(argument => argument != platform.Path)])
+                )
+            )
+        );
     }
 
     private ReplayLog Start(List<string> arguments, int? limitSeconds)
     {
-        var start = new ProcessStartInfo("/bin/sh", ["-c", UnderLimits, "sh", $"{limitSeconds?.ToString(null, null) ?? "unlimited"}", .. arguments])
+        var start = new ProcessStartInfo(
+            "/bin/sh",
+            ["-c", UnderLimits, "sh", $"{limitSeconds?.ToString(null, null) ?? "unlimited"}", .. arguments]
+        )
         {
             WorkingDirectory = directory.FullName,
             RedirectStandardInput = true,
@@ -142,7 +188,8 @@ internal sealed class SimGrid : IDisposable
         File.Delete(PathOf(IdFile));
         using Process process = running = Process.Start(start)!;
         process.StandardInput.Close();
-        Task<string> output = process.StandardOutput.ReadToEndAsync(), log = process.StandardError.ReadToEndAsync();
+        Task<string> output = process.StandardOutput.ReadToEndAsync();
+        Task<string> log = process.StandardError.ReadToEndAsync();
         bool tooLarge = false;
         while (!process.WaitForExit(BetweenMemoryChecks))
         {
@@ -162,7 +209,9 @@ internal sealed class SimGrid : IDisposable
     {
         try
         {
-            using var simulator = Process.GetProcessById(int.Parse(File.ReadAllText(PathOf(IdFile)), CultureInfo.InvariantCulture));
+            using var simulator = Process.GetProcessById(
+                int.Parse(File.ReadAllText(PathOf(IdFile)), CultureInfo.InvariantCulture)
+            );
             return simulator.WorkingSet64;
         }
         catch (Exception failure) when (failure is IOException or ArgumentException or InvalidOperationException)

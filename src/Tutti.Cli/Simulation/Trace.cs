@@ -16,7 +16,8 @@ internal sealed class Trace(TextWriter writer, int ranks)
 
     public void StartSend(int rank, int to, int tag, long bytes) => Act(rank, $"isend {to} {tag} {bytes} {ByteType}");
 
-    public void StartReceive(int rank, int from, int tag, long bytes) => Act(rank, $"irecv {from} {tag} {bytes} {ByteType}");
+    public void StartReceive(int rank, int from, int tag, long bytes) =>
+        Act(rank, $"irecv {from} {tag} {bytes} {ByteType}");
 
     public void Wait(int rank, int from, int to, int tag) => Act(rank, $"wait {from} {to} {tag}");
 

@@ -10,7 +10,8 @@ internal static class BackgroundTraffic
 {
     public const int LeastNodes = 4;
 
-    private const int AllToAllBytes = 64 << 10, PartnersInBurst = 4;
+    private const int AllToAllBytes = 64 << 10;
+    private const int PartnersInBurst = 4;
 
     /// <summary>Short enough to be sent at once, without waiting for the receiver, so that the messages really collide.</summary>
     private const int IncastBytes = 4000;
@@ -33,7 +34,8 @@ internal static class BackgroundTraffic
 
     private static long Congest(Communicator comm, int load, Request finished)
     {
-        byte[] send = new byte[AllToAllBytes], receive = new byte[AllToAllBytes];
+        byte[] send = new byte[AllToAllBytes];
+        byte[] receive = new byte[AllToAllBytes];
         long bursts = 0;
         do
         {
@@ -41,8 +43,7 @@ internal static class BackgroundTraffic
             AllToAll(comm, bursts, send, receive);
             Incast(comm, (int)(bursts++ % comm.Size), send.AsSpan(..IncastBytes), receive);
             Rest(Stopwatch.GetElapsedTime(start) * (100 - load) / load);
-        }
-        while (comm.Allreduce(finished.Test() ? 1 : 0, Reduction.Min) == 0);
+        } while (comm.Allreduce(finished.Test() ? 1 : 0, Reduction.Min) == 0);
         return bursts;
     }
 
@@ -52,7 +53,12 @@ internal static class BackgroundTraffic
         for (long turn = burst * PartnersInBurst; turn < (burst + 1) * PartnersInBurst; turn++)
         {
             int distance = 1 + (int)(turn % (comm.Size - 1));
-            comm.SendReceive<byte>(send, (comm.Rank + distance) % comm.Size, receive, (comm.Rank + comm.Size - distance) % comm.Size);
+            comm.SendReceive<byte>(
+                send,
+                (comm.Rank + distance) % comm.Size,
+                receive,
+                (comm.Rank + comm.Size - distance) % comm.Size
+            );
         }
     }
 

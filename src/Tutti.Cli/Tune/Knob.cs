@@ -1,5 +1,5 @@
-using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Profiles;
 
 namespace Tutti.Cli.Tune;
 
@@ -8,7 +8,12 @@ namespace Tutti.Cli.Tune;
 /// <param name="Candidates">The values to try beside the default.</param>
 /// <param name="Problems">The collectives to try them on.</param>
 /// <param name="Effect">Equal for two values that give a problem the same program, which is then timed once.</param>
-internal sealed record Knob(NodeField Field, double[] Candidates, Problem[] Problems, Func<Problem, double, double> Effect)
+internal sealed record Knob(
+    NodeField Field,
+    double[] Candidates,
+    Problem[] Problems,
+    Func<Problem, double, double> Effect
+)
 {
     /// <summary>A smaller gain than this is taken for noise, and leaves the default in place.</summary>
     private const double WorthChanging = 0.95;
@@ -21,11 +26,13 @@ internal sealed record Knob(NodeField Field, double[] Candidates, Problem[] Prob
     /// <param name="race">Gives a problem's time with each of some values.</param>
     public double Best(double standing, Func<Problem, double[], double[]> race)
     {
-        double[] values = [.. Candidates.Prepend(standing).Distinct()], logRatios = new double[values.Length];
+        double[] values = [.. Candidates.Prepend(standing).Distinct()];
+        double[] logRatios = new double[values.Length];
         int[] affected = new int[values.Length];
         foreach (Problem problem in Problems)
         {
-            double[] rivals = [.. values.DistinctBy(value => Effect(problem, value))], seconds = race(problem, rivals);
+            double[] rivals = [.. values.DistinctBy(value => Effect(problem, value))];
+            double[] seconds = race(problem, rivals);
             for (int index = 0; index < values.Length; index++)
             {
                 int rival = Array.FindIndex(rivals, value => Effect(problem, value) == Effect(problem, values[index]));
@@ -34,6 +41,10 @@ internal sealed record Knob(NodeField Field, double[] Candidates, Problem[] Prob
             }
         }
 
-        return values[Enumerable.Range(0, values.Length).MinBy(index => logRatios[index] - (affected[index] * Math.Log(WorthChanging)))];
+        return values[
+            Enumerable
+                .Range(0, values.Length)
+                .MinBy(index => logRatios[index] - (affected[index] * Math.Log(WorthChanging)))
+        ];
     }
 }

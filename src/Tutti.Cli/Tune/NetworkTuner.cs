@@ -1,6 +1,7 @@
 using Tutti.Bytecode;
-using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Schedules;
+using Tutti.Text;
 
 namespace Tutti.Cli.Tune;
 
@@ -12,7 +13,10 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
 {
     private readonly int ports = mostPorts ?? PortStep.LikelyPorts(world.Group.Layout);
 
-    public int Races => world.NodeCount == 1 ? 0 : (PortStep.Sizes.Length + (PortStep.Shifts(world.NodeCount).Length == 0 ? 0 : 2)) * (1 + loads.Length);
+    public int Races =>
+        world.NodeCount == 1
+            ? 0
+            : (PortStep.Sizes.Length + (PortStep.Shifts(world.NodeCount).Length == 0 ? 0 : 2)) * (1 + loads.Length);
 
     /// <summary>Collective. Rank 0 gets every table.</summary>
     public SortedDictionary<int, PortTable> Measure(RaceTimer timer)
@@ -40,12 +44,23 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
             comm,
             code =>
             {
-                List<int> transfers = [.. own.Select((port, index) => code.Receive(RankAt(port, -1), new Operand(Region.Receive, index * bytes), bytes))];
-                transfers.AddRange(own.Select((port, index) => code.Send(RankAt(port, +1), new Operand(Region.Send, index * bytes), bytes)));
+                List<int> transfers =
+                [
+                    .. own.Select(
+                        (port, index) =>
+                            code.Receive(RankAt(port, -1), new Operand(Region.Receive, index * bytes), bytes)
+                    ),
+                ];
+                transfers.AddRange(
+                    own.Select(
+                        (port, index) => code.Send(RankAt(port, +1), new Operand(Region.Send, index * bytes), bytes)
+                    )
+                );
                 transfers.ForEach(code.Complete);
             },
             send,
-            receive);
+            receive
+        );
 
         int RankAt(int port, int direction)
         {
@@ -58,15 +73,25 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
     {
         int ranks = comm.Group.Layout.RanksOf(comm.Node).Length;
         long room = Math.Min(PortStep.MostBytes, (ports + ranks - 1) / ranks * PortStep.Sizes[^1]);
-        float[] send = Trial.Buffer(room), receive = Trial.Buffer(room);
+        float[] send = Trial.Buffer(room);
+        float[] receive = Trial.Buffer(room);
         var samples = new List<PortSample>();
         foreach (long bytes in PortStep.Sizes)
         {
             PortStep[] steps = PortStep.ToNextNodes(ports, bytes);
-            samples.AddRange(steps.Zip(Race($"steps of {ByteSize.Format(bytes)} bytes between nodes", steps), (step, seconds) => new PortSample(step.Ports, bytes, Math.Round(seconds, 10))));
+            samples.AddRange(
+                steps.Zip(Race($"steps of {ByteSize.Format(bytes)} bytes between nodes", steps), (step, seconds) =>
+                    new PortSample(step.Ports, bytes, Math.Round(seconds, 10))
+                )
+            );
         }
 
-        return new PortTable(samples) { Distances = PortStep.MeasureDistances(comm.NodeCount, ports, steps => Race("steps to near and far nodes", steps)) };
+        return new PortTable(samples)
+        {
+            Distances = PortStep.MeasureDistances(comm.NodeCount, ports, steps =>
+                Race("steps to near and far nodes", steps)
+            ),
+        };
 
         double[] Race(string subject, PortStep[] steps)
         {

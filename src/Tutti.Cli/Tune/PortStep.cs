@@ -1,4 +1,6 @@
-using Tutti.Planning;
+using Tutti.Bytecode;
+using Tutti.Engines;
+using Tutti.Model;
 
 namespace Tutti.Cli.Tune;
 
@@ -13,31 +15,58 @@ internal sealed record PortStep(int Ports, long Bytes, int Apart = 1, bool IsExc
     public const long MostBytes = 16 << 20;
 
     /// <summary>Dense where MPI libraries change their protocol.</summary>
-    public static readonly long[] Sizes = [8, 64, 256, 512, 1 << 10, 2 << 10, 4 << 10, 8 << 10, 16 << 10, 32 << 10, 64 << 10, 128 << 10, 256 << 10, 512 << 10, 1 << 20, 4 << 20];
+    public static readonly long[] Sizes =
+    [
+        8,
+        64,
+        256,
+        512,
+        1 << 10,
+        2 << 10,
+        4 << 10,
+        8 << 10,
+        16 << 10,
+        32 << 10,
+        64 << 10,
+        128 << 10,
+        256 << 10,
+        512 << 10,
+        1 << 20,
+        4 << 20,
+    ];
 
     /// <summary>As many ports as a plan is likely to use.</summary>
     public static int LikelyPorts(Layout layout) => Math.Clamp(layout.SmallestNode, 4, 32);
 
     /// <summary>The port table's steps for one size: 1, 2, 3, 4, 6, 8, 12, 16 ports and so on. The table interpolates between them.</summary>
     public static PortStep[] ToNextNodes(int mostPorts, long bytes) =>
-    [
-        .. from ports in Enumerable.Range(1, mostPorts)
-           where (ports == mostPorts || int.IsPow2(ports) || (ports % 3 == 0 && int.IsPow2(ports / 3))) && ports * bytes <= MostBytes
-           select new PortStep(ports, bytes),
-    ];
+        [
+            .. from ports in Enumerable.Range(1, mostPorts)
+            where
+                (ports == mostPorts || int.IsPow2(ports) || (ports % 3 == 0 && int.IsPow2(ports / 3)))
+                && ports * bytes <= MostBytes
+            select new PortStep(ports, bytes),
+        ];
 
     /// <summary>Long messages on one port over 1, 2, 4 nodes and so on, to half way round. A few nodes are all near.</summary>
-    public static PortStep[] Shifts(int nodes) => nodes < 8 ? []
-        : [.. from apart in Enumerable.Range(1, nodes / 2) where int.IsPow2(apart) || apart == nodes / 2 select new PortStep(1, Sizes[^1], apart)];
+    public static PortStep[] Shifts(int nodes) =>
+        nodes < 8
+            ? []
+            :
+            [
+                .. from apart in Enumerable.Range(1, nodes / 2)
+                where int.IsPow2(apart) || apart == nodes / 2
+                select new PortStep(1, Sizes[^1], apart),
+            ];
 
     /// <summary>Every step that recursive multiplying can take on these nodes, with long messages.</summary>
     public static PortStep[] Exchanges(int nodes, int mostPorts) =>
-    [
-        .. from ports in Enumerable.Range(1, mostPorts)
-           from apart in Enumerable.Range(1, nodes / (ports + 1))
-           where nodes % (apart * (ports + 1)) == 0
-           select new PortStep(ports, Math.Min(Sizes[^1], MostBytes / ports), apart, IsExchange: true),
-    ];
+        [
+            .. from ports in Enumerable.Range(1, mostPorts)
+            from apart in Enumerable.Range(1, nodes / (ports + 1))
+            where nodes % (apart * (ports + 1)) == 0
+            select new PortStep(ports, Math.Min(Sizes[^1], MostBytes / ports), apart, IsExchange: true),
+        ];
 
     /// <summary>Measures what distance costs. Null if the shifts differ by no more than noise may.</summary>
     /// <param name="nodes">The nodes that take part.</param>
@@ -46,7 +75,8 @@ internal sealed record PortStep(int Ports, long Bytes, int Apart = 1, bool IsExc
     public static DistanceTable? MeasureDistances(int nodes, int mostPorts, Func<PortStep[], double[]> time)
     {
         const double WorthAvoiding = 1.5;
-        PortStep[] shifts = Shifts(nodes), exchanges = Exchanges(nodes, mostPorts);
+        PortStep[] shifts = Shifts(nodes);
+        PortStep[] exchanges = Exchanges(nodes, mostPorts);
         double[] seconds = shifts.Length == 0 ? [] : time(shifts);
         if (!Array.Exists(seconds, each => each >= WorthAvoiding * seconds[0]))
         {
@@ -54,16 +84,24 @@ internal sealed record PortStep(int Ports, long Bytes, int Apart = 1, bool IsExc
         }
 
         double nearSecondsPerByte = seconds[0] / shifts[0].Bytes;
-        return new DistanceTable([.. shifts.Zip(seconds, Sample).Skip(1), .. exchanges.Zip(exchanges.Length == 0 ? [] : time(exchanges), Sample)]);
+        return new DistanceTable([
+            .. shifts.Zip(seconds, Sample).Skip(1),
+            .. exchanges.Zip(exchanges.Length == 0 ? [] : time(exchanges), Sample),
+        ]);
 
         DistanceSample Sample(PortStep step, double each) =>
-            new(step.Apart, step.IsExchange ? step.Ports + 1 : 0, Math.Max(0.01, Math.Round(each / (step.Ports * step.Bytes) / nearSecondsPerByte, 2)));
+            new(
+                step.Apart,
+                step.IsExchange ? step.Ports + 1 : 0,
+                Math.Max(0.01, Math.Round(each / (step.Ports * step.Bytes) / nearSecondsPerByte, 2))
+            );
     }
 
     /// <summary>The node that a port sends to (direction 1) or receives from (-1). With fewer other nodes than ports, several ports lead to the same.</summary>
     public int Peer(int node, int port, int direction, int nodes)
     {
-        int run = IsExchange ? Apart * (Ports + 1) : nodes, distance = Apart * (1 + (port % Math.Max(1, nodes - 1))) % run;
+        int run = IsExchange ? Apart * (Ports + 1) : nodes;
+        int distance = Apart * (1 + (port % Math.Max(1, nodes - 1))) % run;
         return node - (node % run) + ((node + run + (direction * distance)) % run);
     }
 }

@@ -11,7 +11,8 @@ namespace Tutti.Cli.Tune;
 /// <param name="progress">Where to say what is being measured.</param>
 internal sealed class RaceTimer(TimeSpan budget, int races, TextWriter progress)
 {
-    private const int LeastRounds = 3, UsualRounds = 15;
+    private const int LeastRounds = 3;
+    private const int UsualRounds = 15;
 
     private readonly Stopwatch clock = Stopwatch.StartNew();
     private readonly List<double> spreads = [];
@@ -26,7 +27,8 @@ internal sealed class RaceTimer(TimeSpan budget, int races, TextWriter progress)
         return (sorted[(sorted.Length - 1) / 2] + sorted[sorted.Length / 2]) / 2;
     }
 
-    public void Announce(string subject) => progress.WriteLine($"[{100 * racesRun / races,3}%] {subject}");
+    public void Announce(string subject) =>
+        progress.WriteLine($"[{$"{100 * racesRun / races}".PadLeft(3)}%] {subject}");
 
     /// <summary>Collective. The seconds that each rival takes on the slowest rank; the same figures on every rank. Disposes of the rivals.</summary>
     public double[] Race(Communicator comm, params Trial[] rivals)
@@ -34,8 +36,13 @@ internal sealed class RaceTimer(TimeSpan budget, int races, TextWriter progress)
         double began = clock.Elapsed.TotalSeconds;
 
         // Races that overran are made up for, but not by starving the last ones.
-        double share = Slowest(comm, Math.Max((budget.TotalSeconds - began) / Math.Max(1, races - racesRun++), budget.TotalSeconds / races / 2));
-        int[] repeats = Array.ConvertAll(rivals, rival => RepeatsFor(comm, rival, share / (UsualRounds * rivals.Length)));
+        double share = Slowest(
+            comm,
+            Math.Max((budget.TotalSeconds - began) / Math.Max(1, races - racesRun++), budget.TotalSeconds / races / 2)
+        );
+        int[] repeats = Array.ConvertAll(rivals, rival =>
+            RepeatsFor(comm, rival, share / (UsualRounds * rivals.Length))
+        );
         List<double>[] times = Array.ConvertAll(rivals, _ => new List<double>());
         for (int round = 0; round < LeastRounds || Slowest(comm, clock.Elapsed.TotalSeconds - began) < share; round++)
         {
@@ -48,7 +55,9 @@ internal sealed class RaceTimer(TimeSpan budget, int races, TextWriter progress)
 
         Array.ForEach(rivals, rival => rival.Dispose());
         double[] medians = Array.ConvertAll(times, Median);
-        spreads.AddRange(times.Zip(medians, (rounds, median) => Median(rounds.Select(time => Math.Abs((time / median) - 1)))));
+        spreads.AddRange(
+            times.Zip(medians, (rounds, median) => Median(rounds.Select(time => Math.Abs((time / median) - 1))))
+        );
         return medians;
     }
 
@@ -60,7 +69,10 @@ internal sealed class RaceTimer(TimeSpan budget, int races, TextWriter progress)
         int repeats = 1;
 
         // A long time is confirmed, lest one interruption leave a short operation with a single repeat.
-        while (repeats < MostRepeats && (Time(comm, trial, repeats) < seconds / 2 || Time(comm, trial, repeats) < seconds / 2))
+        while (
+            repeats < MostRepeats
+            && (Time(comm, trial, repeats) < seconds / 2 || Time(comm, trial, repeats) < seconds / 2)
+        )
         {
             repeats *= 2;
         }

@@ -3,6 +3,7 @@ using Tutti.Bytecode;
 using Tutti.Execution;
 using Tutti.Execution.Kernels;
 using Tutti.Groups;
+using Tutti.Model;
 using Tutti.Planning;
 
 namespace Tutti.Cli.Tune;
@@ -14,28 +15,69 @@ internal sealed class Trial : IDisposable
     private readonly Memory<float> send;
     private readonly Memory<float> receive;
 
-    private Trial(Communicator comm, Blueprint blueprint, RankProgram program, Memory<float> send, Memory<float> receive)
+    private Trial(
+        Communicator comm,
+        Blueprint blueprint,
+        RankProgram program,
+        Memory<float> send,
+        Memory<float> receive
+    )
     {
-        var executable = new Executable(blueprint.Problem.Collective, program, blueprint.Layout, BuiltIn<float>.Find(Reduction.Sum), Signature: 1);
+        var executable = new Executable(
+            blueprint.Problem.Collective,
+            program,
+            blueprint.Layout,
+            BuiltIn<float>.Find(Reduction.Sum),
+            Signature: 1
+        );
         plan = new Plan<float>(PersistentCall.Of(comm.Group, executable, blueprint), needsSharedBuffers: false);
-        (this.send, this.receive) = (send[..plan.SendLength], receive[..plan.ReceiveLength]);
+        this.send = send[..plan.SendLength];
+        this.receive = receive[..plan.ReceiveLength];
     }
 
     /// <summary>A collective on floats, planned as it would be with the given node profile.</summary>
-    public static Trial OfCollective(Communicator comm, Problem problem, NodeProfile node, Memory<float> send, Memory<float> receive)
+    public static Trial OfCollective(
+        Communicator comm,
+        Problem problem,
+        NodeProfile node,
+        Memory<float> send,
+        Memory<float> receive
+    )
     {
         Blueprint blueprint = Planner.Plan(problem, comm.Group.Layout, new Profile(null, node), new PlanOptions());
         return new Trial(comm, blueprint, Compiler.Compile(blueprint, comm.Rank), send, receive);
     }
 
     /// <summary>Instructions that use the two buffers and messages, but no scratch memory.</summary>
-    public static Trial OfInstructions(Communicator comm, Action<Assembler> emit, Memory<float> send, Memory<float> receive)
+    public static Trial OfInstructions(
+        Communicator comm,
+        Action<Assembler> emit,
+        Memory<float> send,
+        Memory<float> receive
+    )
     {
-        Blueprint idle = Planner.Plan(new Problem(Collective.Allreduce, sizeof(float)), comm.Group.Layout, Profile.Default, new PlanOptions());
+        Blueprint idle = Planner.Plan(
+            new Problem(Collective.Allreduce, sizeof(float)),
+            comm.Group.Layout,
+            Profile.Default,
+            new PlanOptions()
+        );
         var assembler = new Assembler(streams: false);
         emit(assembler);
         var shape = new BufferShape((long)send.Length * sizeof(float), (long)receive.Length * sizeof(float), 0, 0);
-        return new Trial(comm, idle, new RankProgram([assembler.Finish(rounds: 1, hearsFromAll: false)], Window: 1, Access.Staged, idle.Slot, shape), send, receive);
+        return new Trial(
+            comm,
+            idle,
+            new RankProgram(
+                [assembler.Finish(rounds: 1, hearsFromAll: false)],
+                Window: 1,
+                Access.Staged,
+                idle.Slot,
+                shape
+            ),
+            send,
+            receive
+        );
     }
 
     /// <summary>A buffer whose pages exist. Untouched ones would all be the kernel's one page of zeros.</summary>
@@ -49,7 +91,8 @@ internal sealed class Trial : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Run(int repeats)
     {
-        Span<float> from = send.Span, to = receive.Span;
+        Span<float> from = send.Span;
+        Span<float> to = receive.Span;
         for (int repeat = 0; repeat < repeats; repeat++)
         {
             plan.Execute(from, to);

@@ -3,7 +3,9 @@ using System.Globalization;
 using Tutti.Cli.Frame;
 using Tutti.Configuration;
 using Tutti.Engines.Mpi;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Profiles;
+using Tutti.Text;
 
 namespace Tutti.Cli.Tune;
 
@@ -18,21 +20,41 @@ internal sealed class TuneCommand : Command
     private readonly Option<OutputFormat> format;
 
     public TuneCommand()
-        : base("tune", "Measure this machine, and save a profile that plans then use. Start it as your jobs are started.")
+        : base(
+            "tune",
+            "Measure this machine, and save a profile that plans then use. Start it as your jobs are started."
+        )
     {
         layout = MachineFlags.AddLayout(this);
-        output = this.AddPath("--output", "Where to save the profile. Default: TUTTI_PROFILE, or where Tutti looks by itself.");
+        output = this.AddPath(
+            "--output",
+            "Where to save the profile. Default: TUTTI_PROFILE, or where Tutti looks by itself."
+        );
         output.Aliases.Add("--profile");
-        seconds = this.AddFlag<TimeSpan?>("--seconds", "TIME", "About how long to measure. Default: 60.", text => Values.Duration(text) ?? throw new FormatException("Expected more than 0."));
-        loads = this.AddFlag("--loads", "LIST", "Levels of background traffic to measure under as well, in percent, such as 50,100. Needs four nodes.", text => Array.ConvertAll(Values.List(text), Values.Load));
-        ports = this.AddFlag<int?>("--ports", "N", "The most ports to measure. Default: the ranks of a node, from 4 to 32.", text => Values.Integer(text, 1, StoredProfile.MostPorts));
+        seconds = this.AddFlag<TimeSpan?>("--seconds", "TIME", "About how long to measure. Default: 60.", text =>
+            Values.Duration(text) ?? throw new FormatException("Expected more than 0.")
+        );
+        loads = this.AddFlag(
+            "--loads",
+            "LIST",
+            "Levels of background traffic to measure under as well, in percent, such as 50,100. Needs four nodes.",
+            text => Array.ConvertAll(Values.List(text), Values.Load)
+        );
+        ports = this.AddFlag<int?>(
+            "--ports",
+            "N",
+            "The most ports to measure. Default: the ranks of a node, from 4 to 32.",
+            text => Values.Integer(text, 1, StoredProfile.MostPorts)
+        );
         format = this.AddFormat();
         SetAction(Run);
     }
 
-    private static string Describe(Communicator world) => string.Create(
-        CultureInfo.InvariantCulture,
-        $"{DateTime.UtcNow:yyyy-MM-dd} on {Environment.MachineName}, layout {world.Group.Layout}, {(world.Group.Engine as MpiEngine)?.Comm.Mpi.Version ?? "threads"}");
+    private static string Describe(Communicator world) =>
+        string.Create(
+            CultureInfo.InvariantCulture,
+            $"{DateTime.UtcNow:yyyy-MM-dd} on {Environment.MachineName}, layout {world.Group.Layout}, {(world.Group.Engine as MpiEngine)?.Comm.Mpi.Version ?? "threads"}"
+        );
 
     /// <summary>What the user should know about how far the profile holds.</summary>
     private static IEnumerable<string> Caveats(Communicator world, RaceTimer timer)
@@ -64,12 +86,19 @@ internal sealed class TuneCommand : Command
     {
         try
         {
-            ProfileStore.CheckWritable(path ?? throw new TuttiException("There is no home directory to save the profile in. Give --output."));
+            ProfileStore.CheckWritable(
+                path ?? throw new TuttiException("There is no home directory to save the profile in. Give --output.")
+            );
 
             // The variable may name a table of measurements, which cannot be made again.
-            return Path.GetExtension(path).Equals(".json", StringComparison.OrdinalIgnoreCase) || new FileInfo(path) is not { Exists: true, Length: > 0 } || ProfileJson.IsJson(TextFile.Read(path))
+            return
+                Path.GetExtension(path).Equals(".json", StringComparison.OrdinalIgnoreCase)
+                || new FileInfo(path) is not { Exists: true, Length: > 0 }
+                || ProfileJson.IsJson(TextFile.Read(path))
                 ? null
-                : new TuttiException($"{path}: This file is not a profile, so it is not replaced. Give another with --output.");
+                : new TuttiException(
+                    $"{path}: This file is not a profile, so it is not replaced. Give another with --output."
+                );
         }
         catch (TuttiException failure)
         {
@@ -97,7 +126,8 @@ internal sealed class TuneCommand : Command
                     conclude = conclusion;
                 }
             },
-            overrides);
+            overrides
+        );
         conclude?.Invoke();
     }
 
@@ -106,10 +136,19 @@ internal sealed class TuneCommand : Command
         int[] levels = [.. (line.GetValue(loads) ?? []).Where(level => level > 0).Distinct().Order()];
         if (levels.Length > 0 && world.NodeCount < BackgroundTraffic.LeastNodes)
         {
-            return () => throw new UsageException($"--loads: Background traffic needs {BackgroundTraffic.LeastNodes} nodes, half to make it and half to measure, and there are {world.NodeCount}.");
+            return () =>
+                throw new UsageException(
+                    $"--loads: Background traffic needs {BackgroundTraffic.LeastNodes} nodes, half to make it and half to measure, and there are {world.NodeCount}."
+                );
         }
 
-        string? named = line.GetValue(output) ?? (Settings.Variable(Variables.Profile) is { } set && !set.Equals("none", StringComparison.OrdinalIgnoreCase) ? set : null);
+        string? named = line.GetValue(output)
+            ?? (
+                Settings.Variable(Variables.Profile) is { } set
+                && !set.Equals("none", StringComparison.OrdinalIgnoreCase)
+                    ? set
+                    : null
+            );
         string? path = named ?? ProfileStore.DefaultPath;
         TuttiException? refusal = world.Rank != 0 ? null : Obstacle(path);
         if (world.Broadcast(refusal is not null, root: 0))
@@ -119,7 +158,11 @@ internal sealed class TuneCommand : Command
 
         var node = new NodeTuner(world);
         var network = new NetworkTuner(world, line.GetValue(ports), levels);
-        var timer = new RaceTimer(line.GetValue(seconds) ?? TimeSpan.FromSeconds(60), node.Races + network.Races, world.Rank == 0 ? line.Remarks() : TextWriter.Null);
+        var timer = new RaceTimer(
+            line.GetValue(seconds) ?? TimeSpan.FromSeconds(60),
+            node.Races + network.Races,
+            world.Rank == 0 ? line.Remarks() : TextWriter.Null
+        );
         var profile = new StoredProfile(Machine.Current, Describe(world), node.Measure(timer), network.Measure(timer));
         string[] caveats = [.. Caveats(world, timer)];
         return () =>
@@ -127,7 +170,14 @@ internal sealed class TuneCommand : Command
             ProfileStore.Save(profile, path!);
             TuneReport.Write(line.Output(), line.GetValue(format), profile, node.Unmeasured);
             Array.ForEach(caveats, line.Remarks().WriteLine);
-            line.Remarks().WriteLine(UserText.OneLine(named is null ? $"Saved {path}, where Tutti finds it." : $"Saved {path}. Tutti uses it when {Variables.Profile} names it."));
+            line.Remarks()
+                .WriteLine(
+                    UserText.OneLine(
+                        named is null
+                            ? $"Saved {path}, where Tutti finds it."
+                            : $"Saved {path}. Tutti uses it when {Variables.Profile} names it."
+                    )
+                );
         };
     }
 }

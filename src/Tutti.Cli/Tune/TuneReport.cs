@@ -1,7 +1,8 @@
 using System.Text;
 using Tutti.Cli.Frame;
-using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Profiles;
+using Tutti.Text;
 
 namespace Tutti.Cli.Tune;
 
@@ -12,7 +13,12 @@ internal static class TuneReport
     /// <param name="format">JSON is the profile itself, and CSV its step times as a table that <c>--profile</c> reads.</param>
     /// <param name="profile">The result.</param>
     /// <param name="unmeasured">Why a node field keeps its default, by name.</param>
-    public static void Write(TextWriter output, OutputFormat format, StoredProfile profile, IReadOnlyDictionary<string, string> unmeasured)
+    public static void Write(
+        TextWriter output,
+        OutputFormat format,
+        StoredProfile profile,
+        IReadOnlyDictionary<string, string> unmeasured
+    )
     {
         switch (format)
         {
@@ -40,7 +46,12 @@ internal static class TuneReport
         var table = new TextTable("inside a node", "value", "default", "");
         foreach (NodeField field in NodeField.All)
         {
-            table.Add(field.Name, field.Show(node), field.Show(new NodeProfile()), unmeasured.TryGetValue(field.Name, out string? reason) ? $"not measured: {reason}" : "");
+            table.Add(
+                field.Name,
+                field.Show(node),
+                field.Show(new NodeProfile()),
+                unmeasured.TryGetValue(field.Name, out string? reason) ? $"not measured: {reason}" : ""
+            );
         }
 
         return table;
@@ -52,7 +63,14 @@ internal static class TuneReport
         var table = new TextTable(["bytes", .. ports.Select(count => count == 1 ? "1 port" : $"{count} ports")]);
         foreach (IGrouping<long, PortSample> size in measured.Samples.GroupBy(sample => sample.Bytes))
         {
-            table.Add([ByteSize.Format(size.Key), .. ports.Select(count => size.Where(sample => sample.Ports == count).Select(sample => (object)(sample.Seconds * 1e6)).FirstOrDefault())]);
+            table.Add([
+                ByteSize.Format(size.Key),
+                .. ports.Select(count =>
+                    size.Where(sample => sample.Ports == count)
+                        .Select(sample => (object)(sample.Seconds * 1e6))
+                        .FirstOrDefault()
+                ),
+            ]);
         }
 
         return table;

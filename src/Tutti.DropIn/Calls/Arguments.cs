@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.DropIn.Calls;
 
@@ -8,7 +8,17 @@ internal readonly record struct Given(nint Address, long Count, nint Type);
 
 /// <summary>The arguments of any collective, blocking or persistent. Object initializers would build it twice, so the constructor takes all.</summary>
 [method: MethodImpl(MethodImplOptions.AggressiveInlining)]
-internal unsafe struct Arguments(Collective collective, Given own, Given all, nint counts, nint displacements, nint op, int root, nint comm, nint request)
+internal unsafe struct Arguments(
+    Collective collective,
+    Given own,
+    Given all,
+    nint counts,
+    nint displacements,
+    nint op,
+    int root,
+    nint comm,
+    nint request
+)
 {
     public readonly Collective Collective = collective;
     public readonly nint Comm = comm;
@@ -37,18 +47,43 @@ internal unsafe struct Arguments(Collective collective, Given own, Given all, ni
     public readonly int Function => Functions.Of(Collective, Request != 0);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Arguments Reduction(Collective collective, nint send, nint receive, long count, nint type, nint op, int root, nint comm, nint request) =>
-        new(collective, new(receive, count, type), new(send, count, type), 0, 0, op, root, comm, request);
+    public static Arguments Reduction(
+        Collective collective,
+        nint send,
+        nint receive,
+        long count,
+        nint type,
+        nint op,
+        int root,
+        nint comm,
+        nint request
+    ) => new(collective, new(receive, count, type), new(send, count, type), 0, 0, op, root, comm, request);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Arguments ReduceScatter(nint send, nint receive, nint counts, nint type, nint op, nint comm, nint request) =>
-        new(Collective.ReduceScatter, new(receive, 0, type), new(send, 0, type), counts, 0, op, 0, comm, request);
+    public static Arguments ReduceScatter(
+        nint send,
+        nint receive,
+        nint counts,
+        nint type,
+        nint op,
+        nint comm,
+        nint request
+    ) => new(Collective.ReduceScatter, new(receive, 0, type), new(send, 0, type), counts, 0, op, 0, comm, request);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Arguments Blocks(Collective collective, Given own, Given all, int root, nint comm, nint request) =>
         new(collective, own, all, 0, 0, 0, root, comm, request);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Arguments UnequalBlocks(Collective collective, Given own, nint all, nint counts, nint displacements, nint type, int root, nint comm, nint request) =>
-        new(collective, own, new(all, 0, type), counts, displacements, 0, root, comm, request);
+    public static Arguments UnequalBlocks(
+        Collective collective,
+        Given own,
+        nint all,
+        nint counts,
+        nint displacements,
+        nint type,
+        int root,
+        nint comm,
+        nint request
+    ) => new(collective, own, new(all, 0, type), counts, displacements, 0, root, comm, request);
 }

@@ -2,7 +2,7 @@ using System.Runtime.CompilerServices;
 using Tutti.DropIn.Handles;
 using Tutti.DropIn.Native;
 using Tutti.Groups;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.DropIn.Calls;
 
@@ -40,12 +40,14 @@ internal static class Dispatcher
         // Away from the root, the arrays of a gather or a scatter may hold anything.
         int size = comm is null || (given.Collective.OnlyRootHoldsAll && comm.Rank != given.Root) ? 0 : comm.Size;
         Span<int> narrow = size <= 256 ? stackalloc int[2 * size] : new int[2 * size];
-        long* counts = (long*)given.Counts, displacements = (long*)given.Displacements;
+        long* counts = (long*)given.Counts;
+        long* displacements = (long*)given.Displacements;
         for (int rank = 0; rank < size && counts is not null; rank++)
         {
             given.HasHugeCount |= counts[rank] > int.MaxValue;
             long displacement = displacements is null ? 0 : displacements[rank];
-            (narrow[rank], narrow[size + rank]) = ((int)Math.Clamp(counts[rank], -1, int.MaxValue), (int)displacement);
+            narrow[rank] = (int)Math.Clamp(counts[rank], -1, int.MaxValue);
+            narrow[size + rank] = (int)displacement;
             given.LongDisplacements = displacement == (int)displacement ? given.LongDisplacements : displacements;
         }
 
@@ -83,8 +85,16 @@ internal static class Dispatcher
         }
 
         // A reduction is taken from its first call on, so that it always rounds alike.
-        if (given.Collective is Collective.Allgatherv or Collective.Allgather or Collective.Broadcast or Collective.Gather or Collective.Scatter
-            && !session.Checks && comm.Sightings.IsNew(session.Types, comm, given))
+        if (
+            given.Collective
+                is Collective.Allgatherv
+                    or Collective.Allgather
+                    or Collective.Broadcast
+                    or Collective.Gather
+                    or Collective.Scatter
+            && !session.Checks
+            && comm.Sightings.IsNew(session.Types, comm, given)
+        )
         {
             return Reason.NewShape;
         }
@@ -108,7 +118,7 @@ internal static class Dispatcher
             return reason;
         }
 
-        if ((comm.Group ?? comm.Open(session.Engine)) is not Group group)
+        if ((comm.Group ?? comm.Open(session.Engine, session.Progress)) is not Group group)
         {
             return comm.Refusal;
         }
@@ -122,7 +132,10 @@ internal static class Dispatcher
         }
         else
         {
-            calls.Run(entry, Operands.Locate(entry.Executable, operands.Placement, operands.Send.Address, operands.Receive.Address));
+            calls.Run(
+                entry,
+                Operands.Locate(entry.Executable, operands.Placement, operands.Send.Address, operands.Receive.Address)
+            );
         }
 
         return Reason.None;

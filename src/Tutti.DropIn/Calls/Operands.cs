@@ -4,7 +4,7 @@ using Tutti.DropIn.Native;
 using Tutti.Execution;
 using Tutti.Execution.Kernels;
 using Tutti.Groups;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.DropIn.Calls;
 
@@ -19,7 +19,7 @@ internal enum Placement
 }
 
 /// <summary>
-/// Turns MPI's arguments into a call and its two buffers. Ranks may describe the same data with different datatypes,
+/// Polls MPI's arguments into a call and its two buffers. Ranks may describe the same data with different datatypes,
 /// so a datatype decides whether a rank packs, but never whether it takes a call that only moves data.
 /// </summary>
 internal unsafe ref struct Operands
@@ -36,31 +36,47 @@ internal unsafe ref struct Operands
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Buffers Locate(Executable executable, Placement placement, nint send, nint receive) =>
-        placement == Placement.Apart ? new Buffers((byte*)send, (byte*)receive) : Buffers.InPlace(executable, (byte*)(placement == Placement.InSend ? send : receive));
+        placement == Placement.Apart
+            ? new Buffers((byte*)send, (byte*)receive)
+            : Buffers.InPlace(executable, (byte*)(placement == Placement.InSend ? send : receive));
 
     /// <summary>Fills a default instance. An invalid call goes to MPI, which has the words for it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Reason Resolve(Session session, Comm comm, in Arguments given)
     {
-        Reason reason = (uint)given.Root >= (uint)comm.Size ? Reason.InvalidArgument : given.Collective switch
-        {
-            Collective.Allreduce or Collective.Reduce or Collective.ReduceScatter or Collective.ReduceScatterBlock => Reduce(session, comm, given),
-            Collective.Broadcast => Broadcast(session, comm, given),
-            Collective.Barrier => Barrier(),
-            _ => given.Collective.Gathers ? Move(session, comm, given, ref Send, ref Receive) : Move(session, comm, given, ref Receive, ref Send),
-        };
+        Reason reason =
+            (uint)given.Root >= (uint)comm.Size
+                ? Reason.InvalidArgument
+                : given.Collective switch
+                {
+                    Collective.Allreduce
+                    or Collective.Reduce
+                    or Collective.ReduceScatter
+                    or Collective.ReduceScatterBlock => Reduce(session, comm, given),
+                    Collective.Broadcast => Broadcast(session, comm, given),
+                    Collective.Barrier => Barrier(),
+                    _ => given.Collective.Gathers
+                        ? Move(session, comm, given, ref Send, ref Receive)
+                        : Move(session, comm, given, ref Receive, ref Send),
+                };
         return Send.LacksBuffer || Receive.LacksBuffer ? Reason.InvalidArgument : reason;
     }
 
-    private static MpiException Unequal(Abi abi, long own, long block) => new(
-        abi.ErrorTruncate, $"This rank's own block has {own} bytes by one count and datatype, and {block} by the other. Expected the same, as MPI requires.");
+    private static MpiException Unequal(Abi abi, long own, long block) =>
+        new(
+            abi.ErrorTruncate,
+            $"This rank's own block has {own} bytes by one count and datatype, and {block} by the other. Expected the same, as MPI requires."
+        );
 
     private static (long, int)[] ListBlocks(in Arguments given, int size)
     {
         var blocks = new (long, int)[size];
         for (int rank = 0; rank < size; rank++)
         {
-            blocks[rank] = (given.LongDisplacements is null ? given.Displacements[rank] : given.LongDisplacements[rank], given.Counts[rank]);
+            blocks[rank] = (
+                given.LongDisplacements is null ? given.Displacements[rank] : given.LongDisplacements[rank],
+                given.Counts[rank]
+            );
         }
 
         return blocks;
@@ -74,8 +90,13 @@ internal unsafe ref struct Operands
 
     private Reason Reduce(Session session, Comm comm, in Arguments given)
     {
-        (Collective collective, nint send, nint receive) = (given.Collective, given.All.Address, given.Own.Address);
-        long count = given.All.Count, own = count, all = collective == Collective.ReduceScatterBlock ? count * comm.Size : count, signs = count;
+        Collective collective = given.Collective;
+        nint send = given.All.Address;
+        nint receive = given.Own.Address;
+        long count = given.All.Count;
+        long own = count;
+        long all = collective == Collective.ReduceScatterBlock ? count * comm.Size : count;
+        long signs = count;
         ReadOnlySpan<int> counts = default;
         if (collective == Collective.ReduceScatter)
         {
@@ -88,12 +109,18 @@ internal unsafe ref struct Operands
             own = counts[comm.Rank];
             foreach (int block in counts)
             {
-                (all, signs) = (all + block, signs | (long)block);
+                all = all + block;
+                signs = signs | (long)block;
             }
         }
 
-        bool receives = collective != Collective.Reduce || comm.Rank == given.Root, inPlace = send == session.Abi.InPlace;
-        if (signs < 0 || (receives ? receive == session.Abi.InPlace : inPlace) || session.Types.Find(given.All.Type) is not Datatype type)
+        bool receives = collective != Collective.Reduce || comm.Rank == given.Root;
+        bool inPlace = send == session.Abi.InPlace;
+        if (
+            signs < 0
+            || (receives ? receive == session.Abi.InPlace : inPlace)
+            || session.Types.Find(given.All.Type) is not Datatype type
+        )
         {
             return Reason.InvalidArgument;
         }
@@ -103,7 +130,13 @@ internal unsafe ref struct Operands
             return Reason.UnknownReduction;
         }
 
-        Call = new Call(collective, kernel.ElementBytes, null) { Kernel = kernel, Count = count, Counts = counts, Root = given.Root };
+        Call = new Call(collective, kernel.ElementBytes, null)
+        {
+            Kernel = kernel,
+            Count = count,
+            Counts = counts,
+            Root = given.Root,
+        };
         Send.Set(inPlace ? receive : send, type, all);
         Receive.Set(receive, type, receives ? own : 0);
         Placement = receives && Send.Address == receive && type.IsDense ? Placement.InReceive : Placement.Apart;
@@ -113,7 +146,11 @@ internal unsafe ref struct Operands
 
     private Reason Broadcast(Session session, Comm comm, in Arguments given)
     {
-        if (given.All.Count < 0 || given.All.Address == session.Abi.InPlace || session.Types.Find(given.All.Type) is not Datatype type)
+        if (
+            given.All.Count < 0
+            || given.All.Address == session.Abi.InPlace
+            || session.Types.Find(given.All.Type) is not Datatype type
+        )
         {
             return Reason.InvalidArgument;
         }
@@ -129,7 +166,8 @@ internal unsafe ref struct Operands
     private Reason Move(Session session, Comm comm, in Arguments given, ref Side own, ref Side all)
     {
         Collective collective = given.Collective;
-        bool holdsAll = !collective.OnlyRootHoldsAll || comm.Rank == given.Root, inPlace = given.Own.Address == session.Abi.InPlace;
+        bool holdsAll = !collective.OnlyRootHoldsAll || comm.Rank == given.Root;
+        bool inPlace = given.Own.Address == session.Abi.InPlace;
         if (!inPlace && given.Own.Count >= 0 && session.Types.Find(given.Own.Type) is Datatype ownType)
         {
             own.Set(given.Own.Address, ownType, given.Own.Count);
@@ -142,7 +180,11 @@ internal unsafe ref struct Operands
         long bytes = own.Bytes;
         if (holdsAll)
         {
-            if (given.All.Count < 0 || given.All.Address == session.Abi.InPlace || session.Types.Find(given.All.Type) is not Datatype type)
+            if (
+                given.All.Count < 0
+                || given.All.Address == session.Abi.InPlace
+                || session.Types.Find(given.All.Type) is not Datatype type
+            )
             {
                 return Reason.InvalidArgument;
             }
@@ -160,10 +202,18 @@ internal unsafe ref struct Operands
             }
 
             bytes = count * type.Size;
-            Placement = !inPlace ? Placement.Apart : !collective.Gathers ? Placement.InSend : all.IsStaged ? Placement.Apart : Placement.InReceive;
+            Placement =
+                !inPlace ? Placement.Apart
+                : !collective.Gathers ? Placement.InSend
+                : all.IsStaged ? Placement.Apart
+                : Placement.InReceive;
             if (inPlace && Placement == Placement.Apart)
             {
-                own.Set((nint)(all.Address + ((all.Blocks?[comm.Rank].Displacement ?? count * comm.Rank) * type.Extent)), type, count);
+                own.Set(
+                    (nint)(all.Address + ((all.Blocks?[comm.Rank].Displacement ?? count * comm.Rank) * type.Extent)),
+                    type,
+                    count
+                );
             }
         }
 
@@ -184,12 +234,20 @@ internal unsafe ref struct Operands
             return Reason.InvalidArgument;
         }
 
-        ReadOnlySpan<int> counts = new(given.Counts, comm.Size), displacements = new(given.Displacements, comm.Size);
-        (long size, long total, int countBits, int displacementBits, long byteBits) = (all.Type!.Size, 0, 0, 0, 0);
+        ReadOnlySpan<int> counts = new(given.Counts, comm.Size);
+        ReadOnlySpan<int> displacements = new(given.Displacements, comm.Size);
+        long size = all.Type!.Size;
+        long total = 0;
+        int countBits = 0;
+        int displacementBits = 0;
+        long byteBits = 0;
         for (int rank = 0; rank < counts.Length; rank++)
         {
             int count = counts[rank];
-            (total, countBits, displacementBits, byteBits) = (total + count, countBits | count, displacementBits | displacements[rank], byteBits | (count * size));
+            total = total + count;
+            countBits = countBits | count;
+            displacementBits = displacementBits | displacements[rank];
+            byteBits = byteBits | (count * size);
         }
 
         // A block that long could be one element on some rank, and a plan's element is an int.
@@ -198,14 +256,21 @@ internal unsafe ref struct Operands
             return countBits < 0 ? Reason.InvalidArgument : Reason.HugeBlock;
         }
 
-        (all.Count, IsEmpty) = (total, byteBits == 0);
+        all.Count = total;
+        IsEmpty = byteBits == 0;
         if (all.IsStaged || displacementBits < 0 || given.LongDisplacements is not null)
         {
-            (all.IsStaged, all.Blocks) = (true, ListBlocks(given, comm.Size));
+            all.IsStaged = true;
+            all.Blocks = ListBlocks(given, comm.Size);
             displacements = default;
         }
 
-        Call = new Call(given.Collective, (int)size, null) { Counts = counts, Displacements = displacements, Root = given.Root };
+        Call = new Call(given.Collective, (int)size, null)
+        {
+            Counts = counts,
+            Displacements = displacements,
+            Root = given.Root,
+        };
         return Reason.None;
     }
 }

@@ -1,4 +1,5 @@
 using Tutti.DropIn.Handles;
+using Tutti.Engines;
 
 namespace Tutti.DropIn.Calls;
 
@@ -22,7 +23,8 @@ internal unsafe struct Side
     /// <summary>Only a derived type can make sense of a null address, which is then MPI_BOTTOM.</summary>
     public readonly bool LacksBuffer => Address == 0 && Count > 0 && Type is { TrueStart: 0, Size: > 0 };
 
-    public void Set(nint address, Datatype type, long count) => (Address, Type, Count, IsStaged) = (address, type, count, !type.IsDense);
+    public void Set(nint address, Datatype type, long count) =>
+        (Address, Type, Count, IsStaged) = (address, type, count, !type.IsDense);
 
     public readonly void Pack(nint packed) => Convert(packed, packs: true);
 

@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
 using Tutti.DropIn.Handles;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.DropIn.Calls;
 
@@ -10,7 +10,8 @@ namespace Tutti.DropIn.Calls;
 /// </summary>
 internal sealed class Sightings
 {
-    private const int SetBits = 6, Ways = 4;
+    private const int SetBits = 6;
+    private const int Ways = 4;
 
     /// <summary>The calls after which a plan has paid for itself.</summary>
     private const int Repaid = 32;
@@ -26,14 +27,19 @@ internal sealed class Sightings
     /// <summary>Whether a call that moves data has been seen too seldom to be taken. It comes before all other checks, so that such a call loses little.</summary>
     public unsafe bool IsNew(Datatypes types, Comm comm, in Arguments given)
     {
-        ref readonly Given known = ref given.Collective is Collective.Gather or Collective.Scatter && comm.Rank != given.Root ? ref given.Own : ref given.All;
-        long size = types.Find(known.Type)?.Size ?? 0, bytes = known.Count * size;
+        ref readonly Given known = ref given.Collective is Collective.Gather or Collective.Scatter
+        && comm.Rank != given.Root
+            ? ref given.Own
+            : ref given.All;
+        long size = types.Find(known.Type)?.Size ?? 0;
+        long bytes = known.Count * size;
         ulong shape = Mix(Mix(1, ((long)given.Root << 8) | (long)given.Collective), bytes);
         if (given.Counts is not null)
         {
             foreach (int count in new ReadOnlySpan<int>(given.Counts, comm.Size))
             {
-                (bytes, shape) = (bytes | (count * size), Mix(shape, count * size));
+                bytes = bytes | (count * size);
+                shape = Mix(shape, count * size);
             }
 
             // Ranks may see such blocks differently, and all will refuse them.

@@ -16,9 +16,13 @@ internal readonly unsafe struct Staging : IDisposable
 
     public Staging(in Operands operands)
     {
-        (send, receive, placement) = (operands.Send, operands.Receive, operands.Placement);
+        send = operands.Send;
+        receive = operands.Receive;
+        placement = operands.Placement;
         long sendRoom = send.IsStaged ? (send.Bytes + Alignment - 1) & -Alignment : 0;
-        packedSend = operands.IsStaged ? (nint)NativeMemory.Alloc((nuint)(sendRoom + (receive.IsStaged ? receive.Bytes : 0))) : 0;
+        packedSend = operands.IsStaged
+            ? (nint)NativeMemory.Alloc((nuint)(sendRoom + (receive.IsStaged ? receive.Bytes : 0)))
+            : 0;
         packedReceive = (nint)(packedSend + sendRoom);
     }
 
@@ -30,7 +34,12 @@ internal readonly unsafe struct Staging : IDisposable
             send.Pack(packedSend);
         }
 
-        return Operands.Locate(executable, placement, send.IsStaged ? packedSend : send.Address, receive.IsStaged ? packedReceive : receive.Address);
+        return Operands.Locate(
+            executable,
+            placement,
+            send.IsStaged ? packedSend : send.Address,
+            receive.IsStaged ? packedReceive : receive.Address
+        );
     }
 
     public void Deliver()

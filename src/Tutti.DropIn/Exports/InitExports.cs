@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
-using Tutti.Configuration;
 using Tutti.DropIn.Native;
 using Tutti.Engines.Mpi;
+using Tutti.Text;
 
 namespace Tutti.DropIn.Exports;
 
@@ -14,7 +14,8 @@ internal static class InitExports
     private static int Init(nint count, nint arguments) => Begin(Pmpi.Init.Call(count, arguments));
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Init_thread")]
-    private static int InitThread(nint count, nint arguments, int required, nint provided) => Begin(Pmpi.InitThread.Call(count, arguments, required, provided));
+    private static int InitThread(nint count, nint arguments, int required, nint provided) =>
+        Begin(Pmpi.InitThread.Call(count, arguments, required, provided));
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_mpi_init_")]
     private static void FortranInit(nint error) => Fortran("mpi_init_").Call(error);
@@ -26,13 +27,16 @@ internal static class InitExports
     private static void Fortran2008Init(nint error) => Fortran("mpi_init_f08_").Call(error);
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_mpi_init_thread_")]
-    private static void FortranInitThread(nint required, nint provided, nint error) => Fortran("mpi_init_thread_").Call(required, provided, error);
+    private static void FortranInitThread(nint required, nint provided, nint error) =>
+        Fortran("mpi_init_thread_").Call(required, provided, error);
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_mpi_init_thread__")]
-    private static void FortranInitThreadWithTwoUnderscores(nint required, nint provided, nint error) => Fortran("mpi_init_thread__").Call(required, provided, error);
+    private static void FortranInitThreadWithTwoUnderscores(nint required, nint provided, nint error) =>
+        Fortran("mpi_init_thread__").Call(required, provided, error);
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_mpi_init_thread_f08_")]
-    private static void Fortran2008InitThread(nint required, nint provided, nint error) => Fortran("mpi_init_thread_f08_").Call(required, provided, error);
+    private static void Fortran2008InitThread(nint required, nint provided, nint error) =>
+        Fortran("mpi_init_thread_f08_").Call(required, provided, error);
 
     /// <summary>The binding's own function, which will now come back to <see cref="Init"/> or <see cref="InitThread"/>.</summary>
     private static Function Fortran(string name)

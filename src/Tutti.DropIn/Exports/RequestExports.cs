@@ -8,7 +8,8 @@ namespace Tutti.DropIn.Exports;
 internal static unsafe class RequestExports
 {
     [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Start")]
-    private static int Start(nint request) => PersistentRequests.InUse?.At(request)?.Start() ?? Pmpi.Start.Call(request);
+    private static int Start(nint request) =>
+        PersistentRequests.InUse?.At(request)?.Start() ?? Pmpi.Start.Call(request);
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Startall")]
     private static int Startall(int count, nint requests)
@@ -29,15 +30,21 @@ internal static unsafe class RequestExports
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Wait")]
     private static int Wait(nint request, nint status) =>
-        PersistentRequests.InUse is { } ours ? new Completion(ours, 1, request).Wait(status) : Pmpi.Wait.Call(request, status);
+        PersistentRequests.InUse is { } ours
+            ? new Completion(ours, 1, request).Wait(status)
+            : Pmpi.Wait.Call(request, status);
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Test")]
     private static int Test(nint request, int* ended, nint status) =>
-        PersistentRequests.InUse is { } ours && ended is not null ? new Completion(ours, 1, request).Test(ended, status) : Pmpi.Test.Call(request, (nint)ended, status);
+        PersistentRequests.InUse is { } ours && ended is not null
+            ? new Completion(ours, 1, request).Test(ended, status)
+            : Pmpi.Test.Call(request, (nint)ended, status);
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Waitall")]
     private static int Waitall(int count, nint requests, nint statuses) =>
-        PersistentRequests.InUse is { } ours ? new Completion(ours, count, requests).WaitAll(statuses) : Pmpi.Waitall.Call(count, requests, statuses);
+        PersistentRequests.InUse is { } ours
+            ? new Completion(ours, count, requests).WaitAll(statuses)
+            : Pmpi.Waitall.Call(count, requests, statuses);
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_MPI_Testall")]
     private static int Testall(int count, nint requests, int* ended, nint statuses) =>

@@ -10,16 +10,21 @@ internal sealed unsafe class Attributes
     private readonly int typeKey = CreateKey(Pmpi.TypeCreateKeyval, &TypeEnded);
     private readonly int finalizeKey = CreateKey(Pmpi.CommCreateKeyval, &Finalizing);
 
-    public void WatchComm(nint comm) => MpiException.Check(Pmpi.CommSetAttr.Call(comm, commKey, comm), "MPI_Comm_set_attr");
+    public void WatchComm(nint comm) =>
+        MpiException.Check(Pmpi.CommSetAttr.Call(comm, commKey, comm), "MPI_Comm_set_attr");
 
-    public void WatchType(nint type) => MpiException.Check(Pmpi.TypeSetAttr.Call(type, typeKey, type), "MPI_Type_set_attr");
+    public void WatchType(nint type) =>
+        MpiException.Check(Pmpi.TypeSetAttr.Call(type, typeKey, type), "MPI_Type_set_attr");
 
     /// <summary>MPI_Finalize starts by deleting the attributes of MPI_COMM_SELF, newest first. So the host's own may still call collectives.</summary>
-    public void WatchFinalize(nint commSelf) => MpiException.Check(Pmpi.CommSetAttr.Call(commSelf, finalizeKey, 0), "MPI_Comm_set_attr");
+    public void WatchFinalize(nint commSelf) =>
+        MpiException.Check(Pmpi.CommSetAttr.Call(commSelf, finalizeKey, 0), "MPI_Comm_set_attr");
 
     public void Close()
     {
-        (int comm, int type, int finalize) = (commKey, typeKey, finalizeKey);
+        int comm = commKey;
+        int type = typeKey;
+        int finalize = finalizeKey;
         _ = Pmpi.CommFreeKeyval.Call((nint)(&comm));
         _ = Pmpi.TypeFreeKeyval.Call((nint)(&type));
         _ = Pmpi.CommFreeKeyval.Call((nint)(&finalize));
@@ -37,13 +42,16 @@ internal sealed unsafe class Attributes
     private static int NeverCopy(nint owner, int key, nint state, nint value, nint copy, int* copies) => *copies = 0;
 
     [UnmanagedCallersOnly]
-    private static int CommEnded(nint owner, int key, nint comm, nint state) => Guarded(comm, static (session, comm) => session.Comms.Forget(comm));
+    private static int CommEnded(nint owner, int key, nint comm, nint state) =>
+        Guarded(comm, static (session, comm) => session.Comms.Forget(comm));
 
     [UnmanagedCallersOnly]
-    private static int TypeEnded(nint owner, int key, nint type, nint state) => Guarded(type, static (session, type) => session.Types.Forget(type));
+    private static int TypeEnded(nint owner, int key, nint type, nint state) =>
+        Guarded(type, static (session, type) => session.Types.Forget(type));
 
     [UnmanagedCallersOnly]
-    private static int Finalizing(nint owner, int key, nint value, nint state) => Guarded(0, static (session, _) => session.End());
+    private static int Finalizing(nint owner, int key, nint value, nint state) =>
+        Guarded(0, static (session, _) => session.End());
 
     private static int Guarded(nint handle, Action<Session, nint> action)
     {

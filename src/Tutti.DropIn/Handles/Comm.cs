@@ -1,8 +1,9 @@
-using Tutti.Configuration;
 using Tutti.DropIn.Calls;
 using Tutti.DropIn.Native;
 using Tutti.Engines.Mpi;
+using Tutti.Execution;
 using Tutti.Groups;
+using Tutti.Text;
 
 namespace Tutti.DropIn.Handles;
 
@@ -32,14 +33,14 @@ internal sealed class Comm(nint handle, int rank, int[] members, nint inPlace) :
     public bool IsFreed { get; private set; }
 
     /// <summary>Collective. If any rank lacks the memory, all get null.</summary>
-    public Group? Open(MpiEngine engine)
+    public Group? Open(MpiEngine engine, Progress progress)
     {
         int tagId = engine.Tags.Take();
         int[] tagIds = new MpiComm(engine.Comm.Mpi, Handle).Allgather(tagId);
         try
         {
             using var defaults = new DefaultFloatingPoint();
-            return Group = new Group(engine, members, tagIds);
+            return Group = new Group(progress, members, tagIds);
         }
         catch (TuttiException shortage)
         {

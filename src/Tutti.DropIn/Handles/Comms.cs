@@ -31,7 +31,9 @@ internal sealed unsafe class Comms(Abi abi, Attributes attributes)
     [MethodImpl(MethodImplOptions.NoInlining)]
     private Comm? Describe(nint handle)
     {
-        int isInter = 0, rank = 0, size = 0;
+        int isInter = 0;
+        int rank = 0;
+        int size = 0;
         if (handle == 0 || handle == abi.CommNull || Pmpi.CommTestInter.Call(handle, (nint)(&isInter)) != 0)
         {
             return null;
@@ -42,7 +44,10 @@ internal sealed unsafe class Comms(Abi abi, Attributes attributes)
         int[] members = isInter != 0 ? [] : WorldRanks(handle, size);
 
         // If the ranks come from several jobs, each of them sees a stranger.
-        Reason refusal = isInter != 0 ? Reason.InterCommunicator : members.Contains(Abi.Undefined) ? Reason.SeveralJobs : Reason.None;
+        Reason refusal =
+            isInter != 0 ? Reason.InterCommunicator
+            : members.Contains(Abi.Undefined) ? Reason.SeveralJobs
+            : Reason.None;
         if (handle != abi.Library.World && handle != abi.CommSelf)
         {
             attributes.WatchComm(handle);
@@ -53,18 +58,26 @@ internal sealed unsafe class Comms(Abi abi, Attributes attributes)
 
     private int[] WorldRanks(nint handle, int size)
     {
-        int[] ranks = [.. Enumerable.Range(0, size)], members = new int[size];
+        int[] ranks = [.. Enumerable.Range(0, size)];
+        int[] members = new int[size];
         if (handle == abi.Library.World)
         {
             return ranks;
         }
 
-        nint group = 0, world = 0;
+        nint group = 0;
+        nint world = 0;
         MpiException.Check(Pmpi.CommGroup.Call(handle, (nint)(&group)), "MPI_Comm_group");
         MpiException.Check(Pmpi.CommGroup.Call(abi.Library.World, (nint)(&world)), "MPI_Comm_group");
-        fixed (int* from = ranks, to = members)
+        fixed (
+            int* from = ranks,
+                to = members
+        )
         {
-            MpiException.Check(Pmpi.GroupTranslateRanks.Call(group, size, (nint)from, world, (nint)to), "MPI_Group_translate_ranks");
+            MpiException.Check(
+                Pmpi.GroupTranslateRanks.Call(group, size, (nint)from, world, (nint)to),
+                "MPI_Group_translate_ranks"
+            );
         }
 
         _ = Pmpi.GroupFree.Call((nint)(&group));

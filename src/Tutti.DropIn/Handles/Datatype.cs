@@ -1,5 +1,6 @@
 using Tutti.DropIn.Native;
 using Tutti.DropIn.Reductions;
+using Tutti.Engines;
 using Tutti.Execution.Kernels;
 
 namespace Tutti.DropIn.Handles;
@@ -46,13 +47,16 @@ internal sealed unsafe class Datatype(nint handle, nint packingComm) : Tracked(h
 
         if (Size > int.MaxValue && count > 0)
         {
-            throw new TuttiException($"One element of a non-contiguous datatype has {Size} bytes, which is more than MPI_Pack takes. Name this collective in TUTTI_DISABLE.");
+            throw new TuttiException(
+                $"One element of a non-contiguous datatype has {Size} bytes, which is more than MPI_Pack takes. Name this collective in TUTTI_DISABLE."
+            );
         }
 
         for (long done = 0, piece; done < count && Size > 0; done += piece)
         {
             piece = Math.Min(count - done, int.MaxValue / Size);
-            (nint loose, nint tight) = ((nint)(elements + (done * Extent)), (nint)(packed + (done * Size)));
+            nint loose = (nint)(elements + (done * Extent));
+            nint tight = (nint)(packed + (done * Size));
             if (loose == 0)
             {
                 ConvertAtBottom((int)piece, tight, packs);
@@ -67,8 +71,12 @@ internal sealed unsafe class Datatype(nint handle, nint packingComm) : Tracked(h
     /// <summary>MPICH refuses to pack from MPI_BOTTOM, so the same elements are described from another address.</summary>
     private void ConvertAtBottom(int count, nint packed, bool packs)
     {
-        nint back = -packed, shifted = 0;
-        MpiException.Check(Pmpi.TypeCreateHindexed.Call(1, (nint)(&count), (nint)(&back), Handle, (nint)(&shifted)), "MPI_Type_create_hindexed");
+        nint back = -packed;
+        nint shifted = 0;
+        MpiException.Check(
+            Pmpi.TypeCreateHindexed.Call(1, (nint)(&count), (nint)(&back), Handle, (nint)(&shifted)),
+            "MPI_Type_create_hindexed"
+        );
         try
         {
             MpiException.Check(Pmpi.TypeCommit.Call((nint)(&shifted)), "MPI_Type_commit");
@@ -84,7 +92,10 @@ internal sealed unsafe class Datatype(nint handle, nint packingComm) : Tracked(h
     {
         int position = 0;
         MpiException.Check(
-            packs ? Pmpi.Pack.Call(elements, count, type, packed, bytes, (nint)(&position), packingComm) : Pmpi.Unpack.Call(packed, bytes, (nint)(&position), elements, count, type, packingComm),
-            packs ? "MPI_Pack" : "MPI_Unpack");
+            packs
+                ? Pmpi.Pack.Call(elements, count, type, packed, bytes, (nint)(&position), packingComm)
+                : Pmpi.Unpack.Call(packed, bytes, (nint)(&position), elements, count, type, packingComm),
+            packs ? "MPI_Pack" : "MPI_Unpack"
+        );
     }
 }

@@ -21,7 +21,8 @@ internal sealed unsafe class Datatypes(Abi abi, Attributes attributes, nint pack
 
     private static int CombinerOf(nint handle)
     {
-        int unused, combiner = -1;
+        int unused;
+        int combiner = -1;
         _ = Pmpi.TypeGetEnvelope.Call(handle, (nint)(&unused), (nint)(&unused), (nint)(&unused), (nint)(&combiner));
         return combiner;
     }
@@ -48,25 +49,45 @@ internal sealed unsafe class Datatypes(Abi abi, Attributes attributes, nint pack
 
     private Datatype? Describe(nint handle)
     {
-        long size, start, extent, trueStart, trueExtent;
-        if (Pmpi.TypeSize.Call(handle, (nint)(&size)) != 0
+        long size;
+        long start;
+        long extent;
+        long trueStart;
+        long trueExtent;
+        if (
+            Pmpi.TypeSize.Call(handle, (nint)(&size)) != 0
             || Pmpi.TypeGetExtent.Call(handle, (nint)(&start), (nint)(&extent)) != 0
-            || Pmpi.TypeGetTrueExtent.Call(handle, (nint)(&trueStart), (nint)(&trueExtent)) != 0)
+            || Pmpi.TypeGetTrueExtent.Call(handle, (nint)(&trueStart), (nint)(&trueExtent)) != 0
+        )
         {
             return null;
         }
 
-        var type = new Datatype(handle, packingComm) { Size = size, Extent = extent, TrueStart = trueStart, TrueExtent = trueExtent, Maker = makers.GetValueOrDefault(handle) };
+        var type = new Datatype(handle, packingComm)
+        {
+            Size = size,
+            Extent = extent,
+            TrueStart = trueStart,
+            TrueExtent = trueExtent,
+            Maker = makers.GetValueOrDefault(handle),
+        };
 
         // A type without gaps may still list its parts out of order.
-        type.IsDense = size == extent && size == trueExtent && trueStart == 0
-            && (CombinerOf(handle) == abi.CombinerNamed || (size <= LongestProbe ? PacksInOrder(handle, (int)size) : RepeatsDenseType(handle)));
+        type.IsDense =
+            size == extent
+            && size == trueExtent
+            && trueStart == 0
+            && (
+                CombinerOf(handle) == abi.CombinerNamed
+                || (size <= LongestProbe ? PacksInOrder(handle, (int)size) : RepeatsDenseType(handle))
+            );
         return type;
     }
 
     private bool PacksInOrder(nint handle, int size)
     {
-        byte[] element = new byte[size], packed = new byte[size];
+        byte[] element = new byte[size];
+        byte[] packed = new byte[size];
         for (int shift = 0; (size - 1) >> shift > 0; shift += 8)
         {
             for (int at = 0; at < size; at++)
@@ -75,9 +96,15 @@ internal sealed unsafe class Datatypes(Abi abi, Attributes attributes, nint pack
             }
 
             int position = 0;
-            fixed (byte* from = element, to = packed)
+            fixed (
+                byte* from = element,
+                    to = packed
+            )
             {
-                if (Pmpi.Pack.Call((nint)from, 1, handle, (nint)to, size, (nint)(&position), packingComm) != 0 || !element.AsSpan().SequenceEqual(packed))
+                if (
+                    Pmpi.Pack.Call((nint)from, 1, handle, (nint)to, size, (nint)(&position), packingComm) != 0
+                    || !element.AsSpan().SequenceEqual(packed)
+                )
                 {
                     return false;
                 }
@@ -89,9 +116,15 @@ internal sealed unsafe class Datatypes(Abi abi, Attributes attributes, nint pack
 
     private bool RepeatsDenseType(nint handle)
     {
-        nint count, address, inner = 0;
+        nint count;
+        nint address;
+        nint inner = 0;
         int combiner = CombinerOf(handle) - abi.CombinerNamed;
-        if (combiner is not (1 or 2) || Pmpi.TypeGetContents.Call(handle, combiner - 1, 0, 1, (nint)(&count), (nint)(&address), (nint)(&inner)) != 0)
+        if (
+            combiner is not (1 or 2)
+            || Pmpi.TypeGetContents.Call(handle, combiner - 1, 0, 1, (nint)(&count), (nint)(&address), (nint)(&inner))
+                != 0
+        )
         {
             return false;
         }

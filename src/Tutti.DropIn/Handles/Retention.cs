@@ -21,7 +21,8 @@ internal sealed unsafe class Retention(Abi abi, Function free, nint none)
 
     public void Release(nint handle)
     {
-        int holders, frees;
+        int holders;
+        int frees;
         lock (held)
         {
             held.Remove(handle, out (int, int) state);

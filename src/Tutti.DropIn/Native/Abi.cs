@@ -41,7 +41,8 @@ internal sealed unsafe class Abi(MpiLibrary mpi)
 
     public nint Address(nint handles, int index) => handles + (index * (nint)(isOpenMpi ? sizeof(nint) : sizeof(int)));
 
-    public nint Read(nint handles, int index = 0) => isOpenMpi ? ((nint*)handles)[index] : (nint)((uint*)handles)[index];
+    public nint Read(nint handles, int index = 0) =>
+        isOpenMpi ? ((nint*)handles)[index] : (nint)((uint*)handles)[index];
 
     public void Write(nint address, nint handle)
     {
@@ -55,7 +56,8 @@ internal sealed unsafe class Abi(MpiLibrary mpi)
         }
     }
 
-    public nint Status(nint statuses, int index) => statuses == StatusIgnore ? statuses : statuses + (index * (nint)(isOpenMpi ? 24 : 20));
+    public nint Status(nint statuses, int index) =>
+        statuses == StatusIgnore ? statuses : statuses + (index * (nint)(isOpenMpi ? 24 : 20));
 
     public void SetError(nint status, int error)
     {

@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
-using Tutti.Configuration;
+using Tutti.Engines;
+using Tutti.Text;
 
 namespace Tutti.DropIn.Native;
 
@@ -10,8 +11,14 @@ namespace Tutti.DropIn.Native;
 /// </summary>
 internal static unsafe class FortranBindings
 {
-    private const uint DynamicSegment = 2, ReadOnlyAfterRelocation = 0x6474e552;
-    private const int CallRelocationBytes = 2, Strings = 5, Symbols = 6, DataRelocations = 7, DataRelocationBytes = 8, CallRelocations = 23;
+    private const uint DynamicSegment = 2;
+    private const uint ReadOnlyAfterRelocation = 0x6474e552;
+    private const int CallRelocationBytes = 2;
+    private const int Strings = 5;
+    private const int Symbols = 6;
+    private const int DataRelocations = 7;
+    private const int DataRelocationBytes = 8;
+    private const int CallRelocations = 23;
 
     private static readonly string[] Libraries = ["libmpi_mpifh", "libmpi_usempi", "libmpichfort", "libmpifort"];
 
@@ -22,21 +29,33 @@ internal static unsafe class FortranBindings
             string file = loaded.FileName;
             if (Array.Exists(Libraries, name => file.StartsWith(name, StringComparison.Ordinal)))
             {
-                Redirect(loaded, Entry(loaded, CallRelocations, isAddress: true), Entry(loaded, CallRelocationBytes, isAddress: false));
-                Redirect(loaded, Entry(loaded, DataRelocations, isAddress: true), Entry(loaded, DataRelocationBytes, isAddress: false));
+                Redirect(
+                    loaded,
+                    Entry(loaded, CallRelocations, isAddress: true),
+                    Entry(loaded, CallRelocationBytes, isAddress: false)
+                );
+                Redirect(
+                    loaded,
+                    Entry(loaded, DataRelocations, isAddress: true),
+                    Entry(loaded, DataRelocationBytes, isAddress: false)
+                );
             }
         }
     }
 
     private static void Redirect(LoadedObject loaded, nint table, nint bytes)
     {
-        nint own = LoadedObject.Own, strings = Entry(loaded, Strings, isAddress: true);
+        nint own = LoadedObject.Own;
+        nint strings = Entry(loaded, Strings, isAddress: true);
         var symbols = (Symbol*)Entry(loaded, Symbols, isAddress: true);
         foreach (Relocation relocation in new ReadOnlySpan<Relocation>((void*)table, (int)(bytes / sizeof(Relocation))))
         {
             nint name = strings + (nint)symbols[relocation.Symbol].Name;
-            if (relocation.IsImport && MemoryMarshal.CreateReadOnlySpanFromNullTerminated((byte*)name).StartsWith("PMPI"u8)
-                && NativeLibrary.TryGetExport(own, Marshal.PtrToStringUTF8(name + 1)!, out nint ours))
+            if (
+                relocation.IsImport
+                && MemoryMarshal.CreateReadOnlySpanFromNullTerminated((byte*)name).StartsWith("PMPI"u8)
+                && NativeLibrary.TryGetExport(own, Marshal.PtrToStringUTF8(name + 1)!, out nint ours)
+            )
             {
                 Store(loaded, loaded.Base + relocation.Offset, ours);
             }
@@ -46,9 +65,11 @@ internal static unsafe class FortranBindings
     private static void Store(LoadedObject loaded, nint slot, nint value)
     {
         // The loader protects only the pages that the segment fills to their end.
-        nint pageBytes = Environment.SystemPageSize, page = slot & -pageBytes;
+        nint pageBytes = Environment.SystemPageSize,
+            page = slot & -pageBytes;
         LoadedObject.Segment locked = Find(loaded, ReadOnlyAfterRelocation);
-        bool isLocked = slot >= loaded.Base + locked.Address && page + pageBytes <= loaded.Base + locked.Address + locked.Bytes;
+        bool isLocked =
+            slot >= loaded.Base + locked.Address && page + pageBytes <= loaded.Base + locked.Address + locked.Bytes;
         if (isLocked && Libc.Protect(page, pageBytes, Libc.Readable | Libc.Writable) != 0)
         {
             Diagnostics.Warn($"The system does not let us redirect {loaded.FileName}, so Fortran's calls go to MPI.");

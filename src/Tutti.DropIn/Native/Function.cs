@@ -1,3 +1,5 @@
+using Tutti.Groups;
+
 namespace Tutti.DropIn.Native;
 
 /// <summary>
@@ -6,14 +8,11 @@ namespace Tutti.DropIn.Native;
 /// </summary>
 internal readonly unsafe struct Function(nint address)
 {
-    public int Call(nint a) =>
-        ((delegate* unmanaged<nint, int>)address)(a);
+    public int Call(nint a) => ((delegate* unmanaged<nint, int>)address)(a);
 
-    public int Call(nint a, nint b) =>
-        ((delegate* unmanaged<nint, nint, int>)address)(a, b);
+    public int Call(nint a, nint b) => ((delegate* unmanaged<nint, nint, int>)address)(a, b);
 
-    public int Call(nint a, nint b, nint c) =>
-        ((delegate* unmanaged<nint, nint, nint, int>)address)(a, b, c);
+    public int Call(nint a, nint b, nint c) => ((delegate* unmanaged<nint, nint, nint, int>)address)(a, b, c);
 
     public int Call(nint a, nint b, nint c, nint d) =>
         ((delegate* unmanaged<nint, nint, nint, nint, int>)address)(a, b, c, d);
@@ -31,11 +30,44 @@ internal readonly unsafe struct Function(nint address)
         ((delegate* unmanaged<nint, nint, nint, nint, nint, nint, nint, nint, int>)address)(a, b, c, d, e, f, g, h);
 
     public int Call(nint a, nint b, nint c, nint d, nint e, nint f, nint g, nint h, nint i) =>
-        ((delegate* unmanaged<nint, nint, nint, nint, nint, nint, nint, nint, nint, int>)address)(a, b, c, d, e, f, g, h, i);
+        ((delegate* unmanaged<nint, nint, nint, nint, nint, nint, nint, nint, nint, int>)address)(
+            a,
+            b,
+            c,
+            d,
+            e,
+            f,
+            g,
+            h,
+            i
+        );
 
     public int Call(nint a, nint b, nint c, nint d, nint e, nint f, nint g, nint h, nint i, nint j) =>
-        ((delegate* unmanaged<nint, nint, nint, nint, nint, nint, nint, nint, nint, nint, int>)address)(a, b, c, d, e, f, g, h, i, j);
+        ((delegate* unmanaged<nint, nint, nint, nint, nint, nint, nint, nint, nint, nint, int>)address)(
+            a,
+            b,
+            c,
+            d,
+            e,
+            f,
+            g,
+            h,
+            i,
+            j
+        );
 
     public int Call(nint a, nint b, nint c, nint d, nint e, nint f, nint g, nint h, nint i, nint j, nint k) =>
-        ((delegate* unmanaged<nint, nint, nint, nint, nint, nint, nint, nint, nint, nint, nint, int>)address)(a, b, c, d, e, f, g, h, i, j, k);
+        ((delegate* unmanaged<nint, nint, nint, nint, nint, nint, nint, nint, nint, nint, nint, int>)address)(
+            a,
+            b,
+            c,
+            d,
+            e,
+            f,
+            g,
+            h,
+            i,
+            j,
+            k
+        );
 }

@@ -7,7 +7,8 @@ internal static unsafe partial class Libc
     /// <summary><c>RTLD_LAZY | RTLD_NOLOAD</c>.</summary>
     public const int OnlyIfLoaded = 1 | 4;
 
-    public const int Readable = 1, Writable = 2;
+    public const int Readable = 1;
+    public const int Writable = 2;
 
     [LibraryImport("libdl.so.2", EntryPoint = "dlopen", StringMarshalling = StringMarshalling.Utf8)]
     public static partial nint Open(string path, int flags);

@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Tutti.Engines;
 
 namespace Tutti.DropIn.Native;
 
@@ -38,7 +39,12 @@ internal readonly unsafe struct LoadedObject
         foreach (LoadedObject loaded in All())
         {
             nint handle = Libc.Open(loaded.Path, Libc.OnlyIfLoaded);
-            if (handle != 0 && NativeLibrary.TryGetExport(handle, symbol, out nint address) && Holding(address) is nint holder and not 0 && holder != own)
+            if (
+                handle != 0
+                && NativeLibrary.TryGetExport(handle, symbol, out nint address)
+                && Holding(address) is nint holder and not 0
+                && holder != own
+            )
             {
                 return holder;
             }
@@ -50,7 +56,9 @@ internal readonly unsafe struct LoadedObject
     private static nint Holding(nint address)
     {
         nint* info = stackalloc nint[4];
-        return Libc.DescribeAddress(address, info) == 0 ? 0 : Libc.Open(Marshal.PtrToStringUTF8(info[0]) ?? "", Libc.OnlyIfLoaded);
+        return Libc.DescribeAddress(address, info) == 0
+            ? 0
+            : Libc.Open(Marshal.PtrToStringUTF8(info[0]) ?? "", Libc.OnlyIfLoaded);
     }
 
     [UnmanagedCallersOnly]
@@ -61,5 +69,14 @@ internal readonly unsafe struct LoadedObject
     }
 
     /// <summary><c>Elf64_Phdr</c>.</summary>
-    internal readonly record struct Segment(uint Type, uint Flags, long Offset, nint Address, nint PhysicalAddress, long FileBytes, nint Bytes, long Alignment);
+    internal readonly record struct Segment(
+        uint Type,
+        uint Flags,
+        long Offset,
+        nint Address,
+        nint PhysicalAddress,
+        long FileBytes,
+        nint Bytes,
+        long Alignment
+    );
 }

@@ -1,12 +1,15 @@
 using System.Runtime.InteropServices;
-using Tutti.Configuration;
+using Tutti.Schedules;
+using Tutti.Text;
 
 namespace Tutti.DropIn.Native;
 
 /// <summary>The functions of the MPI library that the host has loaded, whichever that is. They are found at the first MPI call.</summary>
 internal static unsafe class Pmpi
 {
-    public static readonly nint Library = LoadedObject.Defining("PMPI_Init") is nint library and not 0 ? library : LoadedObject.Defining("MPI_Init");
+    public static readonly nint Library = LoadedObject.Defining("PMPI_Init") is nint library and not 0
+        ? library
+        : LoadedObject.Defining("MPI_Init");
 
     public static readonly Function Init = Find("Init");
     public static readonly Function InitThread = Find("Init_thread");
@@ -122,7 +125,9 @@ internal static unsafe class Pmpi
     [UnmanagedCallersOnly]
     private static int Missing()
     {
-        Diagnostics.WriteError("tutti: The program called an MPI function that only libtutti.so defines. Expected an MPI library that has it to be loaded too.");
+        Diagnostics.WriteError(
+            "tutti: The program called an MPI function that only libtutti.so defines. Expected an MPI library that has it to be loaded too."
+        );
         Libc.Exit(1);
         return 1;
     }

@@ -1,8 +1,9 @@
 using System.Runtime.InteropServices;
 using Tutti.DropIn.Handles;
 using Tutti.DropIn.Native;
+using Tutti.Engines;
 using Tutti.Execution.Kernels;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.DropIn.Reductions;
 
@@ -11,7 +12,11 @@ namespace Tutti.DropIn.Reductions;
 /// only the handle, so it stays right when MPI gives that handle to another operation.
 /// </summary>
 internal sealed unsafe class MpiKernel(string name, Datatype type, nint op, bool commutes)
-    : Kernel($"{name} on elements of {type.Size} bytes{(commutes ? "" : ", in rank order")}", commutes ? Ordering.SameTree : Ordering.RankOrder, (int)type.Size)
+    : Kernel(
+        $"{name} on elements of {type.Size} bytes{(commutes ? "" : ", in rank order")}",
+        commutes ? Ordering.SameTree : Ordering.RankOrder,
+        (int)type.Size
+    )
 {
     public nint Op => op;
 
@@ -38,14 +43,16 @@ internal sealed unsafe class MpiKernel(string name, Datatype type, nint op, bool
     private void CombineAside(nint target, nint left, nint right, int count)
     {
         const long Alignment = 16;
-        long stride = (count - 1) * type.Extent, start = (type.TrueStart + Math.Min(0, stride)) & -Alignment;
+        long stride = (count - 1) * type.Extent;
+        long start = (type.TrueStart + Math.Min(0, stride)) & -Alignment;
 
         // A function may assign whole structures, with the padding at their end.
         long room = (Math.Abs(stride) + type.TrueExtent + Math.Abs(type.Extent) + (2 * Alignment)) & -Alignment;
         void* memory = NativeMemory.Alloc((nuint)(2 * room));
         try
         {
-            nint result = (nint)((long)memory - start), operand = type.IsDense ? left : (nint)(result + room);
+            nint result = (nint)((long)memory - start);
+            nint operand = type.IsDense ? left : (nint)(result + room);
             type.Unpack(left, operand, count);
             type.Unpack(right, result, count);
             Apply(operand, result, count);
@@ -57,5 +64,6 @@ internal sealed unsafe class MpiKernel(string name, Datatype type, nint op, bool
         }
     }
 
-    private void Apply(nint left, nint rightAndResult, int count) => MpiException.Check(Pmpi.ReduceLocal.Call(left, rightAndResult, count, type.Handle, op), "MPI_Reduce_local");
+    private void Apply(nint left, nint rightAndResult, int count) =>
+        MpiException.Check(Pmpi.ReduceLocal.Call(left, rightAndResult, count, type.Handle, op), "MPI_Reduce_local");
 }

@@ -16,8 +16,24 @@ internal sealed unsafe class Operations(Abi abi, long longestElement)
 
     /// <summary>In the order of <see cref="Reduction"/>, and then those that no collective takes.</summary>
     private readonly nint[] predefined = Array.ConvertAll(
-        [("sum", 3), ("prod", 4), ("min", 2), ("max", 1), ("band", 6), ("bor", 8), ("bxor", 10), ("land", 5), ("lor", 7), ("lxor", 9), ("minloc", 11), ("maxloc", 12), ("replace", 13), ("no_op", 14)],
-        ((string Name, int Number) op) => abi.Library.Constant("ompi_mpi_op_" + op.Name, 0x58000000 + op.Number));
+        [
+            ("sum", 3),
+            ("prod", 4),
+            ("min", 2),
+            ("max", 1),
+            ("band", 6),
+            ("bor", 8),
+            ("bxor", 10),
+            ("land", 5),
+            ("lor", 7),
+            ("lxor", 9),
+            ("minloc", 11),
+            ("maxloc", 12),
+            ("replace", 13),
+            ("no_op", 14),
+        ],
+        ((string Name, int Number) op) => abi.Library.Constant("ompi_mpi_op_" + op.Name, 0x58000000 + op.Number)
+    );
 
     /// <summary>Null if we do not know the pair.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -37,14 +53,21 @@ internal sealed unsafe class Operations(Abi abi, long longestElement)
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private Kernel? Make(int index, Datatype type) => type.Kernels[index] = type.Maker?.Invoke(type, (Reduction)index, predefined[index]);
+    private Kernel? Make(int index, Datatype type) =>
+        type.Kernels[index] = type.Maker?.Invoke(type, (Reduction)index, predefined[index]);
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     private MpiKernel? FindUser(nint op, Datatype type)
     {
         // The handle may belong to another operation than last time, so MPI is asked on every call.
         int commutes = 0;
-        if (op == 0 || op == abi.OpNull || type.Size == 0 || type.Size > longestElement || Pmpi.OpCommutative.Call(op, (nint)(&commutes)) != 0)
+        if (
+            op == 0
+            || op == abi.OpNull
+            || type.Size == 0
+            || type.Size > longestElement
+            || Pmpi.OpCommutative.Call(op, (nint)(&commutes)) != 0
+        )
         {
             return null;
         }

@@ -3,7 +3,7 @@ using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Tutti.DropIn.Handles;
 using Tutti.Execution.Kernels;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.DropIn.Reductions;
 
@@ -13,12 +13,15 @@ internal readonly record struct Pair<TValue, TIndex>(TValue Value, TIndex Index)
     where TValue : unmanaged, INumber<TValue>
     where TIndex : unmanaged, INumber<TIndex>
 {
-    public static Kernel? Make(Datatype type, Reduction reduction, nint op) => type.Size != Unsafe.SizeOf<Pair<TValue, TIndex>>() ? null : reduction switch
-    {
-        Reduction.MinLocation => Make<Operators.MinLocation>(),
-        Reduction.MaxLocation => Make<Operators.MaxLocation>(),
-        _ => null,
-    };
+    public static Kernel? Make(Datatype type, Reduction reduction, nint op) =>
+        type.Size != Unsafe.SizeOf<Pair<TValue, TIndex>>()
+            ? null
+            : reduction switch
+            {
+                Reduction.MinLocation => Make<Operators.MinLocation>(),
+                Reduction.MaxLocation => Make<Operators.MaxLocation>(),
+                _ => null,
+            };
 
     private static LoopKernel<Pair<TValue, TIndex>, Narrow<Pair<TValue, TIndex>, Extreme<TOperator>>> Make<TOperator>()
         where TOperator : struct, IOperator => new(TOperator.Reduction.ToString(), Ordering.SameTree);
@@ -30,9 +33,12 @@ internal readonly record struct Pair<TValue, TIndex>(TValue Value, TIndex Index)
         public static bool IsCommutative => true;
 
         public static Pair<TValue, TIndex> Combine(Pair<TValue, TIndex> left, Pair<TValue, TIndex> right) =>
-            Beats(right.Value, left.Value) || (!Beats(left.Value, right.Value) && right.Index < left.Index) ? right : left;
+            Beats(right.Value, left.Value) || (!Beats(left.Value, right.Value) && right.Index < left.Index)
+                ? right
+                : left;
 
         private static bool Beats(TValue one, TValue other) =>
-            (TOperator.Reduction == Reduction.MinLocation ? one < other : one > other) || (TValue.IsNaN(one) && !TValue.IsNaN(other));
+            (TOperator.Reduction == Reduction.MinLocation ? one < other : one > other)
+            || (TValue.IsNaN(one) && !TValue.IsNaN(other));
     }
 }

@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Tutti.Engines;
 using Tutti.Execution.Kernels;
 
 namespace Tutti.DropIn.Reductions;
@@ -20,7 +21,12 @@ internal sealed unsafe partial class WideSum : Kernel
 
     /// <summary>The widest kernel for an operation on numbers of so many bytes.</summary>
     public static Kernel? Widen(Kernel? kernel, Reduction reduction, bool isReal, long numberBytes) =>
-        kernel is not null && reduction == Reduction.Sum && !Bytes.HasWideVectors && Find(isReal ? 1 : 0, (int)numberBytes) is nint function and not 0 ? new WideSum(kernel, function) : kernel;
+        kernel is not null
+        && reduction == Reduction.Sum
+        && !Bytes.HasWideVectors
+        && Find(isReal ? 1 : 0, (int)numberBytes) is nint function and not 0
+            ? new WideSum(kernel, function)
+            : kernel;
 
     public override void Combine(byte* target, byte* left, byte* right, long bytes)
     {
@@ -35,7 +41,8 @@ internal sealed unsafe partial class WideSum : Kernel
         }
     }
 
-    protected override void Fuse(byte* target, byte** inputs, int count, long bytes) => sum(target, inputs, count, bytes);
+    protected override void Fuse(byte* target, byte** inputs, int count, long bytes) =>
+        sum(target, inputs, count, bytes);
 
     [LibraryImport("wide", EntryPoint = "wide_sum")]
     private static partial nint Find(int isReal, int elementBytes);

@@ -12,7 +12,7 @@ internal readonly unsafe struct Completion(PersistentRequests ours, int count, n
     private readonly Abi abi = ours.Session.Abi;
 
     /// <summary>While one of ours is under way, in this array or not, a wait must poll and not block in MPI.</summary>
-    private bool MustPoll => !ours.Session.Engine.Progress.IsIdle || AnyActive;
+    private bool MustPoll => !ours.Session.Progress.IsIdle || AnyActive;
 
     private bool AnyActive
     {
@@ -38,8 +38,10 @@ internal readonly unsafe struct Completion(PersistentRequests ours, int count, n
             return request.Complete(status);
         }
 
-        int ended = 0, code = 0;
-        for (long since = 0; code == 0 && ended == 0 && Pause(MustPoll, ref since);)
+        int ended = 0;
+        int code = 0;
+        long since = 0;
+        while (code == 0 && ended == 0 && Pause(MustPoll, ref since))
         {
             code = Pmpi.Test.Call(requests, (nint)(&ended), status);
         }
@@ -51,7 +53,7 @@ internal readonly unsafe struct Completion(PersistentRequests ours, int count, n
     {
         if (Active(0) is not PersistentRequest request)
         {
-            Turn();
+            Poll();
             return Pmpi.Test.Call(requests, (nint)ended, status);
         }
 
@@ -66,8 +68,10 @@ internal readonly unsafe struct Completion(PersistentRequests ours, int count, n
             Active(index)?.HasEnded(waits: true);
         }
 
-        int ended = 0, code = 0;
-        for (long since = 0; code == 0 && ended == 0 && Pause(!ours.Session.Engine.Progress.IsIdle, ref since);)
+        int ended = 0;
+        int code = 0;
+        long since = 0;
+        while (code == 0 && ended == 0 && Pause(!ours.Session.Progress.IsIdle, ref since))
         {
             code = Pmpi.Testall.Call(count, requests, (nint)(&ended), statuses);
         }
@@ -77,7 +81,7 @@ internal readonly unsafe struct Completion(PersistentRequests ours, int count, n
 
     public int TestAll(int* ended, nint statuses)
     {
-        Turn();
+        Poll();
         for (int index = 0; index < count; index++)
         {
             if (Active(index)?.HasEnded(waits: false) == false)
@@ -92,8 +96,10 @@ internal readonly unsafe struct Completion(PersistentRequests ours, int count, n
 
     public int WaitAny(int* which, nint status)
     {
-        int ended = 0, code = 0;
-        for (long since = 0; code == 0 && ended == 0 && Pause(MustPoll, ref since);)
+        int ended = 0;
+        int code = 0;
+        long since = 0;
+        while (code == 0 && ended == 0 && Pause(MustPoll, ref since))
         {
             code = TestAny(which, &ended, status);
         }
@@ -103,12 +109,13 @@ internal readonly unsafe struct Completion(PersistentRequests ours, int count, n
 
     public int TestAny(int* which, int* ended, nint status)
     {
-        Turn();
+        Poll();
         for (int index = 0; index < count; index++)
         {
             if (Active(index) is PersistentRequest request && request.HasEnded(waits: false))
             {
-                (*which, *ended) = (index, 1);
+                *which = index;
+                *ended = 1;
                 return request.Complete(status);
             }
         }
@@ -124,7 +131,8 @@ internal readonly unsafe struct Completion(PersistentRequests ours, int count, n
 
     public int WaitSome(int* ended, int* indices, nint statuses)
     {
-        for (long since = 0; Pause(MustPoll, ref since);)
+        long since = 0;
+        while (Pause(MustPoll, ref since))
         {
             int code = TestSome(ended, indices, statuses);
             if (code != 0 || *ended != 0)
@@ -138,7 +146,7 @@ internal readonly unsafe struct Completion(PersistentRequests ours, int count, n
 
     public int TestSome(int* ended, int* indices, nint statuses)
     {
-        Turn();
+        Poll();
         int code = Pmpi.Testsome.Call(count, requests, (nint)ended, (nint)indices, statuses);
         for (int index = 0; index < count && (code == 0 || code == abi.ErrorInStatus); index++)
         {
@@ -156,17 +164,18 @@ internal readonly unsafe struct Completion(PersistentRequests ours, int count, n
         return code;
     }
 
-    private PersistentRequest? Active(int index) => ours.At(requests, index) is { IsActive: true } request ? request : null;
+    private PersistentRequest? Active(int index) =>
+        ours.At(requests, index) is { IsActive: true } request ? request : null;
 
-    private void Turn() => ours.Session.Engine.Progress.Turn();
+    private void Poll() => ours.Session.Progress.Poll();
 
     /// <summary>Passes the time before every poll but the first, and returns <paramref name="polls"/>.</summary>
     private bool Pause(bool polls, ref long since)
     {
         if (polls && since != 0)
         {
-            Turn();
-            ours.Session.Engine.Pace.Pause(since, maySleep: false);
+            Poll();
+            ours.Session.Progress.WaitPolicy.Pause(since, maySleep: false);
         }
         else if (polls)
         {

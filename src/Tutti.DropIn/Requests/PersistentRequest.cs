@@ -15,7 +15,14 @@ namespace Tutti.DropIn.Requests;
 /// <param name="function">Which of <see cref="Functions"/> made it.</param>
 /// <param name="plan">Null if no rank has any data.</param>
 /// <param name="staging">Its buffers.</param>
-internal sealed class PersistentRequest(nint handle, Session session, Comm comm, int function, PersistentCall? plan, Staging staging) : Tracked(handle)
+internal sealed class PersistentRequest(
+    nint handle,
+    Session session,
+    Comm comm,
+    int function,
+    PersistentCall? plan,
+    Staging staging
+) : Tracked(handle)
 {
     private long execution;
     private bool isRunning;
@@ -33,15 +40,18 @@ internal sealed class PersistentRequest(nint handle, Session session, Comm comm,
         {
             if (IsActive)
             {
-                throw new MpiException(session.Abi.ErrorRequest, "The request was started again while it was active. Wait for it first.");
+                throw new MpiException(
+                    session.Abi.ErrorRequest,
+                    "The request was started again while it was active. Wait for it first."
+                );
             }
 
             if (plan is not null)
             {
                 plan.ThrowIfNotReady();
-                execution = plan.Flight.Start(staging.Fill(plan.Executable));
+                execution = plan.NonBlocking.Start(staging.Fill(plan.Executable));
                 isRunning = true;
-                session.Requests.Escort.Notice();
+                session.Requests.ProgressThread.OnRequestStarted();
             }
 
             IsActive = true;
@@ -58,7 +68,14 @@ internal sealed class PersistentRequest(nint handle, Session session, Comm comm,
     {
         try
         {
-            if (isRunning && (waits ? session.Requests.Escort.Wait(plan!.Flight, execution) : plan!.Flight.Test(execution)))
+            if (
+                isRunning
+                && (
+                    waits
+                        ? session.Requests.ProgressThread.Wait(plan!.NonBlocking, execution)
+                        : plan!.NonBlocking.Test(execution)
+                )
+            )
             {
                 isRunning = false;
                 staging.Deliver();
@@ -66,7 +83,8 @@ internal sealed class PersistentRequest(nint handle, Session session, Comm comm,
         }
         catch (Exception cause)
         {
-            (isRunning, failure) = (false, cause);
+            isRunning = false;
+            failure = cause;
         }
 
         return !isRunning;
@@ -76,7 +94,8 @@ internal sealed class PersistentRequest(nint handle, Session session, Comm comm,
     public unsafe int Complete(nint status)
     {
         Exception? cause = failure;
-        (IsActive, failure) = (false, null);
+        IsActive = false;
+        failure = null;
         if (status != session.Abi.StatusIgnore)
         {
             // Waiting for an inactive request gives the empty status, whose layout is MPI's secret.
@@ -95,5 +114,6 @@ internal sealed class PersistentRequest(nint handle, Session session, Comm comm,
         comm.Release();
     }
 
-    private int Raise(Exception cause) => session.Raise(comm.IsFreed ? session.Abi.Library.World : comm.Handle, Functions.Name(function), cause);
+    private int Raise(Exception cause) =>
+        session.Raise(comm.IsFreed ? session.Abi.Library.World : comm.Handle, Functions.Name(function), cause);
 }

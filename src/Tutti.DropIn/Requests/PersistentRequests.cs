@@ -6,7 +6,7 @@ using Tutti.DropIn.Native;
 using Tutti.DropIn.Reductions;
 using Tutti.Engines.Mpi;
 using Tutti.Groups;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.DropIn.Requests;
 
@@ -21,14 +21,15 @@ internal sealed unsafe class PersistentRequests(Session session)
 
     public Session Session => session;
 
-    public Escort Escort { get; } = new(session);
+    public ProgressThread ProgressThread { get; } = new(session);
 
     public Retention Types { get; } = new(session.Abi, Pmpi.TypeFree, session.Abi.TypeNull);
 
     public Retention Operations { get; } = new(session.Abi, Pmpi.OpFree, session.Abi.OpNull);
 
     /// <summary>Our request in an array of handles, or null if that one is MPI's.</summary>
-    public PersistentRequest? At(nint requests, int index = 0) => requests == 0 ? null : table.Find(session.Abi.Read(requests, index));
+    public PersistentRequest? At(nint requests, int index = 0) =>
+        requests == 0 ? null : table.Find(session.Abi.Read(requests, index));
 
     /// <summary>Collective.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
@@ -41,23 +42,25 @@ internal sealed unsafe class PersistentRequests(Session session)
             reason = LearnCounts(comm, given, reason, ref operands);
         }
 
-        if (reason != Reason.None || (comm.Group ?? comm.Open(session.Engine)) is not Group group)
+        if (reason != Reason.None || (comm.Group ?? comm.Open(session.Engine, session.Progress)) is not Group group)
         {
             return reason != Reason.None ? reason : comm.Refusal;
         }
 
-        // The escort's thread finishes what a blocked rank has started, and these plans would have it call MPI.
+        // The progress thread finishes what a blocked rank has started, and these plans would have it call MPI.
         if (!session.Survey.AllowsThreads && (group.Layout.Nodes > 1 || operands.Call.Kernel is MpiKernel))
         {
             return Reason.NoProgress;
         }
 
         using var defaults = new DefaultFloatingPoint();
-        PersistentCall? plan = operands.IsEmpty ? null : PersistentCall.Create(group, operands.Call, null, validates: false);
+        PersistentCall? plan = operands.IsEmpty
+            ? null
+            : PersistentCall.Create(group, operands.Call, null, validates: false);
         var request = new PersistentRequest(NewHandle(), session, comm, given.Function, plan, new Staging(operands));
         Hold(request, operands);
         comm.Hold();
-        Escort.Hire();
+        ProgressThread.Start();
         Interlocked.Increment(ref living);
         session.Abi.Write(given.Request, table.Add(request).Handle);
         return Reason.None;
@@ -80,21 +83,33 @@ internal sealed unsafe class PersistentRequests(Session session)
         }
     }
 
-    public void Close() => Escort.Dismiss();
+    public void Close() => ProgressThread.Stop();
 
     /// <summary>A plan needs all counts on every rank. For a persistent call, one broadcast of them is worth it.</summary>
     private Reason LearnCounts(Comm comm, scoped in Arguments given, Reason reason, ref Operands operands)
     {
-        int[] told = comm.Rank == given.Root ? [(int)reason, operands.IsEmpty ? 0 : operands.Call.ElementBytes, .. operands.Call.Counts] : [];
-        ReadOnlySpan<int> heard = MemoryMarshal.Cast<byte, int>(new MpiComm(session.Abi.Library, comm.Handle).Broadcast(MemoryMarshal.AsBytes(told.AsSpan()).ToArray(), given.Root));
+        int[] told =
+            comm.Rank == given.Root
+                ? [(int)reason, operands.IsEmpty ? 0 : operands.Call.ElementBytes, .. operands.Call.Counts]
+                : [];
+        ReadOnlySpan<int> heard = MemoryMarshal.Cast<byte, int>(
+            new MpiComm(session.Abi.Library, comm.Handle).Broadcast(
+                MemoryMarshal.AsBytes(told.AsSpan()).ToArray(),
+                given.Root
+            )
+        );
         if (comm.Rank != given.Root && (Reason)heard[0] == Reason.None)
         {
             operands.Call = new Call(given.Collective, heard[1], null) { Counts = heard[2..], Root = given.Root };
             operands.IsEmpty = heard[1] == 0;
-            long own = (given.Collective.Gathers ? operands.Send : operands.Receive).Bytes, expected = (long)heard[1] * heard[2 + comm.Rank];
+            long own = (given.Collective.Gathers ? operands.Send : operands.Receive).Bytes;
+            long expected = (long)heard[1] * heard[2 + comm.Rank];
             if (own != expected)
             {
-                throw new MpiException(session.Abi.ErrorTruncate, $"This rank's block has {own} bytes, but {expected} by the root's counts. Expected the same, as MPI requires.");
+                throw new MpiException(
+                    session.Abi.ErrorTruncate,
+                    $"This rank's block has {own} bytes, but {expected} by the root's counts. Expected the same, as MPI requires."
+                );
             }
         }
 
@@ -105,7 +120,18 @@ internal sealed unsafe class PersistentRequests(Session session)
     {
         nint handle = 0;
         MpiComm own = session.Engine.Comm;
-        MpiException.Check(Pmpi.RecvInit.Call(0, 0, own.Mpi.Byte, session.Engine.Rank, Farewell.UnusedTag, own.Handle, (nint)(&handle)), "MPI_Recv_init");
+        MpiException.Check(
+            Pmpi.RecvInit.Call(
+                0,
+                0,
+                own.Mpi.Byte,
+                session.Engine.Rank,
+                ExitProtocol.UnusedTag,
+                own.Handle,
+                (nint)(&handle)
+            ),
+            "MPI_Recv_init"
+        );
         return handle;
     }
 

@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Tutti.Schedules;
 
 namespace Tutti.Bytecode;
 
@@ -32,7 +33,16 @@ internal sealed class Assembler(bool streams)
     {
         if (length > 0 && target != source && !TryExtendCopy(target, source, length))
         {
-            Add(new Instruction { Opcode = Opcode.Copy, Length = length, Rows = 1 }, [target], [source]);
+            Add(
+                new Instruction
+                {
+                    Opcode = Opcode.Copy,
+                    Length = length,
+                    Rows = 1,
+                },
+                [target],
+                [source]
+            );
         }
     }
 
@@ -44,12 +54,31 @@ internal sealed class Assembler(bool streams)
         }
         else if (length > 0)
         {
-            Add(new Instruction { Opcode = Opcode.Reduce, Length = length, Rows = 1 }, targets, sources);
+            Add(
+                new Instruction
+                {
+                    Opcode = Opcode.Reduce,
+                    Length = length,
+                    Rows = 1,
+                },
+                targets,
+                sources
+            );
         }
     }
 
     public void Pull(Operand target, int peer, Operand source, long length) =>
-        Add(new Instruction { Opcode = Opcode.Pull, Peer = peer, Length = length, Rows = 1 }, [target], [source]);
+        Add(
+            new Instruction
+            {
+                Opcode = Opcode.Pull,
+                Peer = peer,
+                Length = length,
+                Rows = 1,
+            },
+            [target],
+            [source]
+        );
 
     public void Publish() => Add(new Instruction { Opcode = Opcode.Publish }, [], []);
 
@@ -57,24 +86,50 @@ internal sealed class Assembler(bool streams)
 
     public int Send(int rank, Operand source, long length)
     {
-        Add(new Instruction { Opcode = Opcode.Send, Peer = rank, Transfer = transfers, Length = length, Rows = 1 }, [], [source]);
+        Add(
+            new Instruction
+            {
+                Opcode = Opcode.Send,
+                Peer = rank,
+                Transfer = transfers,
+                Length = length,
+                Rows = 1,
+            },
+            [],
+            [source]
+        );
         return transfers++;
     }
 
     public int Receive(int rank, Operand target, long length)
     {
-        Add(new Instruction { Opcode = Opcode.Receive, Peer = rank, Transfer = transfers, Length = length, Rows = 1 }, [target], []);
+        Add(
+            new Instruction
+            {
+                Opcode = Opcode.Receive,
+                Peer = rank,
+                Transfer = transfers,
+                Length = length,
+                Rows = 1,
+            },
+            [target],
+            []
+        );
         return transfers++;
     }
 
-    public void Complete(int transfer) => Add(new Instruction { Opcode = Opcode.Complete, Transfer = transfer }, [], []);
+    public void Complete(int transfer) =>
+        Add(new Instruction { Opcode = Opcode.Complete, Transfer = transfer }, [], []);
 
     public Body Finish(int rounds, bool hearsFromAll)
     {
         FlushWait();
         foreach (ref Instruction instruction in CollectionsMarshal.AsSpan(code))
         {
-            instruction.IsPlain = instruction is { Streams: false, TouchesPeer: false } and ({ Opcode: Opcode.Copy, Rows: 1 } or { Opcode: Opcode.Reduce, Targets: 1, Sources: 2 });
+            instruction.IsPlain =
+                instruction
+                    is { Streams: false, TouchesPeer: false }
+                        and ({ Opcode: Opcode.Copy, Rows: 1 } or { Opcode: Opcode.Reduce, Targets: 1, Sources: 2 });
         }
 
         return new Body(rounds, [.. code], [.. operands], transfers, writesShared, hearsFromAll);
@@ -90,13 +145,17 @@ internal sealed class Assembler(bool streams)
 
     private void Add(Instruction instruction, ReadOnlySpan<Operand> targets, ReadOnlySpan<Operand> sources)
     {
-        (instruction.WaitPeer, instruction.WaitStage) = (pendingWait.Peer, checked((ushort)pendingWait.Stage));
-        (instruction.FirstOperand, instruction.Targets, instruction.Sources) = (operands.Count, targets.Length, sources.Length);
+        instruction.WaitPeer = pendingWait.Peer;
+        instruction.WaitStage = checked((ushort)pendingWait.Stage);
+        instruction.FirstOperand = operands.Count;
+        instruction.Targets = targets.Length;
+        instruction.Sources = sources.Length;
         pendingWait = default;
         foreach (Operand target in targets)
         {
             writesShared |= Region.IsShared(target.Region);
-            instruction.Streams |= streams && !Region.IsShared(target.Region) && instruction.Opcode is Opcode.Copy or Opcode.Reduce;
+            instruction.Streams |=
+                streams && !Region.IsShared(target.Region) && instruction.Opcode is Opcode.Copy or Opcode.Reduce;
         }
 
         operands.AddRange(targets);
@@ -119,19 +178,26 @@ internal sealed class Assembler(bool streams)
 
         ref Instruction last = ref CollectionsMarshal.AsSpan(code)[^1];
         Span<Operand> pair = CollectionsMarshal.AsSpan(operands)[^2..];
-        if ((pair[0].Region, pair[0].Stride, pair[1].Region, pair[1].Stride) != (target.Region, target.Stride, source.Region, source.Stride))
+        if (
+            (pair[0].Region, pair[0].Stride, pair[1].Region, pair[1].Stride)
+            != (target.Region, target.Stride, source.Region, source.Stride)
+        )
         {
             return false;
         }
 
-        long targetGap = target.Offset - pair[0].Offset, sourceGap = source.Offset - pair[1].Offset;
+        long targetGap = target.Offset - pair[0].Offset;
+        long sourceGap = source.Offset - pair[1].Offset;
         if (last.Rows == 1 && targetGap == last.Length && sourceGap == last.Length)
         {
             last.Length += length;
             return true;
         }
 
-        if (length != last.Length || (last.Rows > 1 && (targetGap != last.Rows * pair[0].Pitch || sourceGap != last.Rows * pair[1].Pitch)))
+        if (
+            length != last.Length
+            || (last.Rows > 1 && (targetGap != last.Rows * pair[0].Pitch || sourceGap != last.Rows * pair[1].Pitch))
+        )
         {
             return false;
         }

@@ -56,9 +56,15 @@ internal sealed class BufferMap
                     all.RemoveAt(all.Count - 1);
                 }
             }
-            else if (last.End == piece.Offset && last.Length == piece.Length && last.User + pitch == piece.User && (series.Count == 1 || pitch == series.Pitch))
+            else if (
+                last.End == piece.Offset
+                && last.Length == piece.Length
+                && last.User + pitch == piece.User
+                && (series.Count == 1 || pitch == series.Pitch)
+            )
             {
-                (series.Count, series.Pitch) = (series.Count + 1, pitch);
+                series.Count = series.Count + 1;
+                series.Pitch = pitch;
                 return;
             }
         }
@@ -66,13 +72,18 @@ internal sealed class BufferMap
         all.Add(new Series(piece, 1, 0));
     }
 
-    public IEnumerable<Piece> Within(long start, long end) => start < Math.Min(end, End) && Start < end ? Walk(start, end) : [];
+    public IEnumerable<Piece> Within(long start, long end) =>
+        start < Math.Min(end, End) && Start < end ? Walk(start, end) : [];
 
     /// <summary>Where a range lies in the user's buffer, if it is in one piece there.</summary>
     public Operand? Find(long start, long length)
     {
         int index = FirstEndingAfter(start);
-        return index < all.Count && all[index].At(all[index].FirstEndingAfter(start)) is var piece && piece.Offset <= start && start + length <= piece.End
+        return
+            index < all.Count
+            && all[index].At(all[index].FirstEndingAfter(start)) is var piece
+            && piece.Offset <= start
+            && start + length <= piece.End
             ? piece.Within(start, start + length).User
             : null;
     }
@@ -82,7 +93,11 @@ internal sealed class BufferMap
         for (int index = FirstEndingAfter(start); index < all.Count && all[index].First.Offset < end; index++)
         {
             Series series = all[index];
-            for (long place = series.FirstEndingAfter(start); place < series.Count && series.At(place) is var piece && piece.Offset < end; place++)
+            for (
+                long place = series.FirstEndingAfter(start);
+                place < series.Count && series.At(place) is var piece && piece.Offset < end;
+                place++
+            )
             {
                 yield return piece.Within(start, end);
             }
@@ -92,7 +107,8 @@ internal sealed class BufferMap
     private int FirstEndingAfter(long offset)
     {
         int low = 0;
-        for (int high = all.Count; low < high;)
+        int high = all.Count;
+        while (low < high)
         {
             int middle = (low + high) / 2;
             (low, high) = all[middle].End > offset ? (low, middle) : (middle + 1, high);
@@ -106,8 +122,10 @@ internal sealed class BufferMap
     {
         public readonly long End => First.Offset + (Count * First.Length);
 
-        public readonly Piece At(long place) => new(First.Offset + (place * First.Length), First.Length, First.User + (place * Pitch));
+        public readonly Piece At(long place) =>
+            new(First.Offset + (place * First.Length), First.Length, First.User + (place * Pitch));
 
-        public readonly long FirstEndingAfter(long offset) => offset <= First.Offset ? 0 : (offset - First.Offset) / First.Length;
+        public readonly long FirstEndingAfter(long offset) =>
+            offset <= First.Offset ? 0 : (offset - First.Offset) / First.Length;
     }
 }

@@ -1,13 +1,15 @@
+using Tutti.Model;
 using Tutti.Planning;
 
 namespace Tutti.Bytecode;
 
-/// <summary>Turns a blueprint into one rank's program, without building any other rank's.</summary>
+/// <summary>Polls a blueprint into one rank's program, without building any other rank's.</summary>
 internal static class Compiler
 {
     public static RankProgram Compile(Blueprint blueprint, int rank)
     {
-        (Problem problem, Layout layout) = (blueprint.Problem, blueprint.Layout);
+        Problem problem = blueprint.Problem;
+        Layout layout = blueprint.Layout;
         int ranks = layout.RanksOf(layout.NodeOf(rank)).Length;
         long[] blockOffsets = problem.BlockOffsets(layout.Ranks);
         BufferShape shape = problem.ShapeOf(rank, blockOffsets);
@@ -20,12 +22,25 @@ internal static class Compiler
 
         Body Emit(Pass pass, bool isOddLap)
         {
-            var assembler = new Assembler(streams: shape.ReceiveBytes >= blueprint.Profile.Node.StreamBytes && (ranks > 1 || layout.Nodes == 1));
-            var node = new NodeBuilder(assembler, layout.LocalIndexOf(rank), ranks, Math.Max(2, blueprint.Profile.Node.FanIn), blueprint.Slot.BytesOn(ranks), isOddLap);
+            var assembler = new Assembler(
+                streams: shape.ReceiveBytes >= blueprint.Profile.Node.StreamBytes && (ranks > 1 || layout.Nodes == 1)
+            );
+            var node = new NodeBuilder(
+                assembler,
+                layout.LocalIndexOf(rank),
+                ranks,
+                Math.Max(2, blueprint.Profile.Node.FanIn),
+                blueprint.Slot.BytesOn(ranks),
+                isOddLap
+            );
             var round = new Round(blueprint, pass, blockOffsets, rank);
             if (layout.Ranks == 1)
             {
-                assembler.Copy(new Operand(Region.Receive, shape.InPlaceSend), new Operand(Region.Send, shape.InPlaceReceive), round.TotalBytes);
+                assembler.Copy(
+                    new Operand(Region.Receive, shape.InPlaceSend),
+                    new Operand(Region.Send, shape.InPlaceReceive),
+                    round.TotalBytes
+                );
             }
             else if (layout.Nodes > 1)
             {

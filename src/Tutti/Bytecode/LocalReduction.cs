@@ -1,4 +1,5 @@
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Schedules;
 
 namespace Tutti.Bytecode;
 
@@ -37,7 +38,11 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
             Stage(outboxes[me], 0, bytes);
         }
 
-        node.Reduce([outboxes[me]], [own ?? outboxes[me], .. node.ChildrenOf(me).Select(child => outboxes[child])], bytes);
+        node.Reduce(
+            [outboxes[me]],
+            [own ?? outboxes[me], .. node.ChildrenOf(me).Select(child => outboxes[child])],
+            bytes
+        );
         node.EndStage();
         node.ForgetWritersBut(0);
     }
@@ -46,15 +51,29 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
     /// For long vectors: each rank reduces the share between its bounds. The caller gives the targets of a range, and
     /// must not let a rank go before those that read its buffer directly are done.
     /// </summary>
-    public void InShares(long[] bounds, Access access, Func<long, long, IEnumerable<(long Start, long Length, Operand[] Targets)>> deliveries)
+    public void InShares(
+        long[] bounds,
+        Access access,
+        Func<long, long, IEnumerable<(long Start, long Length, Operand[] Targets)>> deliveries
+    )
     {
-        (long start, long end) = (bounds[me], bounds[me + 1]);
-        Func<int, long, long, Operand> source = access == Access.Direct ? AttachAll(start < end) : StageForOthers(bounds, trade: true).Source;
-        foreach ((long from, long length) in access == Access.Direct ? input.Within(start, end).Select(piece => (piece.Offset, piece.Length)) : [(start, end - start)])
+        long start = bounds[me];
+        long end = bounds[me + 1];
+        Func<int, long, long, Operand> source =
+            access == Access.Direct ? AttachAll(start < end) : StageForOthers(bounds, trade: true).Source;
+        foreach (
+            (long from, long length) in access == Access.Direct
+                ? input.Within(start, end).Select(piece => (piece.Offset, piece.Length))
+                : [(start, end - start)]
+        )
         {
             foreach ((long at, long count, Operand[] targets) in length > 0 ? deliveries(from, length) : [])
             {
-                node.Reduce(targets, [.. Enumerable.Range(0, node.Ranks).Select(rank => source(rank, at, count))], count);
+                node.Reduce(
+                    targets,
+                    [.. Enumerable.Range(0, node.Ranks).Select(rank => source(rank, at, count))],
+                    count
+                );
             }
         }
     }
@@ -66,11 +85,19 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
     public Operand[] InSharesForOthers(long[] bounds, Operand? ownTarget)
     {
         (Func<int, long, long, Operand> source, Func<int, int, Operand> staged) = StageForOthers(bounds, trade: false);
-        Operand[] results = [.. Enumerable.Range(0, node.Ranks).Select(share => staged((share + 1) % node.Ranks, share))];
-        (long start, long length) = (bounds[me], bounds[me + 1] - bounds[me]);
+        Operand[] results =
+        [
+            .. Enumerable.Range(0, node.Ranks).Select(share => staged((share + 1) % node.Ranks, share)),
+        ];
+        long start = bounds[me];
+        long length = bounds[me + 1] - bounds[me];
         if (length > 0)
         {
-            node.Reduce(ownTarget is Operand own ? [results[me], own + start] : [results[me]], [.. Enumerable.Range(0, node.Ranks).Select(rank => source(rank, start, length))], length);
+            node.Reduce(
+                ownTarget is Operand own ? [results[me], own + start] : [results[me]],
+                [.. Enumerable.Range(0, node.Ranks).Select(rank => source(rank, start, length))],
+                length
+            );
         }
 
         for (int rank = 0; rank < node.Ranks; rank++)
@@ -94,7 +121,10 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
     }
 
     /// <summary>Gives where this rank reads a range of a rank's input, and where a rank has staged another's share.</summary>
-    private (Func<int, long, long, Operand> Source, Func<int, int, Operand> Staged) StageForOthers(long[] bounds, bool trade)
+    private (Func<int, long, long, Operand> Source, Func<int, int, Operand> Staged) StageForOthers(
+        long[] bounds,
+        bool trade
+    )
     {
         // A rank leaves its own share out, if it can read that in one piece where it is.
         long[] leftOut = new long[node.Ranks];
@@ -110,7 +140,13 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
         node.EndStage();
         node.MeetIfMoreWritersThan(node.FanIn);
         Operand Staged(int rank, int share) => outboxes[rank] + (bounds[share] - (rank < share ? leftOut[rank] : 0));
-        return ((rank, start, length) => rank == me && leftOut[me] > 0 ? input.Find(start, length)!.Value : Staged(rank, me) + (start - bounds[me]), Staged);
+        return (
+            (rank, start, length) =>
+                rank == me && leftOut[me] > 0
+                    ? input.Find(start, length)!.Value
+                    : Staged(rank, me) + (start - bounds[me]),
+            Staged
+        );
     }
 
     private void Stage(Operand target, long start, long end)

@@ -6,7 +6,13 @@ namespace Tutti.Bytecode;
 /// Runs the schedule of a node that has one rank. With no one to share with, ranges of the work space stay in the
 /// user's buffers wherever they are in one piece there, and pass through the slot only where they are not.
 /// </summary>
-internal sealed class LoneRankExchange(Assembler assembler, Ports ports, BufferMap input, BufferMap output, bool reduces)
+internal sealed class LoneRankExchange(
+    Assembler assembler,
+    Ports ports,
+    BufferMap input,
+    BufferMap output,
+    bool reduces
+)
 {
     /// <summary>The ranges whose current contents are in a user's buffer.</summary>
     private BufferMap elsewhere = input;
@@ -15,30 +21,43 @@ internal sealed class LoneRankExchange(Assembler assembler, Ports ports, BufferM
     {
         // In place, a reduction's result lands on its input, which earlier steps still need. Receives must keep their order.
         var receives = new Queue<int>();
-        List<Parcel>[] arrivals = [.. schedule.Steps.Select(step => ports.Deal(step, step.Receives))];
-        foreach (Parcel parcel in arrivals.SelectMany(step => step).TakeWhile(parcel => !reduces || output.Find(parcel.Offset, parcel.Length) is null))
+        List<PortMessage>[] arrivals = [.. schedule.Steps.Select(step => ports.Deal(step, step.Receives))];
+        foreach (
+            PortMessage part in arrivals
+                .SelectMany(step => step)
+                .TakeWhile(part => !reduces || output.Find(part.Offset, part.Length) is null)
+        )
         {
-            receives.Enqueue(Post(parcel));
+            receives.Enqueue(Post(part));
         }
 
         foreach ((int index, Step step) in schedule.Steps.Index())
         {
-            foreach (Parcel parcel in arrivals[index].Skip(receives.Count))
+            foreach (PortMessage part in arrivals[index].Skip(receives.Count))
             {
-                receives.Enqueue(Post(parcel));
+                receives.Enqueue(Post(part));
             }
 
-            List<int> sends = [.. ports.Deal(step, step.Sends).Select(parcel => assembler.Send(parcel.Peer, Read(parcel.Offset, parcel.Length), parcel.Length))];
-            foreach (Parcel parcel in arrivals[index])
+            List<int> sends =
+            [
+                .. ports
+                    .Deal(step, step.Sends)
+                    .Select(part => assembler.Send(part.Peer, Read(part.Offset, part.Length), part.Length)),
+            ];
+            foreach (PortMessage part in arrivals[index])
             {
                 assembler.Complete(receives.Dequeue());
-                Wrote(parcel.Offset, parcel.Length);
+                Wrote(part.Offset, part.Length);
             }
 
             sends.ForEach(assembler.Complete);
             foreach (Fold fold in step.Folds)
             {
-                assembler.Reduce([Home(fold.Target, fold.Length)], [.. fold.Sources.Select(source => Read(source, fold.Length))], fold.Length);
+                assembler.Reduce(
+                    [Home(fold.Target, fold.Length)],
+                    [.. fold.Sources.Select(source => Read(source, fold.Length))],
+                    fold.Length
+                );
                 Wrote(fold.Target, fold.Length);
             }
         }
@@ -51,7 +70,7 @@ internal sealed class LoneRankExchange(Assembler assembler, Ports ports, BufferM
 
     private static Operand InSlot(long offset) => new(Region.Slot, offset);
 
-    private int Post(Parcel parcel) => assembler.Receive(parcel.Peer, Home(parcel.Offset, parcel.Length), parcel.Length);
+    private int Post(PortMessage part) => assembler.Receive(part.Peer, Home(part.Offset, part.Length), part.Length);
 
     /// <summary>Where a range is written: in its final place if it has one.</summary>
     private Operand Home(long offset, long length) => output.Find(offset, length) ?? InSlot(offset);
@@ -89,9 +108,16 @@ internal sealed class LoneRankExchange(Assembler assembler, Ports ports, BufferM
 
     private void Wrote(long offset, long length)
     {
-        IEnumerable<Piece> written = output.Find(offset, length) is Operand user ? [new Piece(offset, length, user)] : [];
+        IEnumerable<Piece> written = output.Find(offset, length) is Operand user
+            ? [new Piece(offset, length, user)]
+            : [];
         var updated = new BufferMap();
-        foreach (Piece piece in elsewhere.Within(0, offset).Concat(written).Concat(elsewhere.Within(offset + length, long.MaxValue)))
+        foreach (
+            Piece piece in elsewhere
+                .Within(0, offset)
+                .Concat(written)
+                .Concat(elsewhere.Within(offset + length, long.MaxValue))
+        )
         {
             updated.Add(piece);
         }

@@ -1,4 +1,5 @@
 using Tutti.Planning;
+using Tutti.Schedules;
 
 namespace Tutti.Bytecode;
 
@@ -39,7 +40,9 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
     {
         long offset = reserved;
         reserved += SlotSize.WholeLines(bytes);
-        return reserved <= slotBytes ? new Operand(Region.Slot, offset) : throw new InvalidOperationException("The planner's bound on the slot is too low.");
+        return reserved <= slotBytes
+            ? new Operand(Region.Slot, offset)
+            : throw new InvalidOperationException("The planner's bound on the slot is too low.");
     }
 
     /// <summary>Room for what a rank gives to others: in its flag's line if it fits, so that one cache miss brings both.</summary>
@@ -60,7 +63,10 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
     /// </summary>
     public Operand[] Outboxes(long[] bytes, bool trade)
     {
-        trade &= IsFlat && bytes.AsSpan().IndexOfAnyExceptInRange(0, Region.PayloadBytes) != bytes.AsSpan().LastIndexOfAnyExceptInRange(0, Region.PayloadBytes);
+        trade &=
+            IsFlat
+            && bytes.AsSpan().IndexOfAnyExceptInRange(0, Region.PayloadBytes)
+                != bytes.AsSpan().LastIndexOfAnyExceptInRange(0, Region.PayloadBytes);
         DependsOnLap |= trade;
         var outboxes = new Operand[ranks];
         for (int place = 0; place < ranks; place++)
@@ -96,7 +102,8 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
             assembler.Signal(stage);
         }
 
-        (stage, mustSignal) = (stage + 1, false);
+        stage = stage + 1;
+        mustSignal = false;
     }
 
     /// <summary>Waits for whoever wrote in a range.</summary>
@@ -111,7 +118,11 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
         for (int index = unseenWrites.Count - 1; index >= 0; index--)
         {
             (Operand written, long writtenLength, int writer, int writtenIn) = unseenWrites[index];
-            if (written.Region == start.Region && written.Offset < start.Offset + length && start.Offset < written.Offset + writtenLength)
+            if (
+                written.Region == start.Region
+                && written.Offset < start.Offset + length
+                && start.Offset < written.Offset + writtenLength
+            )
             {
                 Wait(writer, writtenIn);
             }
@@ -156,7 +167,8 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
     }
 
     /// <summary>A local rank's buffer as this rank addresses it.</summary>
-    public Operand BufferOf(int rank, Operand own) => rank == local ? own : own with { Region = Region.OfPeer(rank, own.Region) };
+    public Operand BufferOf(int rank, Operand own) =>
+        rank == local ? own : own with { Region = Region.OfPeer(rank, own.Region) };
 
     /// <summary>Replaces many waits on many ranks with one meeting.</summary>
     public void MeetIfMoreWritersThan(int most)
@@ -177,7 +189,11 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
             assembler.Signal(stage);
         }
 
-        foreach (int peer in IsFlat ? Peers : local == 0 ? [] : [ParentOf(local)])
+        foreach (
+            int peer in IsFlat ? Peers
+            : local == 0 ? []
+            : [ParentOf(local)]
+        )
         {
             Wait(peer, IsFlat ? stage : stage + 1);
         }
@@ -210,7 +226,8 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
         return children;
     }
 
-    private static Operand PayloadOf(int rank) => new(Region.Flags, ((long)rank * Region.FlagSpacing) + Region.PayloadOffset);
+    private static Operand PayloadOf(int rank) =>
+        new(Region.Flags, ((long)rank * Region.FlagSpacing) + Region.PayloadOffset);
 
     private int ParentOf(int rank)
     {

@@ -1,4 +1,4 @@
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Bytecode;
 
@@ -29,8 +29,11 @@ internal sealed class OneNodeMovement(NodeBuilder node, Round round)
     {
         long[] given = [.. lengths];
         given[root] = round.Collective.OnlyRootHoldsAll ? 0 : given[root];
-        Operand[] staged = node.IsFlat ? node.Outboxes(given, trade: !round.Collective.OnlyRootHoldsAll) : Packed(given);
-        bool gives = !round.Collective.OnlyRootHoldsAll || me != root, gets = round.Problem.HoldsAll(me);
+        Operand[] staged = node.IsFlat
+            ? node.Outboxes(given, trade: !round.Collective.OnlyRootHoldsAll)
+            : Packed(given);
+        bool gives = !round.Collective.OnlyRootHoldsAll || me != root;
+        bool gets = round.Problem.HoldsAll(me);
         node.Assembler.Copy(staged[me], round.InOwn(me), gives ? lengths[me] : 0);
         node.EndStage();
         node.Assembler.Copy(round.InWhole(me), round.InOwn(me), gets ? lengths[me] : 0);
@@ -57,7 +60,8 @@ internal sealed class OneNodeMovement(NodeBuilder node, Round round)
     private void ScatterStaged()
     {
         long given = round.TotalBytes - lengths[root];
-        Operand outbox = node.Outbox(root, given), place = outbox;
+        Operand outbox = node.Outbox(root, given);
+        Operand place = outbox;
         node.Writes(root, outbox, given);
         for (int rank = 0; rank < node.Ranks; rank++)
         {
@@ -84,9 +88,14 @@ internal sealed class OneNodeMovement(NodeBuilder node, Round round)
 
     private void InPeersBuffers()
     {
-        bool gathers = round.Collective.Gathers, holdsAll = round.Problem.HoldsAll(me);
+        bool gathers = round.Collective.Gathers;
+        bool holdsAll = round.Problem.HoldsAll(me);
         node.Publish();
-        node.Assembler.Copy(gathers ? round.InWhole(me) : round.InOwn(me), gathers ? round.InOwn(me) : round.InWhole(me), holdsAll ? lengths[me] : 0);
+        node.Assembler.Copy(
+            gathers ? round.InWhole(me) : round.InOwn(me),
+            gathers ? round.InOwn(me) : round.InWhole(me),
+            holdsAll ? lengths[me] : 0
+        );
         if (round.Collective == Collective.Gather && round.Blueprint.Access == Access.Direct)
         {
             // All know where the root keeps their blocks, so they can share the copying.

@@ -1,4 +1,4 @@
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Bytecode;
 
@@ -15,7 +15,9 @@ internal sealed class OneNodeReduction
 
     public OneNodeReduction(NodeBuilder node, Round round)
     {
-        (this.node, this.round, bytes) = (node, round, round.TotalBytes);
+        this.node = node;
+        this.round = round;
+        bytes = round.TotalBytes;
         blockBounds = new long[round.Lengths.Length + 1];
         var input = new BufferMap();
         for (int block = 0; block < round.Lengths.Length; block++)
@@ -37,7 +39,11 @@ internal sealed class OneNodeReduction
         int sharers = round.Tuning.Sharers(bytes, node.Ranks);
         if (round.Blueprint.Access == Access.Direct)
         {
-            reduction.InShares(IsBalancedWithin(1.25) ? blockBounds : round.Shares(bytes, node.Ranks, node.Ranks), Access.Direct, ToOwners);
+            reduction.InShares(
+                IsBalancedWithin(1.25) ? blockBounds : round.Shares(bytes, node.Ranks, node.Ranks),
+                Access.Direct,
+                ToOwners
+            );
             node.Meet();
         }
         else if (sharers == 1 && !node.IsFlat)
@@ -69,7 +75,13 @@ internal sealed class OneNodeReduction
         from block in Enumerable.Range(0, round.Lengths.Length)
         let piece = BlockAt(block).Within(start, start + length)
         where piece.Length > 0
-        select (piece.Offset, piece.Length, (IsAllreduce ? node.Peers.Prepend(node.Local) : [block]).Select(owner => node.BufferOf(owner, piece.User)).ToArray());
+        select (
+            piece.Offset,
+            piece.Length,
+            (IsAllreduce ? node.Peers.Prepend(node.Local) : [block])
+                .Select(owner => node.BufferOf(owner, piece.User))
+                .ToArray()
+        );
 
     private void ThroughSlot(long[] bounds)
     {

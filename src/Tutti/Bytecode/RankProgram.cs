@@ -1,3 +1,4 @@
+using Tutti.Model;
 using Tutti.Planning;
 
 namespace Tutti.Bytecode;
@@ -9,11 +10,20 @@ namespace Tutti.Bytecode;
 /// <param name="Transfers">How many sends and receives a round starts.</param>
 /// <param name="WritesShared">Whether the rank writes to the slot or signals, and so must first know that the slot is free.</param>
 /// <param name="HearsFromAll">Whether the rank waits for every local peer, and so learns that they have all begun the round.</param>
-internal sealed record Body(int Rounds, Instruction[] Code, Operand[] Operands, int Transfers, bool WritesShared, bool HearsFromAll)
+internal sealed record Body(
+    int Rounds,
+    Instruction[] Code,
+    Operand[] Operands,
+    int Transfers,
+    bool WritesShared,
+    bool HearsFromAll
+)
 {
-    public ReadOnlySpan<Operand> TargetsOf(in Instruction instruction) => Operands.AsSpan(instruction.FirstOperand, instruction.Targets);
+    public ReadOnlySpan<Operand> TargetsOf(in Instruction instruction) =>
+        Operands.AsSpan(instruction.FirstOperand, instruction.Targets);
 
-    public ReadOnlySpan<Operand> SourcesOf(in Instruction instruction) => Operands.AsSpan(instruction.FirstOperand + instruction.Targets, instruction.Sources);
+    public ReadOnlySpan<Operand> SourcesOf(in Instruction instruction) =>
+        Operands.AsSpan(instruction.FirstOperand + instruction.Targets, instruction.Sources);
 }
 
 /// <summary>

@@ -5,15 +5,15 @@ namespace Tutti.Bytecode;
 /// <summary>Runs a node's schedule in the slot, with the node's ranks as its ports and sharing its long folds.</summary>
 internal sealed class SharedExchange(NodeBuilder node, Round round, Ports ports, NodeSchedule schedule)
 {
-    private readonly List<Parcel>[] arrivals = [.. schedule.Steps.Select(step => ports.Deal(step, step.Receives))];
+    private readonly List<PortMessage>[] arrivals = [.. schedule.Steps.Select(step => ports.Deal(step, step.Receives))];
     private readonly Queue<int> receives = [];
     private readonly List<int> sends = [];
 
     public void PostReceives()
     {
-        foreach (Parcel parcel in arrivals.SelectMany(step => step).Where(IsMine))
+        foreach (PortMessage part in arrivals.SelectMany(step => step).Where(IsMine))
         {
-            receives.Enqueue(node.Assembler.Receive(parcel.Peer, At(parcel.Offset), parcel.Length));
+            receives.Enqueue(node.Assembler.Receive(part.Peer, At(part.Offset), part.Length));
         }
     }
 
@@ -21,16 +21,16 @@ internal sealed class SharedExchange(NodeBuilder node, Round round, Ports ports,
     {
         foreach ((int index, Step step) in schedule.Steps.Index())
         {
-            foreach (Parcel parcel in ports.Deal(step, step.Sends).Where(IsMine))
+            foreach (PortMessage part in ports.Deal(step, step.Sends).Where(IsMine))
             {
-                node.Await(At(parcel.Offset), parcel.Length);
-                sends.Add(node.Assembler.Send(parcel.Peer, At(parcel.Offset), parcel.Length));
+                node.Await(At(part.Offset), part.Length);
+                sends.Add(node.Assembler.Send(part.Peer, At(part.Offset), part.Length));
             }
 
-            foreach (Parcel parcel in arrivals[index])
+            foreach (PortMessage part in arrivals[index])
             {
-                node.Writes(parcel.Local, At(parcel.Offset), parcel.Length);
-                if (IsMine(parcel))
+                node.Writes(part.Local, At(part.Offset), part.Length);
+                if (IsMine(part))
                 {
                     node.Assembler.Complete(receives.Dequeue());
                 }
@@ -46,12 +46,13 @@ internal sealed class SharedExchange(NodeBuilder node, Round round, Ports ports,
 
     private static Operand At(long offset) => new(Region.Slot, offset);
 
-    private bool IsMine(Parcel parcel) => parcel.Local == node.Local;
+    private bool IsMine(PortMessage part) => part.Local == node.Local;
 
     private void Share(Fold fold)
     {
         long[] bounds = round.Shares(fold.Length, round.Tuning.Sharers(fold.Length, node.Ranks), node.Ranks);
-        long start = bounds[node.Local], length = bounds[node.Local + 1] - start;
+        long start = bounds[node.Local];
+        long length = bounds[node.Local + 1] - start;
         if (length > 0)
         {
             node.Reduce([At(fold.Target + start)], [.. fold.Sources.Select(source => At(source + start))], length);

@@ -1,3 +1,4 @@
+using Tutti.Model;
 using Tutti.Planning;
 using Tutti.Schedules;
 
@@ -67,7 +68,9 @@ internal sealed class ThreePhases(NodeBuilder node, Round round)
     private (BufferMap Input, BufferMap Output) ScheduleAllreduce()
     {
         long Start(int block) => round.ShareStart(round.TotalBytes, block, strategy.Spread.Nodes, onLines: false);
-        (BlockBuffer input, BlockBuffer result) = Allreduce.Append(schedule, strategy, PositionOf(round.Rank), block => Start(block + 1) - Start(block));
+        (BlockBuffer input, BlockBuffer result) = Allreduce.Append(schedule, strategy, PositionOf(round.Rank), block =>
+            Start(block + 1) - Start(block)
+        );
         return (Map(input, round.InWhole(0)), Map(result, round.InOwn(0)));
 
         BufferMap Map(BlockBuffer buffer, Operand vector)

@@ -1,4 +1,6 @@
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Profiles;
+using Tutti.Text;
 
 namespace Tutti.Configuration;
 
@@ -43,7 +45,10 @@ internal sealed record Settings
     /// <param name="overrides">Values that replace variables, by the names in <see cref="Variables"/>.</param>
     public static byte[] Capture(IReadOnlyDictionary<string, string>? overrides = null)
     {
-        Dictionary<string, string> variables = Variables.Collect(Environment.GetEnvironmentVariables(), Diagnostics.Warn);
+        Dictionary<string, string> variables = Variables.Collect(
+            Environment.GetEnvironmentVariables(),
+            Diagnostics.Warn
+        );
         foreach ((string name, string value) in overrides ?? new Dictionary<string, string>())
         {
             variables[name.ToUpperInvariant()] = value;
@@ -57,7 +62,12 @@ internal sealed record Settings
         try
         {
             int? load = Parse(variables, Variables.Load, text => (int?)Values.Load(text));
-            (Profile profile, string? path) = ProfileStore.Choose(variables.GetValueOrDefault(Variables.Profile), defaultProfile, load, warn);
+            (Profile profile, string? path) = ProfileStore.Choose(
+                variables.GetValueOrDefault(Variables.Profile),
+                defaultProfile,
+                load,
+                warn
+            );
             return SettingsPacket.Pack(variables, profile, path);
         }
         catch (Exception failure)
@@ -70,27 +80,31 @@ internal sealed record Settings
     public static Settings Read(ReadOnlySpan<byte> captured)
     {
         (Dictionary<string, string> variables, Profile profile, string? path) = SettingsPacket.Unpack(captured);
-        return variables.Count == 0 && path is null ? Default : new Settings
-        {
-            Profile = profile,
-            ProfilePath = path,
-            Options = new PlanOptions
+        return variables.Count == 0 && path is null
+            ? Default
+            : new Settings
             {
-                Algorithm = Parse(variables, Variables.Algorithm, Values.Choice<Algorithm>),
-                Factors = Parse(variables, Variables.Factors, Values.Factors),
-                NodeOrder = Parse(variables, Variables.Order, Values.NodeOrder),
-                Reorder = Parse(variables, Variables.Reorder, text => (bool?)Values.Switch(text)),
-                ScatterSteps = Parse(variables, Variables.ScatterSteps, text => (int?)Values.ScatterSteps(text)),
-                ScratchBytes = Parse(variables, Variables.Scratch, text => (long?)Values.Scratch(text)),
-            },
-            Layout = Parse(variables, Variables.Layout, Layout.Parse),
-            Timeout = Parse(variables, Variables.Timeout, Values.Duration),
-            Check = Parse(variables, Variables.Check, Values.Switch),
-            Report = Parse(variables, Variables.Report, Values.Switch),
-            Disabled = Parse(variables, Variables.Disable, text => Array.FindAll(Values.List(text.ToLowerInvariant()), name => name != "")) ?? [],
-            HostBuffers = Parse(variables, Variables.HostBuffers, Values.Switch),
-            SharedMemory = Parse(variables, Variables.SharedMemory, text => (bool?)Values.Switch(text)) ?? true,
-        };
+                Profile = profile,
+                ProfilePath = path,
+                Options = new PlanOptions
+                {
+                    Algorithm = Parse(variables, Variables.Algorithm, Values.Choice<Algorithm>),
+                    Factors = Parse(variables, Variables.Factors, Values.Factors),
+                    NodeOrder = Parse(variables, Variables.Order, Values.NodeOrder),
+                    Reorder = Parse(variables, Variables.Reorder, text => (bool?)Values.Switch(text)),
+                    ScatterSteps = Parse(variables, Variables.ScatterSteps, text => (int?)Values.ScatterSteps(text)),
+                    ScratchBytes = Parse(variables, Variables.Scratch, text => (long?)Values.Scratch(text)),
+                },
+                Layout = Parse(variables, Variables.Layout, Layout.Parse),
+                Timeout = Parse(variables, Variables.Timeout, Values.Duration),
+                Check = Parse(variables, Variables.Check, Values.Switch),
+                Report = Parse(variables, Variables.Report, Values.Switch),
+                Disabled = Parse(variables, Variables.Disable, text =>
+                    Array.FindAll(Values.List(text.ToLowerInvariant()), name => name != "")
+                ) ?? [],
+                HostBuffers = Parse(variables, Variables.HostBuffers, Values.Switch),
+                SharedMemory = Parse(variables, Variables.SharedMemory, text => (bool?)Values.Switch(text)) ?? true,
+            };
     }
 
     private static T? Parse<T>(Dictionary<string, string> variables, string name, Func<string, T> parse)

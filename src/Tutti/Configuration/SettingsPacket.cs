@@ -1,58 +1,64 @@
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Profiles;
+using Tutti.Text;
 
 namespace Tutti.Configuration;
 
 /// <summary>The bytes that carry rank 0's settings to the other ranks. They are never stored.</summary>
 internal static class SettingsPacket
 {
-    public static byte[] PackFailure(string message) => Pack(writer =>
-    {
-        writer.Write(false);
-        writer.Write(UserText.OneLine(message));
-    });
-
-    public static byte[] Pack(Dictionary<string, string> variables, Profile profile, string? path) => Pack(writer =>
-    {
-        writer.Write(true);
-        writer.Write(variables.Count);
-        foreach ((string name, string value) in variables)
+    public static byte[] PackFailure(string message) =>
+        Pack(writer =>
         {
-            writer.Write(name);
-            writer.Write(value);
-        }
+            writer.Write(false);
+            writer.Write(UserText.OneLine(message));
+        });
 
-        writer.Write(path is not null);
-        if (path is null)
+    public static byte[] Pack(Dictionary<string, string> variables, Profile profile, string? path) =>
+        Pack(writer =>
         {
-            return;
-        }
+            writer.Write(true);
+            writer.Write(variables.Count);
+            foreach ((string name, string value) in variables)
+            {
+                writer.Write(name);
+                writer.Write(value);
+            }
 
-        writer.Write(path);
-        foreach (NodeField field in NodeField.All)
-        {
-            writer.Write(field.Get(profile.Node));
-        }
+            writer.Write(path is not null);
+            if (path is null)
+            {
+                return;
+            }
 
-        IReadOnlyList<PortSample> samples = profile.Ports?.Samples ?? [];
-        writer.Write(samples.Count);
-        foreach (PortSample sample in samples)
-        {
-            writer.Write(sample.Ports);
-            writer.Write(sample.Bytes);
-            writer.Write(sample.Seconds);
-        }
+            writer.Write(path);
+            foreach (NodeField field in NodeField.All)
+            {
+                writer.Write(field.Get(profile.Node));
+            }
 
-        DistanceSample[] distances = profile.Ports?.Distances?.Samples ?? [];
-        writer.Write(distances.Length);
-        foreach (DistanceSample sample in distances)
-        {
-            writer.Write(sample.Nodes);
-            writer.Write(sample.Factor);
-            writer.Write(sample.Slowdown);
-        }
-    });
+            IReadOnlyList<PortSample> samples = profile.Ports?.Samples ?? [];
+            writer.Write(samples.Count);
+            foreach (PortSample sample in samples)
+            {
+                writer.Write(sample.Ports);
+                writer.Write(sample.Bytes);
+                writer.Write(sample.Seconds);
+            }
 
-    public static (Dictionary<string, string> Variables, Profile Profile, string? Path) Unpack(ReadOnlySpan<byte> packet)
+            DistanceSample[] distances = profile.Ports?.Distances?.Samples ?? [];
+            writer.Write(distances.Length);
+            foreach (DistanceSample sample in distances)
+            {
+                writer.Write(sample.Nodes);
+                writer.Write(sample.Factor);
+                writer.Write(sample.Slowdown);
+            }
+        });
+
+    public static (Dictionary<string, string> Variables, Profile Profile, string? Path) Unpack(
+        ReadOnlySpan<byte> packet
+    )
     {
         using var reader = new BinaryReader(new MemoryStream(packet.ToArray()));
         if (!reader.ReadBoolean())
@@ -72,7 +78,9 @@ internal static class SettingsPacket
         }
 
         string path = reader.ReadString();
-        NodeProfile node = NodeField.All.Aggregate(new NodeProfile(), (read, field) => field.With(read, reader.ReadDouble()));
+        NodeProfile node = NodeField.All.Aggregate(new NodeProfile(), (read, field) =>
+            field.With(read, reader.ReadDouble())
+        );
         var samples = new PortSample[reader.ReadInt32()];
         foreach (ref PortSample sample in samples.AsSpan())
         {
@@ -85,7 +93,10 @@ internal static class SettingsPacket
             sample = new DistanceSample(reader.ReadInt32(), reader.ReadInt32(), reader.ReadDouble());
         }
 
-        PortTable? ports = samples.Length == 0 ? null : new PortTable(samples) { Distances = distances.Length == 0 ? null : new DistanceTable(distances) };
+        PortTable? ports =
+            samples.Length == 0
+                ? null
+                : new PortTable(samples) { Distances = distances.Length == 0 ? null : new DistanceTable(distances) };
         return (variables, new Profile(ports, node), path);
     }
 

@@ -1,4 +1,6 @@
 using System.Collections;
+using Tutti.Model;
+using Tutti.Text;
 
 namespace Tutti.Configuration;
 
@@ -25,7 +27,24 @@ internal static class Variables
     private const string Prefix = "TUTTI_";
 
     public static IReadOnlyList<string> Known { get; } =
-        [Algorithm, Check, Disable, Factors, HostBuffers, Layout, Load, Mpi, Order, Profile, Reorder, Report, ScatterSteps, Scratch, SharedMemory, Timeout];
+    [
+        Algorithm,
+        Check,
+        Disable,
+        Factors,
+        HostBuffers,
+        Layout,
+        Load,
+        Mpi,
+        Order,
+        Profile,
+        Reorder,
+        Report,
+        ScatterSteps,
+        Scratch,
+        SharedMemory,
+        Timeout,
+    ];
 
     /// <summary>The known variables that are set, by upper-case name.</summary>
     public static Dictionary<string, string> Collect(IDictionary environment, Action<string> warn)
@@ -33,7 +52,10 @@ internal static class Variables
         var found = new List<string>();
         foreach (string name in environment.Keys)
         {
-            if (name.StartsWith(Prefix, StringComparison.OrdinalIgnoreCase) && !string.IsNullOrWhiteSpace((string?)environment[name]))
+            if (
+                name.StartsWith(Prefix, StringComparison.OrdinalIgnoreCase)
+                && !string.IsNullOrWhiteSpace((string?)environment[name])
+            )
             {
                 found.Add(name);
             }
@@ -44,15 +66,25 @@ internal static class Variables
         var values = new Dictionary<string, string>();
         foreach (string spelling in found)
         {
-            string name = spelling.ToUpperInvariant(), value = ((string)environment[spelling]!).Trim();
+            string name = spelling.ToUpperInvariant();
+            string value = ((string)environment[spelling]!).Trim();
             if (!Known.Contains(name))
             {
                 string? meant = UserText.Nearest(name[Prefix.Length..], Known.Select(known => known[Prefix.Length..]));
-                warn($"{spelling} is not a setting and has no effect. " + (meant is null ? $"The settings are {string.Join(", ", Known)}." : $"Did you mean {Prefix}{meant}?"));
+                warn(
+                    $"{spelling} is not a setting and has no effect. "
+                        + (
+                            meant is null
+                                ? $"The settings are {string.Join(", ", Known)}."
+                                : $"Did you mean {Prefix}{meant}?"
+                        )
+                );
             }
             else if (!values.TryAdd(name, value) && values[name] != value)
             {
-                warn($"{spelling}={UserText.Quote(value)} has no effect, because {name} is also set to {UserText.Quote(values[name])}.");
+                warn(
+                    $"{spelling}={UserText.Quote(value)} has no effect, because {name} is also set to {UserText.Quote(values[name])}."
+                );
             }
         }
 

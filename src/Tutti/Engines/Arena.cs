@@ -61,7 +61,9 @@ internal abstract unsafe class Arena
     {
         lock (gate)
         {
-            buffers = Array.Exists(buffers, buffer => buffer.Handle == handle) ? Array.FindAll(buffers, buffer => buffer.Handle != handle) : buffers;
+            buffers = Array.Exists(buffers, buffer => buffer.Handle == handle)
+                ? Array.FindAll(buffers, buffer => buffer.Handle != handle)
+                : buffers;
             if (sizes.Remove(handle, out long bytes))
             {
                 Unreserve(handle, bytes);
@@ -74,7 +76,8 @@ internal abstract unsafe class Arena
     {
         (long Handle, long Bytes)[] known = buffers;
         int after = 0;
-        for (int end = known.Length; after < end;)
+        int end = known.Length;
+        while (after < end)
         {
             int middle = (after + end) / 2;
             (after, end) = known[middle].Handle <= start - Origin ? (middle + 1, end) : (after, middle);

@@ -1,6 +1,5 @@
 using Tutti.Configuration;
-using Tutti.Execution;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Engines;
 
@@ -33,16 +32,19 @@ internal sealed unsafe class Transfer
     public void Open(bool receives, byte* data, int bytes, int peer, int tag)
     {
         Data = data;
-        (IsReceive, Bytes, Moved, Peer, Tag, IsPending) = (receives, bytes, bytes, peer, tag, true);
+        IsReceive = receives;
+        Bytes = bytes;
+        Moved = bytes;
+        Peer = peer;
+        Tag = tag;
+        IsPending = true;
     }
 }
 
 /// <summary>What one rank has of the machine: messages to any rank, and memory that its node shares. Any thread may call it.</summary>
-internal abstract unsafe class Engine
+internal abstract unsafe class Engine(int rank)
 {
-    protected Engine(int rank) => (Rank, Progress) = (rank, new Progress(this));
-
-    public int Rank { get; }
+    public int Rank { get; } = rank;
 
     public abstract Layout Layout { get; }
 
@@ -55,9 +57,11 @@ internal abstract unsafe class Engine
     /// <summary>How the ranks of a node can reach each other's ordinary buffers. It is the same on all ranks.</summary>
     public abstract Access Access { get; }
 
-    public Progress Progress { get; }
+    /// <summary>Whether the rank is a whole process. Its engines then serve one program, and must all keep moving.</summary>
+    public virtual bool IsProcess => false;
 
-    public Pace Pace { get; } = new();
+    /// <summary>Whether some host is known to have more ranks than cores. It is the same on all ranks.</summary>
+    public virtual bool IsOversubscribed => false;
 
     /// <summary>Whether a long wait may sleep, because messages move without being polled.</summary>
     public abstract bool MaySleep { get; }
@@ -94,9 +98,7 @@ internal abstract unsafe class Engine
     public abstract bool HasLeft(int rank, TimeSpan waited);
 
     /// <summary>Keeps messages moving while the rank waits for something else.</summary>
-    public virtual void Poke()
-    {
-    }
+    public virtual void PollNetwork() { }
 
     /// <summary>Copies from an address in another rank's process. Only for <see cref="Access.SingleCopy"/>.</summary>
     public virtual void Pull(int peer, byte* target, byte* source, long bytes) => throw new NotSupportedException();
@@ -104,7 +106,5 @@ internal abstract unsafe class Engine
     /// <summary>Notes that a rank still cannot move. If that is certain of all members that still run, says what each is doing.</summary>
     public virtual string? Stuck(long group, int rank, int[] members, string operation) => null;
 
-    public virtual void Unstuck(long group, int rank)
-    {
-    }
+    public virtual void Unstuck(long group, int rank) { }
 }

@@ -31,7 +31,10 @@ internal static unsafe partial class Posix
         long* ranges = stackalloc long[4];
         for (long done = 0, read; done < bytes; done += read)
         {
-            (ranges[0], ranges[1], ranges[2], ranges[3]) = ((long)target + done, bytes - done, (long)source + done, bytes - done);
+            ranges[0] = (long)target + done;
+            ranges[1] = bytes - done;
+            ranges[2] = (long)source + done;
+            ranges[3] = bytes - done;
             read = ReadProcess(process, ranges, 1, ranges + 2, 1, 0);
             if (read <= 0)
             {
@@ -51,7 +54,12 @@ internal static unsafe partial class Posix
 
     public static void WakeAll(int* word) => _ = SystemCall(Futex, word, 1, int.MaxValue, null);
 
-    [LibraryImport("libc", EntryPoint = "memfd_create", SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
+    [LibraryImport(
+        "libc",
+        EntryPoint = "memfd_create",
+        SetLastError = true,
+        StringMarshalling = StringMarshalling.Utf8
+    )]
     public static partial int CreateMemoryFile(string name, int flags = 1);
 
     [LibraryImport("libc", EntryPoint = "open", SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
@@ -91,5 +99,12 @@ internal static unsafe partial class Posix
     private static partial int Advise(void* address, long bytes, int advice);
 
     [LibraryImport("libc", EntryPoint = "process_vm_readv", SetLastError = true)]
-    private static partial long ReadProcess(int process, long* local, long localCount, long* remote, long remoteCount, long flags);
+    private static partial long ReadProcess(
+        int process,
+        long* local,
+        long localCount,
+        long* remote,
+        long remoteCount,
+        long flags
+    );
 }

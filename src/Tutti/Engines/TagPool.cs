@@ -7,7 +7,7 @@ namespace Tutti.Engines;
 internal sealed class TagPool(int highestTag)
 {
     // The engine's own ids, which are never handed out.
-    public const int FarewellId = 0;
+    public const int ExitId = 0;
     public const int NoticeId = 1;
 
     private const int FirstId = 2;
@@ -25,14 +25,15 @@ internal sealed class TagPool(int highestTag)
         {
             if (taken.Count == ids)
             {
-                throw new TuttiException($"There are {ids} plans and communicators, and this MPI library has no tags for more. Dispose of some.");
+                throw new TuttiException(
+                    $"There are {ids} plans and communicators, and this MPI library has no tags for more. Dispose of some."
+                );
             }
 
             do
             {
                 last = ((last + 1 - FirstId) % ids) + FirstId;
-            }
-            while (!taken.Add(last));
+            } while (!taken.Add(last));
             return last;
         }
     }

@@ -1,11 +1,10 @@
 using System.Buffers;
 using System.Runtime.CompilerServices;
-using Tutti.Groups;
 
 namespace Tutti.Execution;
 
 /// <summary>A user's buffer in the arena. Pins count as holders, so it outlasts the executions that use it.</summary>
-internal sealed unsafe class ArenaMemory<T>(Group group, int length) : MemoryManager<T>
+internal sealed unsafe class ArenaMemory<T>(GroupContext group, int length) : MemoryManager<T>
     where T : unmanaged
 {
     private readonly long handle = group.Engine.Arena.AllocateBuffer((long)length * sizeof(T));
@@ -15,7 +14,10 @@ internal sealed unsafe class ArenaMemory<T>(Group group, int length) : MemoryMan
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override Span<T> GetSpan()
     {
-        ObjectDisposedException.ThrowIf(disposed != 0 || group.IsClosed || group.Engine.Arena.IsClosed, typeof(SharedBuffer<T>));
+        ObjectDisposedException.ThrowIf(
+            disposed != 0 || group.IsClosed || group.Engine.Arena.IsClosed,
+            typeof(SharedBuffer<T>)
+        );
         return new Span<T>(group.Engine.Arena.Origin + handle, length);
     }
 

@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Execution;
 
@@ -18,7 +18,11 @@ internal readonly unsafe struct Buffers(byte* send, byte* receive, long bytesToF
     public static Buffers InPlace(Executable executable, byte* buffer)
     {
         ref readonly BufferShape shape = ref executable.Shape;
-        return new Buffers(buffer + shape.InPlaceSend, buffer + shape.InPlaceReceive, shape.InPlaceReceive != 0 && executable.Collective.Reduces ? shape.ReceiveBytes : 0);
+        return new Buffers(
+            buffer + shape.InPlaceSend,
+            buffer + shape.InPlaceReceive,
+            shape.InPlaceReceive != 0 && executable.Collective.Reduces ? shape.ReceiveBytes : 0
+        );
     }
 
     /// <summary>Checks a user's two buffers, which may also be one buffer in place.</summary>
@@ -28,7 +32,10 @@ internal readonly unsafe struct Buffers(byte* send, byte* receive, long bytesToF
     {
         ref readonly BufferShape shape = ref executable.Shape;
         bool apart = (byte*)send + shape.SendBytes <= receive || (byte*)receive + shape.ReceiveBytes <= send;
-        return apart && (long)sendLength * sizeof(T) >= shape.SendBytes && (long)receiveLength * sizeof(T) >= shape.ReceiveBytes
+        return
+            apart
+            && (long)sendLength * sizeof(T) >= shape.SendBytes
+            && (long)receiveLength * sizeof(T) >= shape.ReceiveBytes
             ? new Buffers((byte*)send, (byte*)receive)
             : Unusual(executable, (byte*)send, sendLength, (byte*)receive, receiveLength, sizeof(T));
     }
@@ -37,7 +44,13 @@ internal readonly unsafe struct Buffers(byte* send, byte* receive, long bytesToF
     public static Buffers CheckedInPlace<T>(Executable executable, T* buffer, int length)
         where T : unmanaged
     {
-        CheckLength(executable, nameof(buffer), length, Math.Max(executable.Shape.SendBytes, executable.Shape.ReceiveBytes), sizeof(T));
+        CheckLength(
+            executable,
+            nameof(buffer),
+            length,
+            Math.Max(executable.Shape.SendBytes, executable.Shape.ReceiveBytes),
+            sizeof(T)
+        );
         return InPlace(executable, (byte*)buffer);
     }
 
@@ -51,22 +64,37 @@ internal readonly unsafe struct Buffers(byte* send, byte* receive, long bytesToF
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private static void MoveToFront(byte* from, byte* front, long bytes) => Buffer.MemoryCopy(from, front, bytes, bytes);
+    private static void MoveToFront(byte* from, byte* front, long bytes) =>
+        Buffer.MemoryCopy(from, front, bytes, bytes);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private static Buffers Unusual(Executable executable, byte* send, int sendLength, byte* receive, int receiveLength, int elementBytes)
+    private static Buffers Unusual(
+        Executable executable,
+        byte* send,
+        int sendLength,
+        byte* receive,
+        int receiveLength,
+        int elementBytes
+    )
     {
         ref readonly BufferShape shape = ref executable.Shape;
         CheckLength(executable, nameof(send), sendLength, shape.SendBytes, elementBytes);
         CheckLength(executable, nameof(receive), receiveLength, shape.ReceiveBytes, elementBytes);
-        if (shape.SendBytes == 0 || shape.ReceiveBytes == 0 || send - shape.InPlaceSend == receive - shape.InPlaceReceive)
+        if (
+            shape.SendBytes == 0
+            || shape.ReceiveBytes == 0
+            || send - shape.InPlaceSend == receive - shape.InPlaceReceive
+        )
         {
             return new Buffers(send, receive);
         }
 
-        return send == receive && (executable.Collective.Reduces || sendLength == receiveLength) ? InPlace(executable, send) : throw new ArgumentException(
-            $"The buffers of this {executable.Collective.Name} overlap but are not in place. Expected separate buffers, the same buffer twice, or the rank's own block at its place in the larger one.",
-            nameof(receive));
+        return send == receive && (executable.Collective.Reduces || sendLength == receiveLength)
+            ? InPlace(executable, send)
+            : throw new ArgumentException(
+                $"The buffers of this {executable.Collective.Name} overlap but are not in place. Expected separate buffers, the same buffer twice, or the rank's own block at its place in the larger one.",
+                nameof(receive)
+            );
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

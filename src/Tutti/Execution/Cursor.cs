@@ -36,7 +36,8 @@ internal sealed unsafe class Cursor
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public byte* Address(in Operand operand) => Regions[operand.Region] + operand.Offset + (RoundInPass * operand.Stride);
+    public byte* Address(in Operand operand) =>
+        Regions[operand.Region] + operand.Offset + (RoundInPass * operand.Stride);
 
     /// <summary>A local rank's flag for this round.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

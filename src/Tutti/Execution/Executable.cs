@@ -1,6 +1,6 @@
 using Tutti.Bytecode;
 using Tutti.Execution.Kernels;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Execution;
 
@@ -10,7 +10,13 @@ namespace Tutti.Execution;
 /// <param name="Layout">The nodes that it was compiled for.</param>
 /// <param name="Kernel">The reduction, if there is one.</param>
 /// <param name="Signature">A hash of all that the ranks must agree on. It travels with every flag.</param>
-internal sealed record Executable(Collective Collective, RankProgram Program, Layout Layout, Kernel? Kernel, long Signature)
+internal sealed record Executable(
+    Collective Collective,
+    RankProgram Program,
+    Layout Layout,
+    Kernel? Kernel,
+    long Signature
+)
 {
     /// <summary>The bodies of odd laps start at <see cref="OddLap"/>.</summary>
     public readonly Body[] Bodies = [.. Program.Bodies, .. Program.OddLapBodies ?? []];

@@ -2,8 +2,8 @@ using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Tutti.Bytecode;
 using Tutti.Engines;
-using Tutti.Execution.Kernels;
-using Tutti.Groups;
+using Tutti.Model;
+using Tutti.Schedules;
 
 namespace Tutti.Execution;
 
@@ -35,12 +35,15 @@ internal sealed unsafe partial class Interpreter
         for (; (uint)next < (uint)code.Length; next++)
         {
             ref Instruction instruction = ref code[next];
-            ref Operand operands = ref Unsafe.Add(ref MemoryMarshal.GetArrayDataReference(body.Operands), instruction.FirstOperand);
+            ref Operand operands = ref Unsafe.Add(
+                ref MemoryMarshal.GetArrayDataReference(body.Operands),
+                instruction.FirstOperand
+            );
             if (instruction.WaitStage != 0)
             {
                 long* flag = (long*)(flags + (instruction.WaitPeer * Region.FlagSpacing));
                 long wanted = stamp + instruction.WaitStage;
-                if (Volatile.Read(ref *flag) < wanted && !(spins && pace.Spin(flag, wanted)))
+                if (Volatile.Read(ref *flag) < wanted && !(spins && waitPolicy.Spin(flag, wanted)))
                 {
                     break;
                 }
@@ -57,7 +60,12 @@ internal sealed unsafe partial class Interpreter
             }
             else if (instruction.IsPlain)
             {
-                executable.Kernel!.Combine(cursor.Address(operands), cursor.Address(Unsafe.Add(ref operands, 1)), cursor.Address(Unsafe.Add(ref operands, 2)), instruction.Length);
+                executable.Kernel!.Combine(
+                    cursor.Address(operands),
+                    cursor.Address(Unsafe.Add(ref operands, 1)),
+                    cursor.Address(Unsafe.Add(ref operands, 2)),
+                    instruction.Length
+                );
             }
             else if (instruction.Opcode != Opcode.Sync && !Perform(cursor, instruction, ref operands))
             {
@@ -89,20 +97,41 @@ internal sealed unsafe partial class Interpreter
         {
             case Opcode.Send:
                 cursor.Transfers[instruction.Transfer].IsInArena = operands.Region == Region.Slot;
-                engine.Send(cursor.Transfers[instruction.Transfer], cursor.Address(operands), (int)instruction.Length, Group.Members[instruction.Peer], lane.TagAt(instruction.Peer, cursor.Round));
+                engine.Send(
+                    cursor.Transfers[instruction.Transfer],
+                    cursor.Address(operands),
+                    (int)instruction.Length,
+                    Group.Members[instruction.Peer],
+                    lane.TagAt(instruction.Peer, cursor.Round)
+                );
                 return true;
             case Opcode.Receive:
                 cursor.Transfers[instruction.Transfer].IsInArena = operands.Region == Region.Slot;
-                engine.Receive(cursor.Transfers[instruction.Transfer], cursor.Address(operands), (int)instruction.Length, Group.Members[instruction.Peer], lane.TagAt(Group.Rank, cursor.Round));
+                engine.Receive(
+                    cursor.Transfers[instruction.Transfer],
+                    cursor.Address(operands),
+                    (int)instruction.Length,
+                    Group.Members[instruction.Peer],
+                    lane.TagAt(Group.Rank, cursor.Round)
+                );
                 return true;
             case Opcode.Complete:
                 Transfer transfer = cursor.Transfers[instruction.Transfer];
-                return engine.Test(transfer) && (transfer.Moved == transfer.Bytes ? true : throw Group.Mismatch(Name, Group.RankOf(transfer.Peer)));
+                return engine.Test(transfer)
+                    && (
+                        transfer.Moved == transfer.Bytes
+                            ? true
+                            : throw Group.Mismatch(Name, Group.RankOf(transfer.Peer))
+                    );
             case Opcode.Publish or Opcode.Attach:
                 // Each process maps the arena at its own address.
-                byte* origin = executable.Program.Access == Planning.Access.Direct ? engine.Arena.Origin : null;
+                byte* origin = executable.Program.Access == Access.Direct ? engine.Arena.Origin : null;
                 bool publishes = instruction.Opcode == Opcode.Publish;
-                long* line = (long*)(cursor.Regions[Region.Flags] + (publishes ? ownFlag : instruction.Peer * Region.FlagSpacing) + Region.PayloadOffset);
+                long* line = (long*)(
+                    cursor.Regions[Region.Flags]
+                    + (publishes ? ownFlag : instruction.Peer * Region.FlagSpacing)
+                    + Region.PayloadOffset
+                );
                 for (int region = Region.Send; region <= Region.Receive; region++)
                 {
                     if (publishes)
@@ -119,7 +148,7 @@ internal sealed unsafe partial class Interpreter
             default:
                 if (instruction.TouchesPeer)
                 {
-                    Visit(cursor, instruction, ref operands);
+                    MoveInPeer(cursor, instruction, ref operands);
                 }
                 else
                 {
@@ -132,10 +161,10 @@ internal sealed unsafe partial class Interpreter
 
     /// <summary>A rank that gives up keeps its buffers until no visit is under way, and none starts after that.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Visit(Cursor cursor, in Instruction instruction, ref Operand operands)
+    private void MoveInPeer(Cursor cursor, in Instruction instruction, ref Operand operands)
     {
-        ref long visits = ref Group.Board.Visits(Group.Board.Local);
-        Interlocked.Increment(ref visits);
+        ref long accesses = ref Group.ControlLane.PeerAccesses(Group.ControlLane.Local);
+        Interlocked.Increment(ref accesses);
         try
         {
             Group.ThrowIfPeerFailed();
@@ -143,7 +172,7 @@ internal sealed unsafe partial class Interpreter
         }
         finally
         {
-            Interlocked.Decrement(ref visits);
+            Interlocked.Decrement(ref accesses);
         }
 
         // A process waits only so long for a visitor, who may have died.
@@ -156,13 +185,23 @@ internal sealed unsafe partial class Interpreter
         ref Operand source = ref Unsafe.Add(ref operands, 1);
         if (instruction.Opcode == Opcode.Pull)
         {
-            Group.Engine.Pull(Group.Members[lane.LocalRanks[instruction.Peer]], cursor.Address(operands), cursor.Address(source), instruction.Length);
+            Group.Engine.Pull(
+                Group.Members[lane.LocalRanks[instruction.Peer]],
+                cursor.Address(operands),
+                cursor.Address(source),
+                instruction.Length
+            );
         }
         else if (instruction.Opcode == Opcode.Copy)
         {
             for (long row = 0; row < instruction.Rows; row++)
             {
-                Bytes.Copy(cursor.Address(operands) + (row * operands.Pitch), cursor.Address(source) + (row * source.Pitch), instruction.Length, instruction.Streams);
+                Bytes.Copy(
+                    cursor.Address(operands) + (row * operands.Pitch),
+                    cursor.Address(source) + (row * source.Pitch),
+                    instruction.Length,
+                    instruction.Streams
+                );
             }
 
             if (instruction.Streams)
@@ -180,7 +219,15 @@ internal sealed unsafe partial class Interpreter
             fixed (byte* block = spare)
             fixed (nint* all = addresses)
             {
-                executable.Kernel!.Reduce((byte**)all, instruction.Targets, (byte**)all + instruction.Targets, instruction.Sources, instruction.Length, instruction.Streams, block);
+                executable.Kernel!.Reduce(
+                    (byte**)all,
+                    instruction.Targets,
+                    (byte**)all + instruction.Targets,
+                    instruction.Sources,
+                    instruction.Length,
+                    instruction.Streams,
+                    block
+                );
             }
         }
     }

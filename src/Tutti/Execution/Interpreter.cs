@@ -1,8 +1,8 @@
 using System.Runtime.CompilerServices;
 using Tutti.Bytecode;
 using Tutti.Engines;
-using Tutti.Groups;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Schedules;
 
 namespace Tutti.Execution;
 
@@ -10,9 +10,9 @@ namespace Tutti.Execution;
 /// Runs programs on a lane, one execution at a time. When a round waits for the network the next one goes ahead in
 /// its own slot, which overlaps the three phases without any of that showing in the bytecode.
 /// </summary>
-internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Operation(group)
+internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane) : Operation(group)
 {
-    private readonly Pace pace = group.Engine.Pace;
+    private readonly WaitPolicy waitPolicy = group.Progress.WaitPolicy;
     private readonly int ownFlag = lane.Local * Region.FlagSpacing;
     private readonly bool sleepsOnFlags = group.Engine.SleepsOnFlags && lane.Layout.Nodes > 1;
     private readonly Cursor even = new(lane.LocalRanks.Length);
@@ -60,7 +60,13 @@ internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Opera
 
     /// <summary>Runs an admitted program to its end. Ranks that give different <paramref name="number"/>s are told that they disagree.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Run(Executable program, byte* sendBuffer, byte* receiveBuffer, long number = 0, CancellationToken cancellation = default)
+    public void Run(
+        Executable program,
+        byte* sendBuffer,
+        byte* receiveBuffer,
+        long number = 0,
+        CancellationToken cancellation = default
+    )
     {
         Begin(program, sendBuffer, receiveBuffer);
         signature ^= number;
@@ -104,7 +110,8 @@ internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Opera
         }
 
         ref Instruction instruction = ref executable.Bodies[cursor.Body].Code[cursor.Next];
-        return instruction.WaitStage != 0 && Lane.TrySleep(cursor.FlagOf(instruction.WaitPeer), cursor.Stamp(instruction.WaitStage));
+        return instruction.WaitStage != 0
+            && Lane.TrySleep(cursor.FlagOf(instruction.WaitPeer), cursor.Stamp(instruction.WaitStage));
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -155,16 +162,25 @@ internal sealed unsafe partial class Interpreter(Group group, Lane lane) : Opera
         foreach (ref Instruction instruction in executable.Bodies[cursor.Body].Code.AsSpan(cursor.Next))
         {
             // Past a signal or a send, a peer may be waiting for this rank in turn.
-            if (count == ranks.Length || (count > 0 && (instruction.SignalStage != 0 || instruction.Opcode == Opcode.Send)))
+            if (
+                count == ranks.Length
+                || (count > 0 && (instruction.SignalStage != 0 || instruction.Opcode == Opcode.Send))
+            )
             {
                 break;
             }
 
-            if (instruction.WaitStage != 0 && Volatile.Read(ref *cursor.FlagOf(instruction.WaitPeer)) < cursor.Stamp(instruction.WaitStage))
+            if (
+                instruction.WaitStage != 0
+                && Volatile.Read(ref *cursor.FlagOf(instruction.WaitPeer)) < cursor.Stamp(instruction.WaitStage)
+            )
             {
                 ranks[count++] = lane.LocalRanks[instruction.WaitPeer];
             }
-            else if (instruction.Opcode == Opcode.Complete && !Group.Engine.Test(cursor.Transfers[instruction.Transfer]))
+            else if (
+                instruction.Opcode == Opcode.Complete
+                && !Group.Engine.Test(cursor.Transfers[instruction.Transfer])
+            )
             {
                 ranks[count++] = Group.RankOf(cursor.Transfers[instruction.Transfer].Peer);
             }

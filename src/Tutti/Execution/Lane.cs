@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Tutti.Bytecode;
 using Tutti.Engines;
+using Tutti.Model;
 using Tutti.Planning;
 
 namespace Tutti.Execution;
@@ -36,8 +37,13 @@ internal sealed unsafe class Lane
 
     public Lane(Engine engine, Layout layout, int rank, SlotSize slot, int depth, long handle, int[] tagIds)
     {
-        (this.engine, this.handle, this.tagIds, ownTagId) = (engine, handle, tagIds, tagIds[rank]);
-        (Layout, Slot, Depth) = (layout, slot, depth);
+        this.engine = engine;
+        this.handle = handle;
+        this.tagIds = tagIds;
+        ownTagId = tagIds[rank];
+        Layout = layout;
+        Slot = slot;
+        Depth = depth;
         LocalRanks = layout.RanksOf(layout.NodeOf(rank)).ToArray();
         Local = layout.LocalIndexOf(rank);
         start = engine.Arena.Origin + handle;
@@ -70,13 +76,14 @@ internal sealed unsafe class Lane
     /// <summary>The part at the start that must be zero.</summary>
     public static long ControlBytes(int ranks, int depth) => (HeaderLines + ((2L + depth) * ranks)) * Spacing;
 
-    public static long BytesFor(SlotSize slot, int ranks, int depth) => ControlBytes(ranks, depth) + (depth * slot.BytesOn(ranks));
+    public static long BytesFor(SlotSize slot, int ranks, int depth) =>
+        ControlBytes(ranks, depth) + (depth * slot.BytesOn(ranks));
 
     /// <summary>The number and signature of the call that a local rank is stuck in.</summary>
     public ref long StuckIn(int local) => ref *(long*)(finishedLines + ((LocalRanks.Length + local) * Spacing));
 
     /// <summary>How many instructions of a local rank are working in other ranks' buffers.</summary>
-    public ref long Visits(int local) => ref Unsafe.Add(ref StuckIn(local), 1);
+    public ref long PeerAccesses(int local) => ref Unsafe.Add(ref StuckIn(local), 1);
 
     /// <summary>Follows the raising of a flag on which peers may sleep.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
@@ -99,7 +106,8 @@ internal sealed unsafe class Lane
 
     /// <summary>Whether the round's slot and flags are free to write.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryAcquire(long round, bool writes) => round < finishedByAll + Depth || (!writes && !(isLarge && Local == 0)) || Refresh(round);
+    public bool TryAcquire(long round, bool writes) =>
+        round < finishedByAll + Depth || (!writes && !(isLarge && Local == 0)) || Refresh(round);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Finish(long round) => Volatile.Write(ref *(long*)(finishedLines + (Local * Spacing)), round + 1);
@@ -142,7 +150,8 @@ internal sealed unsafe class Lane
         // On a large node one rank polls all, and the others poll it.
         if (isLarge && Local != 0)
         {
-            (finishedByAll, Laggard) = (Volatile.Read(ref Relayed), 0);
+            finishedByAll = Volatile.Read(ref Relayed);
+            Laggard = 0;
             return round < finishedByAll + Depth;
         }
 

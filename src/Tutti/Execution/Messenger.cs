@@ -1,11 +1,10 @@
 using System.Runtime.CompilerServices;
 using Tutti.Engines;
-using Tutti.Groups;
 
 namespace Tutti.Execution;
 
 /// <summary>A group's blocking messages: the user's own, and those that set up plans and groups before they have a lane.</summary>
-internal sealed unsafe class Messenger(Group group, int[] tagIds) : Operation(group)
+internal sealed unsafe class Messenger(GroupContext group, int[] tagIds) : Operation(group)
 {
     public const int Nobody = -1;
 
@@ -30,13 +29,21 @@ internal sealed unsafe class Messenger(Group group, int[] tagIds) : Operation(gr
     public T[] Allgather<T>(string call, T own)
         where T : unmanaged
     {
-        (int rank, int size) = (Group.Rank, Group.Size);
+        int rank = Group.Rank;
+        int size = Group.Size;
         var rotated = new T[size];
         rotated[0] = own;
         for (int held = 1; held < size; held *= 2)
         {
             int count = Math.Min(held, size - held);
-            long bytes = Exchange<T>(call, SetUpChannel, rotated.AsSpan(0, count), (rank + size - held) % size, rotated.AsSpan(held, count), (rank + held) % size);
+            long bytes = Exchange<T>(
+                call,
+                SetUpChannel,
+                rotated.AsSpan(0, count),
+                (rank + size - held) % size,
+                rotated.AsSpan(held, count),
+                (rank + held) % size
+            );
             if (bytes != (long)count * sizeof(T))
             {
                 throw Group.Fail(Group.Mismatch(call, (rank + held) % size));
@@ -49,7 +56,8 @@ internal sealed unsafe class Messenger(Group group, int[] tagIds) : Operation(gr
     /// <summary>Gives every rank the root's text, down a binomial tree.</summary>
     public string Broadcast(string call, string text, int root)
     {
-        int size = Group.Size, place = (Group.Rank + size - root) % size;
+        int size = Group.Size;
+        int place = (Group.Rank + size - root) % size;
         char[] letters = new char[Allgather(call, text.Length)[root]];
         text.AsSpan(0, place == 0 ? text.Length : 0).CopyTo(letters);
         for (int informed = 1; informed < size; informed *= 2)
@@ -86,37 +94,69 @@ internal sealed unsafe class Messenger(Group group, int[] tagIds) : Operation(gr
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private long Exchange<T>(string call, int channel, ReadOnlySpan<T> send, int destination, Span<T> receive, int source)
+    private long Exchange<T>(
+        string call,
+        int channel,
+        ReadOnlySpan<T> send,
+        int destination,
+        Span<T> receive,
+        int source
+    )
         where T : unmanaged
     {
         Group.ThrowIfUnusable();
         name = call;
-        long sendBytes = (long)send.Length * sizeof(T), room = (long)receive.Length * sizeof(T), sent = 0, received = 0;
-        fixed (T* from = send, to = receive)
+        long sendBytes = (long)send.Length * sizeof(T);
+        long room = (long)receive.Length * sizeof(T);
+        long sent = 0;
+        long received = 0;
+        fixed (
+            T* from = send,
+                to = receive
+        )
         {
             while (destination != Nobody || source != Nobody)
             {
                 if (source != Nobody)
                 {
-                    Group.Engine.Receive(receiving, (byte*)to + received, (int)Math.Min(room - received, LongestMessage), Group.Members[source], TagPool.Tag(tagIds[Group.Rank], channel));
+                    Group.Engine.Receive(
+                        receiving,
+                        (byte*)to + received,
+                        (int)Math.Min(room - received, LongestMessage),
+                        Group.Members[source],
+                        TagPool.Tag(tagIds[Group.Rank], channel)
+                    );
                 }
 
                 if (destination != Nobody)
                 {
                     sending.MayBuffer = channel == UserChannel && source == Nobody;
-                    Group.Engine.Send(sending, (byte*)from + sent, (int)Math.Min(sendBytes - sent, LongestMessage), Group.Members[destination], TagPool.Tag(tagIds[destination], channel));
+                    Group.Engine.Send(
+                        sending,
+                        (byte*)from + sent,
+                        (int)Math.Min(sendBytes - sent, LongestMessage),
+                        Group.Members[destination],
+                        TagPool.Tag(tagIds[destination], channel)
+                    );
                 }
 
                 Moves++;
                 Wait(default);
                 if (source != Nobody && receiving.Moved == Transfer.Truncated)
                 {
-                    throw Group.Fail(channel == SetUpChannel ? Group.Mismatch(call, source)
-                        : new TuttiException($"The message from rank {source} is longer than the {receive.Length} elements that rank {Group.Rank} has room for."));
+                    throw Group.Fail(
+                        channel == SetUpChannel
+                            ? Group.Mismatch(call, source)
+                            : new TuttiException(
+                                $"The message from rank {source} is longer than the {receive.Length} elements that rank {Group.Rank} has room for."
+                            )
+                    );
                 }
 
-                (sent, destination) = (sent + LongestMessage, sending.Bytes == LongestMessage ? destination : Nobody);
-                (received, source) = (received + (source == Nobody ? 0 : receiving.Moved), receiving.Moved == LongestMessage ? source : Nobody);
+                sent = sent + LongestMessage;
+                destination = sending.Bytes == LongestMessage ? destination : Nobody;
+                received = received + (source == Nobody ? 0 : receiving.Moved);
+                source = receiving.Moved == LongestMessage ? source : Nobody;
             }
         }
 

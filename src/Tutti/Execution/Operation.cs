@@ -1,6 +1,5 @@
 using System.Globalization;
 using System.Runtime.CompilerServices;
-using Tutti.Groups;
 
 namespace Tutti.Execution;
 
@@ -8,7 +7,7 @@ namespace Tutti.Execution;
 /// Something that a rank polls until it ends. Every wait in the library goes through here, so every wait keeps started
 /// operations and MPI moving, and ends when a peer fails or leaves, on a timeout, or on cancellation.
 /// </summary>
-internal abstract class Operation(Group group)
+internal abstract class Operation(GroupContext group)
 {
     private const int MostNamedRanks = 16;
     private const long WatchMilliseconds = 25;
@@ -22,7 +21,7 @@ internal abstract class Operation(Group group)
     private long nextWatch;
     private int leaver = -1;
 
-    public Group Group { get; } = group;
+    public GroupContext Group { get; } = group;
 
     public abstract string Name { get; }
 
@@ -69,7 +68,7 @@ internal abstract class Operation(Group group)
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     public void Wait(CancellationToken cancellation)
     {
-        var blocked = new Blocked(Group);
+        var blocked = new BlockingWait(Group);
         try
         {
             while (!Poll(cancellation))
@@ -106,7 +105,9 @@ internal abstract class Operation(Group group)
     protected abstract void Abandon(Exception cause);
 
     private static string Listed(ReadOnlySpan<int> ranks) =>
-        !ranks.ContainsAnyExcept(ranks[0]) ? $"rank {ranks[0]}" : $"ranks {string.Join(", ", ranks.ToArray().Distinct().Order())}{(ranks.Length == MostNamedRanks ? " and perhaps more" : "")}";
+        !ranks.ContainsAnyExcept(ranks[0])
+            ? $"rank {ranks[0]}"
+            : $"ranks {string.Join(", ", ranks.ToArray().Distinct().Order())}{(ranks.Length == MostNamedRanks ? " and perhaps more" : "")}";
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Watch(CancellationToken cancellation)
@@ -115,10 +116,14 @@ internal abstract class Operation(Group group)
         cancellation.ThrowIfCancellationRequested();
         Group.Cancellation.ThrowIfCancellationRequested();
         long now = Environment.TickCount64;
-        (stillSince, lastPoll) = (stillSince + Math.Max(0, now - lastPoll - LongestGapMilliseconds), now);
+        stillSince = stillSince + Math.Max(0, now - lastPoll - LongestGapMilliseconds);
+        lastPoll = now;
         if (Moves != watchedMoves)
         {
-            (watchedMoves, stillSince, nextWatch, leaver) = (Moves, now, now + WatchMilliseconds, -1);
+            watchedMoves = Moves;
+            stillSince = now;
+            nextWatch = now + WatchMilliseconds;
+            leaver = -1;
         }
         else if (now >= nextWatch)
         {
@@ -137,7 +142,9 @@ internal abstract class Operation(Group group)
         // A rank can finish its part and leave between two looks, so only a second look counts.
         if (ranks.Contains(leaver))
         {
-            throw new TuttiException($"Rank {Group.Rank} waits in {Name} for rank {leaver}, which has returned without taking part.");
+            throw new TuttiException(
+                $"Rank {Group.Rank} waits in {Name} for rank {leaver}, which has returned without taking part."
+            );
         }
 
         foreach (int rank in ranks)
@@ -147,7 +154,12 @@ internal abstract class Operation(Group group)
 
         if (waited >= Group.Timeout && !ranks.IsEmpty)
         {
-            throw new TimeoutException(string.Create(CultureInfo.InvariantCulture, $"Rank {Group.Rank} timed out in {Name} after {waited.TotalSeconds:0.###} s, waiting for {Listed(ranks)}."));
+            throw new TimeoutException(
+                string.Create(
+                    CultureInfo.InvariantCulture,
+                    $"Rank {Group.Rank} timed out in {Name} after {waited.TotalSeconds:0.###} s, waiting for {Listed(ranks)}."
+                )
+            );
         }
     }
 }

@@ -1,6 +1,7 @@
 using System.Runtime.ExceptionServices;
 using Tutti.Engines;
 using Tutti.Execution;
+using Tutti.Model;
 using Tutti.Planning;
 
 namespace Tutti.Groups;
@@ -12,17 +13,27 @@ namespace Tutti.Groups;
 internal static class Agreement
 {
     /// <summary>Throws on every rank if the terms differ, or if any rank has an error of its own.</summary>
-    public static void Agree(Group group, Terms terms, Exception? error = null) => Exchange(group, terms, error, 0, 0);
+    public static void Agree(Group group, CallSignature terms, Exception? error = null) =>
+        Exchange(group, terms, error, 0, 0);
 
-    public static Lane OpenLane(Group group, Terms terms, Layout layout, SlotSize slot, int depth)
+    public static Lane OpenLane(Group group, CallSignature terms, Layout layout, SlotSize slot, int depth)
     {
         Engine engine = group.Engine;
         ReadOnlySpan<int> local = layout.RanksOf(layout.NodeOf(group.Rank));
-        (long? handle, int tagId, Exception? error) = (null, 0, null);
+        long? handle = null;
+        int tagId = 0;
+        Exception? error = null;
         try
         {
             tagId = engine.Tags.Take();
-            handle = local[0] == group.Rank ? engine.Arena.Allocate(Lane.BytesFor(slot, local.Length, depth), Lane.ControlBytes(local.Length, depth), local.Length) : null;
+            handle =
+                local[0] == group.Rank
+                    ? engine.Arena.Allocate(
+                        Lane.BytesFor(slot, local.Length, depth),
+                        Lane.ControlBytes(local.Length, depth),
+                        local.Length
+                    )
+                    : null;
         }
         catch (TuttiException shortage)
         {
@@ -32,11 +43,19 @@ internal static class Agreement
         try
         {
             Ticket[] tickets = Exchange(group, terms, error, handle ?? 0, tagId);
-            var lane = new Lane(engine, layout, group.Rank, slot, depth, tickets[local[0]].Handle, Array.ConvertAll(tickets, ticket => ticket.TagId));
+            var lane = new Lane(
+                engine,
+                layout,
+                group.Rank,
+                slot,
+                depth,
+                tickets[local[0]].Handle,
+                Array.ConvertAll(tickets, ticket => ticket.TagId)
+            );
             group.Adopt(lane);
             return lane;
         }
-        catch (Exception) when (!group.HasFailed)
+        catch (Exception) when (!group.Context.HasFailed)
         {
             engine.Tags.Return(tagId);
             if (handle is long unused)
@@ -48,14 +67,17 @@ internal static class Agreement
         }
     }
 
-    private static Ticket[] Exchange(Group group, Terms terms, Exception? error, long handle, int tagId)
+    private static Ticket[] Exchange(Group group, CallSignature terms, Exception? error, long handle, int tagId)
     {
         // A cached call that grows its lane keeps its own number.
-        long outer = group.CurrentCall;
-        group.CurrentCall = outer != 0 || group.Calls is null ? outer : group.Calls.Number(signature: 1);
+        long outer = group.Context.CurrentCall;
+        group.Context.CurrentCall = outer != 0 || group.Calls is null ? outer : group.Calls.Number(signature: 1);
         try
         {
-            Ticket[] tickets = group.Messenger.Allgather(terms.Call, new Ticket(terms.Hash, handle, tagId, error is null ? 0 : 1));
+            Ticket[] tickets = group.Messenger.Allgather(
+                terms.Call,
+                new Ticket(terms.Hash, handle, tagId, error is null ? 0 : 1)
+            );
             Exception? objection = Objection(group, terms, error, tickets);
             if (objection is not null)
             {
@@ -71,21 +93,25 @@ internal static class Agreement
         }
         finally
         {
-            group.CurrentCall = outer;
+            group.Context.CurrentCall = outer;
         }
     }
 
-    private static TuttiException? Objection(Group group, Terms terms, Exception? error, Ticket[] tickets)
+    private static TuttiException? Objection(Group group, CallSignature terms, Exception? error, Ticket[] tickets)
     {
         if (Array.FindIndex(tickets, ticket => ticket.Failed != 0) is int failed and >= 0)
         {
-            return new PeerFailedException($"Rank {failed} could not set up {terms.Call}: {group.Messenger.Broadcast(terms.Call, error?.Message ?? "", failed)}");
+            return new PeerFailedException(
+                $"Rank {failed} could not set up {terms.Call}: {group.Messenger.Broadcast(terms.Call, error?.Message ?? "", failed)}"
+            );
         }
 
         if (Array.FindIndex(tickets, ticket => ticket.Hash != tickets[0].Hash) is int other and >= 0)
         {
             string own = terms.ToString();
-            return new TuttiException($"Ranks disagree: {Terms.Difference(group.Messenger.Broadcast(terms.Call, own, 0), 0, group.Messenger.Broadcast(terms.Call, own, other), other)}.");
+            return new TuttiException(
+                $"Ranks disagree: {CallSignature.Difference(group.Messenger.Broadcast(terms.Call, own, 0), 0, group.Messenger.Broadcast(terms.Call, own, other), other)}."
+            );
         }
 
         return null;

@@ -1,7 +1,7 @@
 using System.Runtime.CompilerServices;
 using Tutti.Execution;
 using Tutti.Execution.Kernels;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Groups;
 
@@ -16,7 +16,7 @@ internal sealed unsafe class CachedCalls(Group group)
     private const int Sets = 64;
     private const int Ways = 4;
 
-    private readonly CommonLane common = new(group, group.Board);
+    private readonly CommonLane common = new(group, group.Context.ControlLane);
     private readonly bool checks = group.Engine.Settings.Check;
 
     /// <summary>For non-commutative operations, when they must split nodes whose ranks are not consecutive.</summary>
@@ -48,16 +48,17 @@ internal sealed unsafe class CachedCalls(Group group)
     /// <summary>Compiles a call whose arguments are known to be good.</summary>
     public Entry Add(in Call call)
     {
-        Terms terms = call.Terms(null);
+        CallSignature terms = call.Describe(null);
         var entry = new Entry(call, call.Compile(group, null, terms.Hash, out _), checks ? terms : null);
-        int set = SetOf(call), way = Array.IndexOf(entries, null, set, Ways);
+        int set = SetOf(call);
+        int way = Array.IndexOf(entries, null, set, Ways);
         return entries[way >= 0 ? way : set + (int)(evictions++ % Ways)] = entry;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Run(Entry entry, Buffers buffers)
     {
-        group.ThrowIfUnusable();
+        group.Context.ThrowIfUnusable();
         Interpreter? interpreter = entry.AdmittedBy;
         if (interpreter is null || interpreter != common.Interpreter || checks)
         {
@@ -65,20 +66,38 @@ internal sealed unsafe class CachedCalls(Group group)
         }
         else
         {
-            group.CurrentCall = Number(entry.Executable.Signature);
+            group.Context.CurrentCall = Number(entry.Executable.Signature);
         }
 
         // An empty call signals nothing, so only its number shows that one rank alone made it.
         interpreter.Run(entry.Executable, buffers.Send, buffers.Receive, calls);
-        group.CurrentCall = 0;
+        group.Context.CurrentCall = 0;
         buffers.Finish();
+    }
+
+    /// <summary>Runs a call whose arguments are known to be good, on two separate buffers.</summary>
+    public void Run(in Call call, byte* send, byte* receive) =>
+        Run(Find(call) ?? Add(call), new Buffers(send, receive));
+
+    /// <summary>Runs such a call on one buffer, as <c>MPI_IN_PLACE</c> does.</summary>
+    public void RunInPlace(in Call call, byte* buffer)
+    {
+        Entry entry = Find(call) ?? Add(call);
+        Run(entry, Buffers.InPlace(entry.Executable, buffer));
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static int SetOf(in Call call)
     {
         const ulong Golden = 0x9e3779b97f4a7c15;
-        ulong hash = (((ulong)call.Count * 64) + (ulong)call.Collective + ((ulong)call.Root << 40) + ((ulong)call.ElementBytes << 32) + ((ulong)(call.Kernel?.Serial ?? 0) << 48)) * Golden;
+        ulong hash =
+            (
+                ((ulong)call.Count * 64)
+                + (ulong)call.Collective
+                + ((ulong)call.Root << 40)
+                + ((ulong)call.ElementBytes << 32)
+                + ((ulong)(call.Kernel?.Serial ?? 0) << 48)
+            ) * Golden;
         foreach (int count in call.Counts)
         {
             hash = (hash + (uint)count) * Golden;
@@ -95,26 +114,28 @@ internal sealed unsafe class CachedCalls(Group group)
     [MethodImpl(MethodImplOptions.NoInlining)]
     private Interpreter Prepare(Entry entry)
     {
-        if (entry.Terms is not null)
+        if (entry.Arguments is not null)
         {
-            Agreement.Agree(group, entry.Terms);
+            Agreement.Agree(group, entry.Arguments);
         }
 
-        group.CurrentCall = Number(entry.Executable.Signature);
+        group.Context.CurrentCall = Number(entry.Executable.Signature);
         try
         {
             CommonLane lane = entry.Executable.Layout == group.Layout ? common : ordered;
-            return entry.AdmittedBy is not null && entry.AdmittedBy == lane.Interpreter ? entry.AdmittedBy : entry.AdmittedBy = lane.Admit(entry.Executable);
+            return entry.AdmittedBy is not null && entry.AdmittedBy == lane.Interpreter
+                ? entry.AdmittedBy
+                : entry.AdmittedBy = lane.Admit(entry.Executable);
         }
         catch
         {
-            group.CurrentCall = 0;
+            group.Context.CurrentCall = 0;
             throw;
         }
     }
 
     /// <summary>A compiled call, with its own copy of the counts: programs reuse their arrays.</summary>
-    internal sealed class Entry(in Call call, Executable executable, Terms? terms)
+    internal sealed class Entry(in Call call, Executable executable, CallSignature? terms)
     {
         private readonly Collective collective = call.Collective;
         private readonly int elementBytes = call.ElementBytes;
@@ -128,16 +149,23 @@ internal sealed unsafe class CachedCalls(Group group)
         public Executable Executable => executable;
 
         /// <summary>Kept only when every call is checked.</summary>
-        public Terms? Terms => terms;
+        public CallSignature? Arguments => terms;
 
         public Interpreter? AdmittedBy { get; set; }
 
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public bool Matches(in Call other) =>
-            count == other.Count && collective == other.Collective && kernel == other.Kernel && elementBytes == other.ElementBytes && ReferenceEquals(type, other.Type) && root == other.Root
-            && Same(counts, other.Counts) && Same(displacements, other.Displacements);
+            count == other.Count
+            && collective == other.Collective
+            && kernel == other.Kernel
+            && elementBytes == other.ElementBytes
+            && ReferenceEquals(type, other.Type)
+            && root == other.Root
+            && Same(counts, other.Counts)
+            && Same(displacements, other.Displacements);
 
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        private static bool Same(int[] kept, ReadOnlySpan<int> given) => kept.Length == given.Length && (kept.Length == 0 || given.SequenceEqual(kept));
+        private static bool Same(int[] kept, ReadOnlySpan<int> given) =>
+            kept.Length == given.Length && (kept.Length == 0 || given.SequenceEqual(kept));
     }
 }

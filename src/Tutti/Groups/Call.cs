@@ -1,6 +1,8 @@
 using Tutti.Bytecode;
+using Tutti.Configuration;
 using Tutti.Execution;
 using Tutti.Execution.Kernels;
+using Tutti.Model;
 using Tutti.Planning;
 
 namespace Tutti.Groups;
@@ -27,13 +29,17 @@ internal readonly ref struct Call(Collective collective, int elementBytes, Type?
 
     public int Root { get; init; }
 
-    public static Call Barrier => new(Collective.Barrier, 1, null) { Count = 1, Kernel = BuiltIn<byte>.Find(Reduction.BitwiseOr) };
+    public static Call Barrier =>
+        new(Collective.Barrier, 1, null) { Count = 1, Kernel = BuiltIn<byte>.Find(Reduction.BitwiseOr) };
 
     /// <summary>What the ranks must agree on.</summary>
-    public Terms Terms(PlanOptions? options)
+    public CallSignature Describe(PlanOptions? options)
     {
         int unit = Type is null ? ElementBytes : 1;
-        var terms = new Terms(Collective.Name).Add("the type", Type?.ToString() ?? "bytes").Add("the operation", Kernel?.Name ?? "none").Add("the root", Root);
+        var terms = new CallSignature(Collective.Name)
+            .Add("the type", Type?.ToString() ?? "bytes")
+            .Add("the operation", Kernel?.Name ?? "none")
+            .Add("the root", Root);
         terms = Collective.HasCounts ? terms.Add("counts", Scaled(Counts, unit)) : terms.Add("the count", Count * unit);
         return terms.Add(options ?? new PlanOptions());
     }
@@ -52,8 +58,13 @@ internal readonly ref struct Call(Collective collective, int elementBytes, Type?
             Ordering = Kernel?.Ordering ?? Ordering.Free,
             Access = options?.SharedBuffers == true ? Access.Direct : group.Engine.Access,
         };
-        Configuration.Settings settings = group.Engine.Settings;
-        options = Overrides.Merge(options, settings.Options, problem.Ordering, group.Layout.Nodes == group.Engine.Layout.Nodes);
+        Settings settings = group.Engine.Settings;
+        options = Overrides.Merge(
+            options,
+            settings.Options,
+            problem.Ordering,
+            group.Layout.Nodes == group.Engine.Layout.Nodes
+        );
         blueprint = Planner.Plan(problem, group.Layout, settings.Profile, options);
         return new Executable(Collective, Compiler.Compile(blueprint, group.Rank), blueprint.Layout, Kernel, signature);
     }

@@ -1,6 +1,8 @@
 using System.Runtime.CompilerServices;
 using Tutti.Execution;
+using Tutti.Model;
 using Tutti.Planning;
+using Tutti.Schedules;
 
 namespace Tutti.Groups;
 
@@ -12,10 +14,13 @@ internal sealed unsafe class PersistentCall
 
     private PersistentCall(Group group, Executable executable, Lane lane, Blueprint blueprint)
     {
-        (Group, Executable, Strategy, ScratchBytes) = (group, executable, blueprint.Strategy, blueprint.ScratchBytesPerRank);
-        interpreter = new Interpreter(group, lane);
+        Group = group;
+        Executable = executable;
+        Strategy = blueprint.Strategy;
+        ScratchBytes = blueprint.ScratchBytesPerRank;
+        interpreter = new Interpreter(group.Context, lane);
         interpreter.Admit(executable);
-        Flight = new Flight(interpreter, executable);
+        NonBlocking = new NonBlockingExecution(interpreter, executable);
     }
 
     public Group Group { get; }
@@ -26,13 +31,13 @@ internal sealed unsafe class PersistentCall
 
     public long ScratchBytes { get; }
 
-    public Flight Flight { get; }
+    public NonBlockingExecution NonBlocking { get; }
 
     /// <summary>Collective. A rank with bad arguments still takes part, so that the others hear of it and do not wait.</summary>
     public static PersistentCall Create(Group group, in Call call, PlanOptions? options, bool validates)
     {
-        group.ThrowIfUnusable();
-        Terms terms = call.Terms(options);
+        group.Context.ThrowIfUnusable();
+        CallSignature terms = call.Describe(options);
         Executable executable;
         Blueprint blueprint;
         try
@@ -50,25 +55,41 @@ internal sealed unsafe class PersistentCall
             throw;
         }
 
-        return new PersistentCall(group, executable, Agreement.OpenLane(group, terms, blueprint.Layout, blueprint.Slot, blueprint.Depth), blueprint);
+        return new PersistentCall(
+            group,
+            executable,
+            Agreement.OpenLane(group, terms, blueprint.Layout, blueprint.Slot, blueprint.Depth),
+            blueprint
+        );
     }
 
     /// <summary>Collective. Takes a program that was compiled elsewhere, as the tuner's are.</summary>
     public static PersistentCall Of(Group group, Executable executable, Blueprint blueprint) =>
-        new(group, executable, Agreement.OpenLane(group, new Terms(executable.Collective.Name), blueprint.Layout, blueprint.Slot, blueprint.Depth), blueprint);
+        new(
+            group,
+            executable,
+            Agreement.OpenLane(
+                group,
+                new CallSignature(executable.Collective.Name),
+                blueprint.Layout,
+                blueprint.Slot,
+                blueprint.Depth
+            ),
+            blueprint
+        );
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void ThrowIfNotReady(CancellationToken cancellation = default)
     {
-        if (isClosed || Flight.IsInFlight || cancellation.IsCancellationRequested)
+        if (isClosed || NonBlocking.IsInFlight || cancellation.IsCancellationRequested)
         {
             Refuse(cancellation);
         }
 
-        Group.ThrowIfUnusable();
+        Group.Context.ThrowIfUnusable();
     }
 
-    /// <summary>Blocks. <see cref="ThrowIfNotReady"/> comes first, as it does before starting the <see cref="Flight"/>.</summary>
+    /// <summary>Blocks. <see cref="ThrowIfNotReady"/> comes first, as it does before starting the <see cref="NonBlockingExecution"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Run(Buffers buffers, CancellationToken cancellation = default)
     {
@@ -79,9 +100,14 @@ internal sealed unsafe class PersistentCall
     /// <summary>Needs no other rank. An execution in flight cannot be completed without them, so it fails the group.</summary>
     public void Close()
     {
-        if (Flight.IsInFlight)
+        if (NonBlocking.IsInFlight)
         {
-            Group.Engine.Progress.Abort(flight => flight == Flight, name => new InvalidOperationException($"The plan was disposed while its {name} was in flight. Wait for it first."));
+            Group.Context.Progress.Abort(
+                execution => execution == NonBlocking,
+                name => new InvalidOperationException(
+                    $"The plan was disposed while its {name} was in flight. Wait for it first."
+                )
+            );
         }
 
         isClosed = true;
@@ -91,9 +117,11 @@ internal sealed unsafe class PersistentCall
     private void Refuse(CancellationToken cancellation)
     {
         ObjectDisposedException.ThrowIf(isClosed, typeof(Plan<>));
-        Group.ThrowIfUnusable();
-        throw Flight.IsInFlight
-            ? new InvalidOperationException($"This {Executable.Collective.Name} is still in flight. Wait for it before running its plan again, or make a second plan.")
-            : Group.Fail(new OperationCanceledException(cancellation));
+        Group.Context.ThrowIfUnusable();
+        throw NonBlocking.IsInFlight
+            ? new InvalidOperationException(
+                $"This {Executable.Collective.Name} is still in flight. Wait for it before running its plan again, or make a second plan."
+            )
+            : Group.Context.Fail(new OperationCanceledException(cancellation));
     }
 }

@@ -1,3 +1,4 @@
+using Tutti.Model;
 using Tutti.Schedules;
 
 namespace Tutti.Planning;
@@ -12,7 +13,8 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
     private readonly long vectorBytes = problem.Count * problem.ElementBytes;
     private readonly int[] given = options.NodeOrder is null ? NodeOrders.Given(nodes) : [.. options.NodeOrder];
 
-    private StageKind[] ShiftKinds => options.Algorithm == Algorithm.Prefix ? [StageKind.Prefix]
+    private StageKind[] ShiftKinds =>
+        options.Algorithm == Algorithm.Prefix ? [StageKind.Prefix]
         : problem.Ordering == Ordering.Free ? [StageKind.Prefix, StageKind.Gather]
         : [StageKind.Gather];
 
@@ -27,10 +29,14 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
         int nearest = all.Min(Distance);
         return all.Where(strategy => Distance(strategy) == nearest);
 
-        int Distance(Strategy strategy) => strategy.Spread.Nodes == nodes ? Math.Max(0, strategy.Spread.Steps - wanted) : Math.Abs(strategy.Spread.Steps - wanted);
+        int Distance(Strategy strategy) =>
+            strategy.Spread.Nodes == nodes
+                ? Math.Max(0, strategy.Spread.Steps - wanted)
+                : Math.Abs(strategy.Spread.Steps - wanted);
     }
 
-    private static Stage Exchange(int factor) => new(StageKind.Exchange, Pattern.Create(Algorithm.Multiply, factor, [factor]));
+    private static Stage Exchange(int factor) =>
+        new(StageKind.Exchange, Pattern.Create(Algorithm.Multiply, factor, [factor]));
 
     private IEnumerable<Strategy> WithFactors(int[] factors)
     {
@@ -45,10 +51,23 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
                 }
             }
 
-            for (int steps = algorithm == Algorithm.Multiply ? 0 : exact ? 1 : factors.Length; steps <= factors.Length && options.Algorithm != Algorithm.Prefix; steps++)
+            for (
+                int steps =
+                    algorithm == Algorithm.Multiply ? 0
+                    : exact ? 1
+                    : factors.Length;
+                steps <= factors.Length && options.Algorithm != Algorithm.Prefix;
+                steps++
+            )
             {
-                int group = steps == factors.Length ? nodes : factors[..steps].Aggregate(1, (product, factor) => product * factor);
-                yield return Create(Pattern.Create(algorithm, group, factors[..steps]), [.. factors[steps..].Select(Exchange)]);
+                int group =
+                    steps == factors.Length
+                        ? nodes
+                        : factors[..steps].Aggregate(1, (product, factor) => product * factor);
+                yield return Create(
+                    Pattern.Create(algorithm, group, factors[..steps]),
+                    [.. factors[steps..].Select(Exchange)]
+                );
             }
         }
     }
@@ -64,15 +83,22 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
 
             var blocks = BlockRing.Even(vectorBytes, group, problem.ElementBytes);
             List<Stage[]> stageLists = StageLists(nodes / group, blocks.Longest(Algorithm.Multiply, 1));
-            foreach (Algorithm algorithm in group == 1 ? [Algorithm.Multiply] : Overrides.Algorithms(options, problem, group, model.MostPorts))
+            foreach (
+                Algorithm algorithm in group == 1
+                    ? [Algorithm.Multiply]
+                    : Overrides.Algorithms(options, problem, group, model.MostPorts)
+            )
             {
                 var search = new FactorSearch(
                     algorithm,
                     group,
                     model.MostPorts,
                     stride => blocks.Longest(algorithm, stride),
-                    (ports, bytes, stride) => (2 * model.NetworkSeconds(ports, bytes, algorithm, group, stride)) + model.ReduceSeconds(ports, bytes),
-                    keep);
+                    (ports, bytes, stride) =>
+                        (2 * model.NetworkSeconds(ports, bytes, algorithm, group, stride))
+                        + model.ReduceSeconds(ports, bytes),
+                    keep
+                );
                 foreach (Pattern spread in search.Cheapest())
                 {
                     int[] order = OrderFor(spread);
@@ -90,7 +116,10 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
     {
         if (members == 1)
         {
-            return [[]];
+            return
+            [
+                [],
+            ];
         }
 
         var lists = new List<Stage[]>();
@@ -104,34 +133,51 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
                 if (!seen.Exists(other => other.SequenceEqual(factors)))
                 {
                     seen.Add(factors);
-                    lists.Add([.. factors.Select(factor => factor <= model.MostPorts + 1 || options.Algorithm == Algorithm.Multiply
-                        ? Exchange(factor)
-                        : largePrimes.GetValueOrDefault(factor) ?? (largePrimes[factor] = Shifts(ShiftKinds[0], factor, partBytes).First()))]);
+                    lists.Add([
+                        .. factors.Select(factor =>
+                            factor <= model.MostPorts + 1 || options.Algorithm == Algorithm.Multiply
+                                ? Exchange(factor)
+                                : largePrimes.GetValueOrDefault(factor)
+                                    ?? (largePrimes[factor] = Shifts(ShiftKinds[0], factor, partBytes).First())
+                        ),
+                    ]);
                 }
             }
         }
 
         if (options.Algorithm != Algorithm.Multiply)
         {
-            lists.AddRange(ShiftKinds.SelectMany(kind => Shifts(kind, members, partBytes)).Select(stage => new[] { stage }));
+            lists.AddRange(
+                ShiftKinds.SelectMany(kind => Shifts(kind, members, partBytes)).Select(stage => new[] { stage })
+            );
         }
 
         return lists;
     }
 
-    private IEnumerable<Stage> Shifts(StageKind kind, int members, long partBytes) => new FactorSearch(
-        Algorithm.Shift,
-        members,
-        model.MostPorts,
-        stride => kind == StageKind.Prefix ? partBytes : Math.Min(stride, members - stride) * partBytes,
-        (ports, bytes, _) => model.NetworkSeconds(ports, bytes) + model.ReduceSeconds(ports, bytes),
-        keep).Cheapest().Select(pattern => new Stage(kind, pattern));
+    private IEnumerable<Stage> Shifts(StageKind kind, int members, long partBytes) =>
+        new FactorSearch(
+            Algorithm.Shift,
+            members,
+            model.MostPorts,
+            stride => kind == StageKind.Prefix ? partBytes : Math.Min(stride, members - stride) * partBytes,
+            (ports, bytes, _) => model.NetworkSeconds(ports, bytes) + model.ReduceSeconds(ports, bytes),
+            keep
+        )
+            .Cheapest()
+            .Select(pattern => new Stage(kind, pattern));
 
     private Strategy Create(Pattern spread, Stage[] stages) => new(spread, stages, OrderFor(spread));
 
     private int[] OrderFor(Pattern spread)
     {
-        bool keepsNear = model.Distances is not null && options.NodeOrder is null && options.Reorder != false && spread is { Algorithm: Algorithm.Multiply, Steps: > 1 };
-        return keepsNear || problem.Ordering == Ordering.RankOrder ? NodeOrders.ForRankOrder(nodes, spread.Factors) : given;
+        bool keepsNear =
+            model.Distances is not null
+            && options.NodeOrder is null
+            && options.Reorder != false
+            && spread is { Algorithm: Algorithm.Multiply, Steps: > 1 };
+        return keepsNear || problem.Ordering == Ordering.RankOrder
+            ? NodeOrders.ForRankOrder(nodes, spread.Factors)
+            : given;
     }
 }

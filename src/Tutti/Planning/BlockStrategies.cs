@@ -1,3 +1,4 @@
+using Tutti.Model;
 using Tutti.Schedules;
 
 namespace Tutti.Planning;
@@ -5,11 +6,20 @@ namespace Tutti.Planning;
 /// <summary>The candidates for allgatherv, reduce-scatter and what is derived from them. Earlier ones win ties.</summary>
 internal static class BlockStrategies
 {
-    public static IEnumerable<Strategy> For(Problem problem, long[] nodeBytes, PlanOptions options, CostModel model, int keep)
+    public static IEnumerable<Strategy> For(
+        Problem problem,
+        long[] nodeBytes,
+        PlanOptions options,
+        CostModel model,
+        int keep
+    )
     {
         int nodes = nodeBytes.Length;
         bool inRankOrder = problem.Ordering == Ordering.RankOrder;
-        bool reorders = !inRankOrder && options.NodeOrder is null && options.Reorder != false
+        bool reorders =
+            !inRankOrder
+            && options.NodeOrder is null
+            && options.Reorder != false
             && problem.Collective is not (Collective.Broadcast or Collective.Reduce)
             && nodeBytes.AsSpan().ContainsAnyExcept(nodeBytes[0]);
         bool keepsNear = model.Distances is not null && options.NodeOrder is null && options.Reorder != false;
@@ -22,7 +32,11 @@ internal static class BlockStrategies
         var patterns = new List<Pattern>();
         foreach (Algorithm algorithm in Overrides.Algorithms(options, problem, nodes, model.MostPorts))
         {
-            foreach (Pattern pattern in options.Factors is null ? rings.SelectMany(ring => Search(algorithm, ring)) : [Pattern.Create(algorithm, nodes, [.. options.Factors])])
+            foreach (
+                Pattern pattern in options.Factors is null
+                    ? rings.SelectMany(ring => Search(algorithm, ring))
+                    : [Pattern.Create(algorithm, nodes, [.. options.Factors])]
+            )
             {
                 if (!patterns.Exists(pattern.SameAs))
                 {
@@ -38,19 +52,27 @@ internal static class BlockStrategies
                 yield return new Strategy(pattern, [], NodeOrders.Paired(nodeBytes, pattern.Factors));
             }
 
-            yield return new Strategy(pattern, [], inRankOrder ? NodeOrders.ForRankOrder(nodes, pattern.Factors) : given);
+            yield return new Strategy(
+                pattern,
+                [],
+                inRankOrder ? NodeOrders.ForRankOrder(nodes, pattern.Factors) : given
+            );
             if (keepsNear && !inRankOrder && pattern is { Algorithm: Algorithm.Multiply, Steps: > 1 })
             {
                 yield return new Strategy(pattern, [], NodeOrders.ForRankOrder(nodes, pattern.Factors));
             }
         }
 
-        IEnumerable<Pattern> Search(Algorithm algorithm, BlockRing ring) => new FactorSearch(
-            algorithm,
-            nodes,
-            model.MostPorts,
-            stride => ring.Longest(algorithm, stride),
-            (ports, bytes, stride) => model.NetworkSeconds(ports, bytes, algorithm, nodes, stride) + (problem.Collective.Reduces ? model.ReduceSeconds(ports, bytes) : 0),
-            keep).Cheapest();
+        IEnumerable<Pattern> Search(Algorithm algorithm, BlockRing ring) =>
+            new FactorSearch(
+                algorithm,
+                nodes,
+                model.MostPorts,
+                stride => ring.Longest(algorithm, stride),
+                (ports, bytes, stride) =>
+                    model.NetworkSeconds(ports, bytes, algorithm, nodes, stride)
+                    + (problem.Collective.Reduces ? model.ReduceSeconds(ports, bytes) : 0),
+                keep
+            ).Cheapest();
     }
 }

@@ -1,3 +1,6 @@
+using Tutti.Model;
+using Tutti.Schedules;
+
 namespace Tutti.Planning;
 
 /// <summary>The scratch memory of one round on a node: so much for the node, and so much more for each of its ranks.</summary>
@@ -19,13 +22,16 @@ internal readonly record struct SlotSize(long NodeBytes, long RankBytes)
 
     public bool Covers(SlotSize other) => NodeBytes >= other.NodeBytes && RankBytes >= other.RankBytes;
 
-    public SlotSize Max(SlotSize other) => new(Math.Max(NodeBytes, other.NodeBytes), Math.Max(RankBytes, other.RankBytes));
+    public SlotSize Max(SlotSize other) =>
+        new(Math.Max(NodeBytes, other.NodeBytes), Math.Max(RankBytes, other.RankBytes));
 
     /// <summary>What a ring of these slots costs each rank of the smallest node.</summary>
-    public long ScratchBytes(Layout layout, int depth) => (depth * BytesOn(layout.SmallestNode) / layout.SmallestNode) + ControlBytes;
+    public long ScratchBytes(Layout layout, int depth) =>
+        (depth * BytesOn(layout.SmallestNode) / layout.SmallestNode) + ControlBytes;
 
     /// <summary>A deeper ring lets a root run further ahead, and is taken while it is cheap.</summary>
-    public int DepthWithin(long budget, Layout layout) => ScratchBytes(layout, MostDepth) <= Math.Min(budget, 1 << 20) ? MostDepth : LeastDepth;
+    public int DepthWithin(long budget, Layout layout) =>
+        ScratchBytes(layout, MostDepth) <= Math.Min(budget, 1 << 20) ? MostDepth : LeastDepth;
 }
 
 /// <summary>Some rounds that each move a slice of every block, and each start where the last one ended.</summary>
@@ -35,7 +41,16 @@ internal readonly record struct SlotSize(long NodeBytes, long RankBytes)
 internal sealed record Pass(int Rounds, long[] Starts, long[] Lengths);
 
 /// <summary>The planner's answer. It is the same on every rank, but for the problem's displacements.</summary>
-internal sealed record Blueprint(Problem Problem, Layout Layout, Profile Profile, Strategy Strategy, Access Access, IReadOnlyList<Pass> Passes, SlotSize Slot, long ScratchBudget)
+internal sealed record Blueprint(
+    Problem Problem,
+    Layout Layout,
+    Profile Profile,
+    Strategy Strategy,
+    Access Access,
+    IReadOnlyList<Pass> Passes,
+    SlotSize Slot,
+    long ScratchBudget
+)
 {
     public int Rounds => Passes.Sum(pass => pass.Rounds);
 
@@ -47,5 +62,6 @@ internal sealed record Blueprint(Problem Problem, Layout Layout, Profile Profile
     public long ScratchBytesPerRank => Slot.ScratchBytes(Layout, Depth);
 
     /// <summary>The whole operation, with its rounds and the work inside nodes.</summary>
-    public double PredictedSeconds => new RoundPlanner(Problem, Layout, Profile, Strategy, Access).Seconds(Math.Max(1, Rounds));
+    public double PredictedSeconds =>
+        new RoundPlanner(Problem, Layout, Profile, Strategy, Access).Seconds(Math.Max(1, Rounds));
 }

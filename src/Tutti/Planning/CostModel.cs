@@ -1,4 +1,6 @@
 using System.Collections.Concurrent;
+using Tutti.Model;
+using Tutti.Schedules;
 
 namespace Tutti.Planning;
 
@@ -15,18 +17,24 @@ internal sealed class CostModel(Layout layout, Profile profile)
     public int TargetFactor => Math.Min(layout.SmallestNode, MostPorts) + 1;
 
     /// <summary>Set where far nodes are slower to reach, so that it pays to send the longest messages to the nearest.</summary>
-    public DistanceModel? Distances { get; } = profile.Ports is { Distances: { } distances } ports ? new DistanceModel(ports, distances, layout.Nodes) : null;
+    public DistanceModel? Distances { get; } =
+        profile.Ports is { Distances: { } distances } ports ? new DistanceModel(ports, distances, layout.Nodes) : null;
 
     public double NetworkSeconds(int ports, double bytes) => bytes == 0 ? 0 : table.Seconds(ports, bytes);
 
     /// <summary>The time of a priced step, for whole messages.</summary>
-    public double NetworkSeconds(StepLoad step) => Corrected(step.Ports, step.LongestMessageBytes, step.DistanceSecondsPerByte);
+    public double NetworkSeconds(StepLoad step) =>
+        Corrected(step.Ports, step.LongestMessageBytes, step.DistanceSecondsPerByte);
 
     /// <summary>The time of a priced step as it runs in one of some rounds, with its messages in <see cref="Pieces"/>.</summary>
     public double RoundSeconds(StepLoad step, long rounds)
     {
         int pieces = Pieces(step.Ports, step.LongestMessageBytes / rounds);
-        return Corrected(step.Ports * pieces, (double)step.LongestMessageBytes / rounds / pieces, step.DistanceSecondsPerByte * pieces);
+        return Corrected(
+            step.Ports * pieces,
+            (double)step.LongestMessageBytes / rounds / pieces,
+            step.DistanceSecondsPerByte * pieces
+        );
     }
 
     /// <summary>The time of the step of a pattern in which every node holds <paramref name="stride"/> blocks.</summary>
@@ -41,7 +49,12 @@ internal sealed class CostModel(Layout layout, Profile profile)
         List<StepLoad> steps = strategy.StepsFor(problem, nodeBytes);
         if (Distances is not null)
         {
-            steps = steps.ConvertAll(step => step with { DistanceSecondsPerByte = Distances.Correction(step, strategy.NodeOrder) });
+            steps = steps.ConvertAll(step =>
+                step with
+                {
+                    DistanceSecondsPerByte = Distances.Correction(step, strategy.NodeOrder),
+                }
+            );
         }
 
         return strategy with
@@ -58,10 +71,14 @@ internal sealed class CostModel(Layout layout, Profile profile)
         // Measured tables are noisy, and short messages gain nothing real.
         const long ShortestPiece = 32 << 10;
         const double WorthSplitting = 0.85;
-        int best = 1, most = (int)Math.Min(MostPorts / ports, bytes / ShortestPiece);
+        int best = 1;
+        int most = (int)Math.Min(MostPorts / ports, bytes / ShortestPiece);
         for (int pieces = 2; pieces <= most; pieces++)
         {
-            if (NetworkSeconds(ports * pieces, bytes / pieces) < WorthSplitting * NetworkSeconds(ports * best, bytes / best))
+            if (
+                NetworkSeconds(ports * pieces, bytes / pieces)
+                < WorthSplitting * NetworkSeconds(ports * best, bytes / best)
+            )
             {
                 best = pieces;
             }
@@ -71,7 +88,8 @@ internal sealed class CostModel(Layout layout, Profile profile)
     }
 
     /// <summary>However near its ports lead, a step is no faster than one port in the table.</summary>
-    private double Corrected(int ports, double bytes, double secondsPerByte) => secondsPerByte >= 0
-        ? NetworkSeconds(ports, bytes) + (secondsPerByte * bytes)
-        : Math.Max(NetworkSeconds(1, bytes), NetworkSeconds(ports, bytes) + (secondsPerByte * bytes));
+    private double Corrected(int ports, double bytes, double secondsPerByte) =>
+        secondsPerByte >= 0
+            ? NetworkSeconds(ports, bytes) + (secondsPerByte * bytes)
+            : Math.Max(NetworkSeconds(1, bytes), NetworkSeconds(ports, bytes) + (secondsPerByte * bytes));
 }

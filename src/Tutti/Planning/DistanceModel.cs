@@ -1,3 +1,6 @@
+using Tutti.Model;
+using Tutti.Schedules;
+
 namespace Tutti.Planning;
 
 /// <summary>
@@ -71,7 +74,8 @@ internal sealed class DistanceModel(PortTable table, DistanceTable distances, in
         {
             for (int port = 1, position = probe * ProbeSpacing % nodes; port <= route.Ports; port++)
             {
-                int node = route.Order[position], peer = route.Peer(position, port);
+                int node = route.Order[position];
+                int peer = route.Peer(position, port);
                 if (peer / run != node / run || (peer - node) % apart != 0)
                 {
                     return false;
@@ -82,9 +86,10 @@ internal sealed class DistanceModel(PortTable table, DistanceTable distances, in
         return true;
     }
 
-    private double? Measured(int apart, int ports) => distances.OfExchange(apart, ports + 1) is double slowdown
-        ? (slowdown * ports * nearSecondsPerByte) - (table.Seconds(ports, LongMessageBytes) / LongMessageBytes)
-        : null;
+    private double? Measured(int apart, int ports) =>
+        distances.OfExchange(apart, ports + 1) is double slowdown
+            ? (slowdown * ports * nearSecondsPerByte) - (table.Seconds(ports, LongMessageBytes) / LongMessageBytes)
+            : null;
 
     /// <summary>Each port is taken to slow the step as much as it would slow a step of its own.</summary>
     private double Estimated(int ports, double slowdowns)
@@ -101,6 +106,7 @@ internal sealed class DistanceModel(PortTable table, DistanceTable distances, in
 
     private sealed record Route(int[] Order, int Ports, int Apart, int Span)
     {
-        public int Peer(int position, int port) => Order[position - (position % Span) + ((position + (port * Apart)) % Span)];
+        public int Peer(int position, int port) =>
+            Order[position - (position % Span) + ((position + (port * Apart)) % Span)];
     }
 }

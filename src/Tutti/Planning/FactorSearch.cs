@@ -12,24 +12,34 @@ namespace Tutti.Planning;
 /// <param name="longestMessage">The bytes of the longest message, by stride.</param>
 /// <param name="stepSeconds">The cost of a step, by ports, longest message and stride.</param>
 /// <param name="keep">How many sequences to find.</param>
-internal sealed class FactorSearch(Algorithm algorithm, int nodes, int mostPorts, Func<int, long> longestMessage, Func<int, long, int, double> stepSeconds, int keep)
+internal sealed class FactorSearch(
+    Algorithm algorithm,
+    int nodes,
+    int mostPorts,
+    Func<int, long> longestMessage,
+    Func<int, long, int, double> stepSeconds,
+    int keep
+)
 {
     private static readonly List<Tail> Finished = [new Tail(0, 0, null)];
 
     private readonly Dictionary<int, List<Tail>> tails = [];
-    private readonly int[] largePrimes = algorithm == Algorithm.Multiply ? [.. Primes.Of(nodes).Where(prime => prime > mostPorts + 1).Distinct()] : [];
+    private readonly int[] largePrimes =
+        algorithm == Algorithm.Multiply ? [.. Primes.Of(nodes).Where(prime => prime > mostPorts + 1).Distinct()] : [];
 
     /// <summary>The cheapest patterns, best first.</summary>
-    public IEnumerable<Pattern> Cheapest() => TailsFrom(1).Select(first =>
-    {
-        var factors = new List<int>();
-        for (Tail tail = first; tail.Next is not null; tail = tail.Next)
-        {
-            factors.Add(tail.Factor);
-        }
+    public IEnumerable<Pattern> Cheapest() =>
+        TailsFrom(1)
+            .Select(first =>
+            {
+                var factors = new List<int>();
+                for (Tail tail = first; tail.Next is not null; tail = tail.Next)
+                {
+                    factors.Add(tail.Factor);
+                }
 
-        return Pattern.Create(algorithm, nodes, [.. factors]);
-    });
+                return Pattern.Create(algorithm, nodes, [.. factors]);
+            });
 
     private List<Tail> TailsFrom(int stride)
     {

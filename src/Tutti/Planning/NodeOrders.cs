@@ -31,7 +31,10 @@ internal static class NodeOrders
             {
                 (int turn, int seat) = Math.DivRem(index, hands);
                 bool leftOver = turn >= factor;
-                int hand = leftOver ? hands : (factor - turn) % 2 == 0 ? seat : hands - 1 - seat;
+                int hand =
+                    leftOver ? hands
+                    : (factor - turn) % 2 == 0 ? seat
+                    : hands - 1 - seat;
                 Group group = groups[index];
                 if (leftOver ? index > hands * factor : turn > 0)
                 {
@@ -63,7 +66,9 @@ internal static class NodeOrders
         int[] order = new int[nodes];
         for (int position = 0; position < nodes; position++)
         {
-            int rest = position, reversed = 0, groupNodes = 1;
+            int rest = position;
+            int reversed = 0;
+            int groupNodes = 1;
             foreach (int factor in factors)
             {
                 reversed = (reversed * factor) + (rest % factor);
@@ -79,6 +84,7 @@ internal static class NodeOrders
 
     private readonly record struct Group(long Bytes, int First, int Last) : IComparable<Group>
     {
-        public int CompareTo(Group other) => Bytes != other.Bytes ? Bytes.CompareTo(other.Bytes) : First.CompareTo(other.First);
+        public int CompareTo(Group other) =>
+            Bytes != other.Bytes ? Bytes.CompareTo(other.Bytes) : First.CompareTo(other.First);
     }
 }

@@ -1,3 +1,5 @@
+using Tutti.Model;
+
 namespace Tutti.Planning;
 
 /// <summary>Checks what the user forces on the planner, and says what that leaves to choose from.</summary>
@@ -13,8 +15,12 @@ internal static class Overrides
     public static PlanOptions Merge(PlanOptions? options, PlanOptions environment, Ordering ordering, bool sameNodes)
     {
         options ??= new PlanOptions();
-        bool binds = ordering != Ordering.RankOrder, keepsRounding = ordering == Ordering.SameTree && !options.AllowRankDependentRounding;
-        Algorithm algorithm = !binds ? Algorithm.Auto : keepsRounding && environment.Algorithm == Algorithm.Prefix ? Algorithm.Shift : environment.Algorithm;
+        bool binds = ordering != Ordering.RankOrder;
+        bool keepsRounding = ordering == Ordering.SameTree && !options.AllowRankDependentRounding;
+        Algorithm algorithm =
+            !binds ? Algorithm.Auto
+            : keepsRounding && environment.Algorithm == Algorithm.Prefix ? Algorithm.Shift
+            : environment.Algorithm;
         return options with
         {
             Algorithm = options.Algorithm == Algorithm.Auto ? algorithm : options.Algorithm,
@@ -42,8 +48,12 @@ internal static class Overrides
             return [Algorithm.Multiply];
         }
 
-        bool divides = options.Factors is null ? Primes.Of(nodes).TrueForAll(prime => prime <= mostPorts + 1) : Product(options.Factors) == nodes;
-        return options.Algorithm == Algorithm.Auto && divides ? [Algorithm.Multiply, Algorithm.Shift] : [Algorithm.Shift];
+        bool divides = options.Factors is null
+            ? Primes.Of(nodes).TrueForAll(prime => prime <= mostPorts + 1)
+            : Product(options.Factors) == nodes;
+        return options.Algorithm == Algorithm.Auto && divides
+            ? [Algorithm.Multiply, Algorithm.Shift]
+            : [Algorithm.Shift];
     }
 
     private static string? Objection(PlanOptions options, Problem problem, int nodes)
@@ -51,8 +61,10 @@ internal static class Overrides
         bool inRankOrder = problem.Ordering == Ordering.RankOrder;
         return options switch
         {
-            _ when !Enum.IsDefined(options.Algorithm) => $"{options.Algorithm} is not an algorithm. Expected Auto, Multiply, Shift or Prefix.",
-            { ScratchBytes: < LeastScratchBytes } => $"The scratch budget is {options.ScratchBytes} bytes. Expected at least {LeastScratchBytes}.",
+            _ when !Enum.IsDefined(options.Algorithm) =>
+                $"{options.Algorithm} is not an algorithm. Expected Auto, Multiply, Shift or Prefix.",
+            { ScratchBytes: < LeastScratchBytes } =>
+                $"The scratch budget is {options.ScratchBytes} bytes. Expected at least {LeastScratchBytes}.",
             { ScatterSteps: < 0 } => $"ScatterSteps is {options.ScatterSteps}. Expected 0 or more.",
             { Algorithm: Algorithm.Shift or Algorithm.Prefix } or { NodeOrder: not null } when inRankOrder =>
                 "A non-commutative operation is applied in rank order, which cyclic shift and a forced node order do not keep.",
@@ -60,7 +72,8 @@ internal static class Overrides
                 "The prefix scheme rounds differently on each node. Use an integer type, or set AllowRankDependentRounding.",
             { NodeOrder: { } order } when !order.Order().SequenceEqual(Enumerable.Range(0, nodes)) =>
                 $"The node order {string.Join(',', order)} does not fit {nodes} nodes. Expected each of 0 to {nodes - 1} once.",
-            { Factors: { } factors } when Misfit(factors, nodes, inRankOrder || options.Algorithm == Algorithm.Multiply) is string reason =>
+            { Factors: { } factors }
+                when Misfit(factors, nodes, inRankOrder || options.Algorithm == Algorithm.Multiply) is string reason =>
                 $"The factors {string.Join(',', factors)} do not fit {nodes} node{(nodes == 1 ? "" : "s")}: {reason}.",
             _ => null,
         };
@@ -70,11 +83,14 @@ internal static class Overrides
     {
         double product = Product(factors);
         return factors.Any(factor => factor < 2) ? "every factor must be at least 2"
-            : exactly && product != nodes ? $"recursive multiplying needs their product to be {nodes}, and it is {product}"
+            : exactly && product != nodes
+                ? $"recursive multiplying needs their product to be {nodes}, and it is {product}"
             : product < nodes ? $"their product is {product}, and must be at least {nodes}"
-            : factors.Count > 0 && Product(factors.SkipLast(1)) >= nodes ? "all nodes are reached before the last factor"
+            : factors.Count > 0 && Product(factors.SkipLast(1)) >= nodes
+                ? "all nodes are reached before the last factor"
             : null;
     }
 
-    private static double Product(IEnumerable<int> factors) => factors.Aggregate(1.0, (product, factor) => product * factor);
+    private static double Product(IEnumerable<int> factors) =>
+        factors.Aggregate(1.0, (product, factor) => product * factor);
 }

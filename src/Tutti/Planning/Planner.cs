@@ -1,3 +1,4 @@
+using Tutti.Model;
 using Tutti.Schedules;
 
 namespace Tutti.Planning;
@@ -7,7 +8,13 @@ internal static class Planner
 {
     /// <summary>Plans with the cheapest strategy, or with the one given, such as a runner-up.</summary>
     /// <exception cref="ArgumentException">The options do not fit the layout or the operation.</exception>
-    public static Blueprint Plan(Problem problem, Layout layout, Profile profile, PlanOptions options, Strategy? strategy = null)
+    public static Blueprint Plan(
+        Problem problem,
+        Layout layout,
+        Profile profile,
+        PlanOptions options,
+        Strategy? strategy = null
+    )
     {
         (problem, layout) = Prepare(problem, layout, options);
         strategy ??= Ranked(problem, layout, profile, options, keep: 1).First();
@@ -18,7 +25,13 @@ internal static class Planner
     }
 
     /// <summary>The next cheapest strategies after the one that <see cref="Plan"/> takes.</summary>
-    public static List<Strategy> RunnersUp(Problem problem, Layout layout, Profile profile, PlanOptions options, int count)
+    public static List<Strategy> RunnersUp(
+        Problem problem,
+        Layout layout,
+        Profile profile,
+        PlanOptions options,
+        int count
+    )
     {
         (problem, layout) = Prepare(problem, layout, options);
         List<Strategy> distinct = [Ranked(problem, layout, profile, options, keep: 1).First()];
@@ -68,7 +81,13 @@ internal static class Planner
         return (problem, layout);
     }
 
-    private static IEnumerable<Strategy> Ranked(Problem problem, Layout layout, Profile profile, PlanOptions options, int keep)
+    private static IEnumerable<Strategy> Ranked(
+        Problem problem,
+        Layout layout,
+        Profile profile,
+        PlanOptions options,
+        int keep
+    )
     {
         if (layout.Nodes == 1)
         {
@@ -82,7 +101,9 @@ internal static class Planner
             : BlockStrategies.For(problem, nodeBytes, options, model, keep);
 
         // Whole picoseconds, so that rounding does not break a tie that the order of the candidates should.
-        return candidates.Select(strategy => model.Priced(strategy, problem, nodeBytes)).OrderBy(strategy => Math.Round(strategy.Seconds * 1e12));
+        return candidates
+            .Select(strategy => model.Priced(strategy, problem, nodeBytes))
+            .OrderBy(strategy => Math.Round(strategy.Seconds * 1e12));
     }
 
     private static Access AccessFor(Problem problem, Layout layout, NodeProfile node)

@@ -1,3 +1,6 @@
+using Tutti.Model;
+using Tutti.Schedules;
+
 namespace Tutti.Planning;
 
 /// <summary>
@@ -34,11 +37,15 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
         }
 
         int turns = 1;
-        for (long rounds = layout.Nodes == 1 ? RoundsForCache() : RoundsForOverlap(); ;)
+        long rounds = layout.Nodes == 1 ? RoundsForCache() : RoundsForOverlap();
+        while (true)
         {
             List<Pass> passes = InTurns(Cut(Math.Min(rounds, longest)), turns);
             SlotSize slot = passes.Aggregate(default(SlotSize), (most, pass) => most.Max(SlotFor(pass.Lengths)));
-            double excess = Math.Max((double)slot.ScratchBytes(layout, SlotSize.LeastDepth) / budget, (double)passes.Max(pass => pass.Lengths.Sum()) / LongestRoundBytes);
+            double excess = Math.Max(
+                (double)slot.ScratchBytes(layout, SlotSize.LeastDepth) / budget,
+                (double)passes.Max(pass => pass.Lengths.Sum()) / LongestRoundBytes
+            );
             if (excess <= 1)
             {
                 return (passes, slot);
@@ -52,7 +59,9 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
             if (rounds >= longest)
             {
-                throw new ArgumentException($"The scratch budget of {budget} bytes is too small even for rounds of single elements. Expected at least {slot.ScratchBytes(layout, SlotSize.LeastDepth)}.");
+                throw new ArgumentException(
+                    $"The scratch budget of {budget} bytes is too small even for rounds of single elements. Expected at least {slot.ScratchBytes(layout, SlotSize.LeastDepth)}."
+                );
             }
 
             rounds = (long)Math.Ceiling(rounds * Math.Max(excess, 1.1));
@@ -63,24 +72,44 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
     public double Seconds(long rounds)
     {
         NodeProfile node = profile.Node;
-        double total = TotalBytes, longest = LongestBytes;
-        double inside = layout.LargestNode == 1 && layout.Nodes > 1 ? 0 : (2 * node.FlagSeconds) + ((problem.Collective.Reduces
-            ? (total / node.ReduceBytesPerSecond) + (((access == Access.Staged ? total : 0) + longest) / node.CopyBytesPerSecond)
-            : (total + (access == Access.Staged ? longest : 0)) / node.CopyBytesPerSecond) / rounds);
+        double total = TotalBytes;
+        double longest = LongestBytes;
+        double inside =
+            layout.LargestNode == 1 && layout.Nodes > 1
+                ? 0
+                : (2 * node.FlagSeconds)
+                    + (
+                        (
+                            problem.Collective.Reduces
+                                ? (total / node.ReduceBytesPerSecond)
+                                    + (((access == Access.Staged ? total : 0) + longest) / node.CopyBytesPerSecond)
+                                : (total + (access == Access.Staged ? longest : 0)) / node.CopyBytesPerSecond
+                        ) / rounds
+                    );
         if (layout.Nodes == 1)
         {
             return rounds * inside;
         }
 
         var model = new CostModel(layout, profile);
-        double between = (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.RoundSeconds(step, rounds));
+        double between =
+            (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.RoundSeconds(step, rounds));
         return (rounds * Math.Max(inside, between)) + Math.Min(inside, between);
     }
 
     /// <summary>Where not even one element of every block fits, the blocks take turns. Neighbours take different ones, which keeps nodes even.</summary>
     private static List<Pass> InTurns(List<Pass> passes, int turns)
     {
-        return turns == 1 ? passes : [.. from pass in passes from turn in Enumerable.Range(0, turns) let part = Part(pass, turn) where part.Lengths.AsSpan().ContainsAnyExcept(0) select part];
+        return turns == 1
+            ? passes
+            :
+            [
+                .. from pass in passes
+                from turn in Enumerable.Range(0, turns)
+                let part = Part(pass, turn)
+                where part.Lengths.AsSpan().ContainsAnyExcept(0)
+                select part,
+            ];
 
         Pass Part(Pass pass, int turn)
         {
@@ -90,17 +119,22 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
                 lengths[block] = pass.Lengths[block];
             }
 
-            return pass with { Lengths = lengths };
+            return pass with
+            {
+                Lengths = lengths,
+            };
         }
     }
 
     private long RoundsForCache()
     {
         // A share shorter than a page is all overhead, so large nodes stage more.
-        long chunk = Math.Max(1, profile.Node.ChunkBytes), staged = LongestBytes;
+        long chunk = Math.Max(1, profile.Node.ChunkBytes),
+            staged = LongestBytes;
         if (problem.Collective.Reduces)
         {
-            (chunk, staged) = (Math.Max(chunk, layout.Ranks * Math.Min(chunk, 4096)), TotalBytes - (blocks.Length > 1 ? blocks.Min() : 0));
+            chunk = Math.Max(chunk, layout.Ranks * Math.Min(chunk, 4096));
+            staged = TotalBytes - (blocks.Length > 1 ? blocks.Min() : 0);
         }
 
         return Math.Max(1, (staged + chunk - 1) / chunk);
@@ -109,7 +143,8 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
     private long RoundsForOverlap()
     {
         const double WorthMoreRounds = 0.95;
-        (long best, double least) = (1, Seconds(1));
+        long best = 1;
+        double least = Seconds(1);
         for (long rounds = 2, most = TotalBytes / Math.Max(1, 2 * profile.Node.ChunkBytes); rounds <= most; rounds *= 2)
         {
             double seconds = Seconds(rounds);
@@ -129,11 +164,16 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
         var passes = new List<Pass>();
         long[] starts = Beginnings;
-        long roundBytes = (TotalBytes + rounds - 1) / rounds, element = problem.ElementBytes;
+        long roundBytes = (TotalBytes + rounds - 1) / rounds;
+        long element = problem.ElementBytes;
         while (true)
         {
             long[] lengths = new long[blocks.Length];
-            (long lastLeft, long length, long leftBytes, long longestLeft, bool even) = (0, 0, 0, 0, true);
+            long lastLeft = 0;
+            long length = 0;
+            long leftBytes = 0;
+            long longestLeft = 0;
+            bool even = true;
             for (int block = 0; block < blocks.Length; block++)
             {
                 // Neighbours are mostly equal, and divisions would be most of the work on a million ranks.
@@ -142,7 +182,8 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
                 lengths[block] = length;
                 even &= length * rounds == left;
                 left -= length * (rounds - 1);
-                (leftBytes, longestLeft) = (leftBytes + left, Math.Max(longestLeft, left));
+                leftBytes = leftBytes + left;
+                longestLeft = Math.Max(longestLeft, left);
             }
 
             passes.Add(new Pass(checked((int)(even ? rounds : rounds - 1)), starts, lengths));
@@ -158,16 +199,28 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
             }
 
             // Many blocks that are shorter than the number of rounds can leave more than a round's worth.
-            rounds = leftBytes <= 2 * roundBytes ? 1 : Math.Min(longestLeft / element, (leftBytes + roundBytes - 1) / roundBytes);
+            rounds =
+                leftBytes <= 2 * roundBytes
+                    ? 1
+                    : Math.Min(longestLeft / element, (leftBytes + roundBytes - 1) / roundBytes);
         }
     }
 
     /// <summary>The bytes that each round takes of the elements that are left of a block.</summary>
     private long Slice(long left, long rounds)
     {
-        long element = problem.ElementBytes, slice = (left + rounds - 1) / rounds;
-        long aligned = SlotSize.LineBytes % element == 0 && slice * element >= 1024 ? SlotSize.WholeLines(slice * element) / element : slice;
-        return element * (rounds == 1 ? left : aligned * (rounds - 1) <= left ? aligned : left / (rounds - 1));
+        long element = problem.ElementBytes;
+        long slice = (left + rounds - 1) / rounds;
+        long aligned =
+            SlotSize.LineBytes % element == 0 && slice * element >= 1024
+                ? SlotSize.WholeLines(slice * element) / element
+                : slice;
+        return element
+            * (
+                rounds == 1 ? left
+                : aligned * (rounds - 1) <= left ? aligned
+                : left / (rounds - 1)
+            );
     }
 
     /// <summary>An upper bound on what the compiler lays out in a slot, which every node can work out alone.</summary>

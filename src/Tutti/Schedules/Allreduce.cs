@@ -1,5 +1,3 @@
-using Tutti.Planning;
-
 namespace Tutti.Schedules;
 
 /// <summary>
@@ -9,11 +7,19 @@ namespace Tutti.Schedules;
 internal static class Allreduce
 {
     /// <summary>Returns where the node's input and its result lie, each as a buffer of the group's blocks.</summary>
-    public static (BlockBuffer Input, BlockBuffer Result) Append(NodeSchedule schedule, Strategy strategy, int position, Func<int, long> blockBytes)
+    public static (BlockBuffer Input, BlockBuffer Result) Append(
+        NodeSchedule schedule,
+        Strategy strategy,
+        int position,
+        Func<int, long> blockBytes
+    )
     {
         Team group = TeamOf(strategy.Spread, 1);
-        BlockBuffer input = new(schedule, group, blockBytes), result = new(schedule, group, blockBytes);
-        long length = input.Length(group.Position), part = input.Offset(group.Position), final = result.Offset(group.Position);
+        BlockBuffer input = new(schedule, group, blockBytes);
+        BlockBuffer result = new(schedule, group, blockBytes);
+        long length = input.Length(group.Position);
+        long part = input.Offset(group.Position);
+        long final = result.Offset(group.Position);
         if (strategy.Spread.Steps > 0)
         {
             part = strategy.Stages.Length == 0 ? final : schedule.Reserve(length);
@@ -24,9 +30,11 @@ internal static class Allreduce
         foreach ((int index, (StageKind kind, Pattern pattern)) in strategy.Stages.Index())
         {
             long combined = index == strategy.Stages.Length - 1 ? final : schedule.Reserve(length);
-            Action<NodeSchedule, Team, long, long, long> append = kind == StageKind.Prefix ? PrefixAllreduce.Append : GatherAllreduce.Append;
+            Action<NodeSchedule, Team, long, long, long> append =
+                kind == StageKind.Prefix ? PrefixAllreduce.Append : GatherAllreduce.Append;
             append(schedule, TeamOf(pattern, apart), part, length, combined);
-            (part, apart) = (combined, apart * pattern.Nodes);
+            part = combined;
+            apart = apart * pattern.Nodes;
         }
 
         BlockExchange.Gather(schedule, group, result);

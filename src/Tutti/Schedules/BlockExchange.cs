@@ -11,7 +11,13 @@ internal static class BlockExchange
     {
         for (int step = 0; step < team.Pattern.Steps; step++)
         {
-            Move(schedule.AddStep(team.Pattern.Ports(step)), team, buffer, team.Pattern.Sends(step, team.Position, root), team.Pattern.Receives(step, team.Position, root));
+            Move(
+                schedule.AddStep(team.Pattern.Ports(step)),
+                team,
+                buffer,
+                team.Pattern.Sends(step, team.Position, root),
+                team.Pattern.Receives(step, team.Position, root)
+            );
         }
     }
 
@@ -20,7 +26,13 @@ internal static class BlockExchange
     {
         for (int step = team.Pattern.Steps - 1; step >= 0; step--)
         {
-            Move(schedule.AddStep(team.Pattern.Ports(step)), team, buffer, team.Pattern.Receives(step, team.Position, root), team.Pattern.Sends(step, team.Position, root));
+            Move(
+                schedule.AddStep(team.Pattern.Ports(step)),
+                team,
+                buffer,
+                team.Pattern.Receives(step, team.Position, root),
+                team.Pattern.Sends(step, team.Position, root)
+            );
         }
     }
 
@@ -48,13 +60,23 @@ internal static class BlockExchange
             long done = 0;
             foreach (long end in parts.Select(part => part.Length).Distinct().Order())
             {
-                step.Fold((index == 0 ? result : kept) + done, end - done, [.. parts.Where(part => part.Length >= end).Select(part => part.Offset + done)]);
+                step.Fold(
+                    (index == 0 ? result : kept) + done,
+                    end - done,
+                    [.. parts.Where(part => part.Length >= end).Select(part => part.Offset + done)]
+                );
                 done = end;
             }
         }
     }
 
-    private static void Move(Step step, Team team, BlockBuffer buffer, IEnumerable<Hop> leaving, IEnumerable<Hop> arriving)
+    private static void Move(
+        Step step,
+        Team team,
+        BlockBuffer buffer,
+        IEnumerable<Hop> leaving,
+        IEnumerable<Hop> arriving
+    )
     {
         foreach (Hop hop in leaving)
         {
@@ -63,7 +85,12 @@ internal static class BlockExchange
 
         foreach (Hop hop in arriving)
         {
-            step.Receive(team.NodeAt(hop.Peer), hop.Port, buffer.Offset(hop.First), buffer.Length(hop.First, hop.Blocks));
+            step.Receive(
+                team.NodeAt(hop.Peer),
+                hop.Port,
+                buffer.Offset(hop.First),
+                buffer.Length(hop.First, hop.Blocks)
+            );
         }
     }
 }

@@ -11,12 +11,19 @@ internal sealed class CyclicShift(int nodes, int[] factors) : Pattern(nodes, fac
 
     public override int FirstInBuffer(int position) => position;
 
-    protected override int Destination(int step, int position, int port) => (position + Nodes - ((port + 1) * Stride(step))) % Nodes;
+    protected override int Destination(int step, int position, int port) =>
+        (position + Nodes - ((port + 1) * Stride(step))) % Nodes;
 
     protected override Hop Arrival(int step, int position, int port, int? root)
     {
-        int distance = (port + 1) * Stride(step), peer = (position + distance) % Nodes;
+        int distance = (port + 1) * Stride(step);
+        int peer = (position + distance) % Nodes;
         int pastRoot = (position + Nodes - (root ?? position)) % Nodes;
-        return new Hop(peer, port, peer, pastRoot % Stride(step + 1) == 0 ? Math.Min(Stride(step), Nodes - pastRoot - distance) : 0);
+        return new Hop(
+            peer,
+            port,
+            peer,
+            pastRoot % Stride(step + 1) == 0 ? Math.Min(Stride(step), Nodes - pastRoot - distance) : 0
+        );
     }
 }

@@ -18,9 +18,11 @@ internal sealed class Step(int ports)
     public List<Fold> Folds { get; } = [];
 
     /// <summary>Empty messages are not sent, which turns a collective with one block into a tree.</summary>
-    public void Send(int node, int port, long offset, long length) => Add(Sends, new Message(node, port, offset, length));
+    public void Send(int node, int port, long offset, long length) =>
+        Add(Sends, new Message(node, port, offset, length));
 
-    public void Receive(int node, int port, long offset, long length) => Add(Receives, new Message(node, port, offset, length));
+    public void Receive(int node, int port, long offset, long length) =>
+        Add(Receives, new Message(node, port, offset, length));
 
     public void Fold(long target, long length, params long[] sources)
     {

@@ -13,7 +13,8 @@ internal abstract class Pattern
 
     protected Pattern(int nodes, int[] factors)
     {
-        (Nodes, Factors) = (nodes, factors);
+        Nodes = nodes;
+        Factors = factors;
         strides = new int[factors.Length + 1];
         strides[0] = 1;
         for (int step = 0; step < factors.Length; step++)
@@ -41,20 +42,25 @@ internal abstract class Pattern
 
     public int Ports(int step) => (strides[step + 1] - 1) / strides[step];
 
-    public bool SameAs(Pattern other) => Algorithm == other.Algorithm && Nodes == other.Nodes && Factors.AsSpan().SequenceEqual(other.Factors);
+    public bool SameAs(Pattern other) =>
+        Algorithm == other.Algorithm && Nodes == other.Nodes && Factors.AsSpan().SequenceEqual(other.Factors);
 
     /// <summary>The block that comes first in a node's buffer. Every message is one run from there.</summary>
     public abstract int FirstInBuffer(int position);
 
     /// <summary>What a node receives in a step. With a root, only what is on its way there.</summary>
-    public IEnumerable<Hop> Receives(int step, int position, int? root = null) => Enumerable.Range(0, Ports(step))
-        .Select(port => Arrival(step, position, port, root))
-        .Where(hop => hop.Blocks > 0);
+    public IEnumerable<Hop> Receives(int step, int position, int? root = null) =>
+        Enumerable
+            .Range(0, Ports(step))
+            .Select(port => Arrival(step, position, port, root))
+            .Where(hop => hop.Blocks > 0);
 
-    public IEnumerable<Hop> Sends(int step, int position, int? root = null) => Enumerable.Range(0, Ports(step))
-        .Select(port => (Port: port, Peer: Destination(step, position, port)))
-        .Select(send => Arrival(step, send.Peer, send.Port, root) with { Peer = send.Peer })
-        .Where(hop => hop.Blocks > 0);
+    public IEnumerable<Hop> Sends(int step, int position, int? root = null) =>
+        Enumerable
+            .Range(0, Ports(step))
+            .Select(port => (Port: port, Peer: Destination(step, position, port)))
+            .Select(send => Arrival(step, send.Peer, send.Port, root) with { Peer = send.Peer })
+            .Where(hop => hop.Blocks > 0);
 
     protected abstract int Destination(int step, int position, int port);
 

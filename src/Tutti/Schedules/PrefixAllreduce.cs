@@ -10,7 +10,8 @@ internal static class PrefixAllreduce
     /// <summary>The lines that a node holds before a step: the whole one, and perhaps a shorter one.</summary>
     public static int[] Lines(Pattern pattern, int step)
     {
-        int whole = pattern.Stride(step), rest = whole;
+        int whole = pattern.Stride(step);
+        int rest = whole;
         for (int later = pattern.Steps; later >= step; later--)
         {
             rest = (((later == pattern.Steps ? pattern.Nodes : rest) - 1) % pattern.Stride(later)) + 1;
@@ -20,7 +21,8 @@ internal static class PrefixAllreduce
     }
 
     /// <summary>The lines in a step's longest message.</summary>
-    public static int MostLines(Pattern pattern, int step) => Enumerable.Range(0, pattern.Ports(step)).Max(port => Carried(pattern, step, port).Count);
+    public static int MostLines(Pattern pattern, int step) =>
+        Enumerable.Range(0, pattern.Ports(step)).Max(port => Carried(pattern, step, port).Count);
 
     public static void Append(NodeSchedule schedule, Team team, long input, long length, long result)
     {
@@ -50,7 +52,11 @@ internal static class PrefixAllreduce
             for (int line = 0; line < lines.Length; line++)
             {
                 (int wholes, int rest) = Math.DivRem(lines[line], pattern.Stride(index));
-                step.Fold(held + (line * length), length, rest == 0 ? [.. wholeLines[..wholes]] : [.. wholeLines[..wholes], wholeLines[wholes] + length]);
+                step.Fold(
+                    held + (line * length),
+                    length,
+                    rest == 0 ? [.. wholeLines[..wholes]] : [.. wholeLines[..wholes], wholeLines[wholes] + length]
+                );
             }
         }
     }
@@ -59,8 +65,10 @@ internal static class PrefixAllreduce
     private static (int First, int Count) Carried(Pattern pattern, int step, int port)
     {
         int[] wanted = Lines(pattern, step + 1);
-        int stride = pattern.Stride(step), peer = port + 1;
-        bool whole = peer < wanted[0] / stride, rest = wanted.Any(line => line / stride == peer && line % stride != 0);
+        int stride = pattern.Stride(step);
+        int peer = port + 1;
+        bool whole = peer < wanted[0] / stride;
+        bool rest = wanted.Any(line => line / stride == peer && line % stride != 0);
         return (whole ? 0 : 1, whole && rest ? 2 : 1);
     }
 }

@@ -11,11 +11,13 @@ internal sealed class RecursiveMultiplying(int nodes, int[] factors) : Pattern(n
 
     public override int FirstInBuffer(int position) => 0;
 
-    protected override int Destination(int step, int position, int port) => Turn(step, position, Factors[step] - 1 - port);
+    protected override int Destination(int step, int position, int port) =>
+        Turn(step, position, Factors[step] - 1 - port);
 
     protected override Hop Arrival(int step, int position, int port, int? root)
     {
-        int peer = Turn(step, position, port + 1), stride = Stride(step);
+        int peer = Turn(step, position, port + 1);
+        int stride = Stride(step);
         bool wanted = root is null || (position - root) % Stride(step + 1) == 0;
         return new Hop(peer, port, peer - (peer % stride), wanted ? stride : 0);
     }

@@ -2,6 +2,8 @@ using System.CommandLine;
 using System.CommandLine.Help;
 using System.Text.Json;
 using Tutti.Cli.Frame;
+using Tutti.Model;
+using Tutti.Planning;
 using Tutti.Tests.Support;
 
 namespace Tutti.Tests.Cli;
@@ -11,15 +13,23 @@ public class CommandFrameTests
     [Fact]
     public void Commands_flags_and_values_take_any_letter_case_and_paths_keep_theirs()
     {
-        JsonElement read = Echo("ECHO Reduce_Scatter --BYTES=4kib --Type Double --Algorithm SHIFT --NO_REORDER --Profile --Odd/Name.TXT --layout 2X2 --LOAD 50%");
+        JsonElement read = Echo(
+            "ECHO Reduce_Scatter --BYTES=4kib --Type Double --Algorithm SHIFT --NO_REORDER --Profile --Odd/Name.TXT --layout 2X2 --LOAD 50%"
+        );
 
         Assert.Equal("reduce-scatter", read.GetProperty("collective").GetString());
         Assert.Equal([512], Integers(read, "elements"));
         Assert.Equal("shift", read.GetProperty("options").GetProperty("algorithm").GetString());
         Assert.False(read.GetProperty("options").GetProperty("reorder").GetBoolean());
         Assert.Equal(
-            new Dictionary<string, string> { ["TUTTI_LAYOUT"] = "2x2", ["TUTTI_PROFILE"] = "--Odd/Name.TXT", ["TUTTI_LOAD"] = "50" },
-            read.GetProperty("overrides").Deserialize<Dictionary<string, string>>());
+            new Dictionary<string, string>
+            {
+                ["TUTTI_LAYOUT"] = "2x2",
+                ["TUTTI_PROFILE"] = "--Odd/Name.TXT",
+                ["TUTTI_LOAD"] = "50",
+            },
+            read.GetProperty("overrides").Deserialize<Dictionary<string, string>>()
+        );
     }
 
     [Theory]
@@ -30,7 +40,8 @@ public class CommandFrameTests
     [InlineData("allreduce --bytes 8:32", new[] { 2, 4, 8 })]
     [InlineData("allgatherv --counts 1,3,6,9", new[] { 5 })]
     [InlineData("barrier", new[] { 0 })]
-    public void Sizes_become_elements(string arguments, int[] elements) => Assert.Equal(elements, Integers(Echo("echo " + arguments), "elements"));
+    public void Sizes_become_elements(string arguments, int[] elements) =>
+        Assert.Equal(elements, Integers(Echo("echo " + arguments), "elements"));
 
     [Theory]
     [InlineData("eco", "Did you mean echo?")]
@@ -65,18 +76,48 @@ public class CommandFrameTests
 
     [Fact]
     public void A_missing_file_gives_status_1() =>
-        Assert.Equal(new Job(1, "", "tutti: absent.txt: There is no such file.\n"), Run("echo", "allgatherv", "--counts-file", "absent.txt"));
+        Assert.Equal(
+            new Job(1, "", "tutti: absent.txt: There is no such file.\n"),
+            Run("echo", "allgatherv", "--counts-file", "absent.txt")
+        );
 
     [Fact]
-    public void Help_needs_no_other_argument() => Assert.Contains("--counts-file", Run("echo", "--HELP").Succeeded().Output);
+    public void Help_needs_no_other_argument() =>
+        Assert.Contains("--counts-file", Run("echo", "--HELP").Succeeded().Output);
 
     [Fact]
     public void No_command_line_is_an_internal_error()
     {
         string[] words =
         [
-            "allreduce", "gatherv", "--bytes", "--counts", "--type", "--root", "--factors", "--order", "--layout", "--load", "--scratch", "--no-reorder",
-            "--", "-", "", " ", "@x", "=", "--bytes=", "8", "0", "-1", "4,", "1:1T", "1,2,3,4", "99999999999999999999999999999999", "\u001b[2J", "int",
+            "allreduce",
+            "gatherv",
+            "--bytes",
+            "--counts",
+            "--type",
+            "--root",
+            "--factors",
+            "--order",
+            "--layout",
+            "--load",
+            "--scratch",
+            "--no-reorder",
+            "--",
+            "-",
+            "",
+            " ",
+            "@x",
+            "=",
+            "--bytes=",
+            "8",
+            "0",
+            "-1",
+            "4,",
+            "1:1T",
+            "1,2,3,4",
+            "99999999999999999999999999999999",
+            "\u001b[2J",
+            "int",
         ];
         var random = new Random(1);
         for (int round = 0; round < 2000; round++)
@@ -94,7 +135,8 @@ public class CommandFrameTests
         var table = new TextTable("name", "time");
         table.Add("=SUM(A1)", -1.5);
         table.Add("a,\"b\"\n\u001b", 1234.5678);
-        StringWriter csv = new(), columns = new();
+        StringWriter csv = new();
+        StringWriter columns = new();
 
         table.Write(csv, OutputFormat.Csv);
         table.Write(columns);
@@ -105,21 +147,32 @@ public class CommandFrameTests
 
     private static int[] Integers(JsonElement read, string name) => read.GetProperty(name).Deserialize<int[]>();
 
-    private static JsonElement Echo(string arguments) => JsonElement.Parse(Run(arguments.Split(' ')).Succeeded().Output);
+    private static JsonElement Echo(string arguments) =>
+        JsonElement.Parse(Run(arguments.Split(' ')).Succeeded().Output);
 
     private static Job Run(params string[] arguments)
     {
         var echo = new Command("echo");
-        var (workload, machine, planner) = (new WorkloadFlags(echo, "8"), new MachineFlags(echo), new PlannerFlags(echo));
+        var (workload, machine, planner) = (
+            new WorkloadFlags(echo, "8"),
+            new MachineFlags(echo),
+            new PlannerFlags(echo)
+        );
         echo.AddFormat();
-        echo.SetAction(line => JsonOutput.Write(line.Output(), new
-        {
-            Collective = workload.CollectiveOf(line),
-            Elements = workload.Read(line, ranks: 4).Select(each => each.Count),
-            Overrides = machine.Overrides(line),
-            Options = planner.Read(line),
-        }));
-        StringWriter output = new(), error = new();
+        echo.SetAction(line =>
+            JsonOutput.Write(
+                line.Output(),
+                new
+                {
+                    Collective = workload.CollectiveOf(line),
+                    Elements = workload.Read(line, ranks: 4).Select(each => each.Count),
+                    Overrides = machine.Overrides(line),
+                    Options = planner.Read(line),
+                }
+            )
+        );
+        StringWriter output = new();
+        StringWriter error = new();
         int status = CommandRunner.Run(new Command("tutti") { new HelpOption(), echo }, arguments, output, error);
         return new Job(status, output.ToString(), error.ToString());
     }

@@ -18,7 +18,12 @@ public class DoctorTests
         Assert.StartsWith("2,1 ", findings.Single(finding => finding.Topic == "layout").Detail);
         Assert.StartsWith("Open MPI", findings.Single(finding => finding.Topic == "mpirun.openmpi: engine").Detail);
         Assert.StartsWith("MPICH", findings.Single(finding => finding.Topic == "mpirun.mpich: engine").Detail);
-        Assert.Equal(3, findings.Count(finding => finding.Topic.EndsWith("self-test", StringComparison.Ordinal) && finding.Health == Health.Ok));
+        Assert.Equal(
+            3,
+            findings.Count(finding =>
+                finding.Topic.EndsWith("self-test", StringComparison.Ordinal) && finding.Health == Health.Ok
+            )
+        );
     }
 
     [Fact]
@@ -50,7 +55,12 @@ public class DoctorTests
         DirectoryInfo path = Directory.CreateTempSubdirectory("tutti-");
         try
         {
-            Assert.Equal(Health.Note, Findings(Job.Run(Doctor, [$"PATH={path.FullName}"]).Succeeded()).Single(finding => finding.Topic == "launcher").Health);
+            Assert.Equal(
+                Health.Note,
+                Findings(Job.Run(Doctor, [$"PATH={path.FullName}"]).Succeeded())
+                    .Single(finding => finding.Topic == "launcher")
+                    .Health
+            );
 
             File.CreateSymbolicLink(Path.Combine(path.FullName, "mpirun"), "/bin/false");
             Job job = Job.Run(Doctor, [$"PATH={path.FullName}"]);
@@ -64,5 +74,6 @@ public class DoctorTests
         }
     }
 
-    private static List<Finding> Findings(Job job) => JsonSerializer.Deserialize<Diagnosis>(job.Output, JsonOutput.Options).Findings;
+    private static List<Finding> Findings(Job job) =>
+        JsonSerializer.Deserialize<Diagnosis>(job.Output, JsonOutput.Options).Findings;
 }

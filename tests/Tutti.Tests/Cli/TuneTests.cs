@@ -2,7 +2,8 @@ using System.Diagnostics;
 using System.Text.Json;
 using Tutti.Cli.Tune;
 using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Profiles;
 using Tutti.Tests.Support;
 
 namespace Tutti.Tests.Cli;
@@ -42,7 +43,8 @@ public sealed class TuneTests : IDisposable
     [InlineData(Launcher.Mpich, "1,1")]
     public void Under_MPI_rank_0_prints_the_profile_that_it_saved(Launcher launcher, string layout)
     {
-        Job job = Job.Launch(launcher, layout, [.. Tune, "--ports", "2", "--format", "json"], [.. AtHome, "TERM=xterm"]).Succeeded();
+        Job job = Job.Launch(launcher, layout, [.. Tune, "--ports", "2", "--format", "json"], [.. AtHome, "TERM=xterm"])
+            .Succeeded();
 
         Assert.Equal(File.ReadAllText(Saved), job.Output.ReplaceLineEndings("\n"));
         Assert.Equal(layout == "2" ? 0 : 1, JsonElement.Parse(job.Output).GetProperty("network").GetArrayLength());
@@ -51,38 +53,53 @@ public sealed class TuneTests : IDisposable
     [Fact]
     public void Every_load_level_gets_a_table_of_every_port_count_and_size()
     {
-        Job job = Job.Launch(Launcher.Threads, "1,1,1,1", [.. Tune, "--loads", "50%", "--ports", "3", "--output", Saved, "--format", "csv"]).Succeeded();
+        Job job = Job.Launch(
+                Launcher.Threads,
+                "1,1,1,1",
+                [.. Tune, "--loads", "50%", "--ports", "3", "--output", Saved, "--format", "csv"]
+            )
+            .Succeeded();
 
         StoredProfile profile = ProfileStore.Read(Saved, Assert.Fail);
         Assert.Equal([0, 50], profile.Network.Keys);
         Assert.All(profile.Network.Values, table => Assert.Equal((3, 3 * 16), (table.MostPorts, table.Samples.Count)));
-        Assert.Equal(profile.Network[50].Samples, ProfileStore.Read(Configuration.Savings.Typed(job.Output), Assert.Fail).Network[50].Samples);
+        Assert.Equal(
+            profile.Network[50].Samples,
+            ProfileStore.Read(Configuration.Savings.Typed(job.Output), Assert.Fail).Network[50].Samples
+        );
         Assert.Contains("virtual nodes", job.Error);
     }
 
     [Fact]
     public void Odd_nodes_make_traffic_while_even_nodes_measure() => World.RunThreads("2,1,1,2,1", world =>
-    {
-        (int Nodes, int Ranks) measuring = default;
+        {
+            (int Nodes, int Ranks) measuring = default;
 
-        long bursts = BackgroundTraffic.During(world, 100, half => measuring = (half.NodeCount, half.Allreduce(1, Reduction.Sum)));
+            long bursts = BackgroundTraffic.During(world, 100, half =>
+                measuring = (half.NodeCount, half.Allreduce(1, Reduction.Sum))
+            );
 
-        Assert.Equal(world.Node % 2 == 0 ? (3, 4) : default, measuring);
-        Assert.Equal(world.Node % 2 == 1, bursts > 0);
-    });
+            Assert.Equal(world.Node % 2 == 0 ? (3, 4) : default, measuring);
+            Assert.Equal(world.Node % 2 == 1, bursts > 0);
+        });
 
     [Fact]
     public void An_interrupted_run_leaves_the_old_profile()
     {
         Write("{ \"tuttiProfile\": 1 }");
-        using Process tune = Process.Start(new ProcessStartInfo(Tune[0], ["tune", "--layout", "2", "--output", Saved]) { RedirectStandardError = true });
+        using Process tune = Process.Start(
+            new ProcessStartInfo(Tune[0], ["tune", "--layout", "2", "--output", Saved]) { RedirectStandardError = true }
+        );
 
         string progress = tune.StandardError.ReadLine();
         tune.Kill();
         tune.WaitForExit();
 
         Assert.StartsWith("[  0%]", progress);
-        Assert.Equal("{ \"tuttiProfile\": 1 }", File.ReadAllText(Assert.Single(home.GetFiles("*", SearchOption.AllDirectories)).FullName));
+        Assert.Equal(
+            "{ \"tuttiProfile\": 1 }",
+            File.ReadAllText(Assert.Single(home.GetFiles("*", SearchOption.AllDirectories)).FullName)
+        );
     }
 
     [Fact]
@@ -111,10 +128,20 @@ public sealed class TuneTests : IDisposable
     [InlineData(new[] { 0.98, 0.98, 0.98, 1, 1, 1 }, 8)]
     public void A_crossover_ignores_single_outliers_and_small_gains(double[] timeWithPath, double expected)
     {
-        Problem[] problems = [.. Enumerable.Range(0, 6).Select(power => new Problem(Collective.Allreduce, 1) { Count = 1 << power })];
-        var knob = new Knob(null, [1, 2, 4, 8, 16, 32, double.PositiveInfinity], problems, (problem, crossover) => problem.Count >= crossover ? 1 : 0);
+        Problem[] problems =
+        [
+            .. Enumerable.Range(0, 6).Select(power => new Problem(Collective.Allreduce, 1) { Count = 1 << power }),
+        ];
+        var knob = new Knob(null, [1, 2, 4, 8, 16, 32, double.PositiveInfinity], problems, (problem, crossover) =>
+            problem.Count >= crossover ? 1 : 0
+        );
 
-        Assert.Equal(expected, knob.Best(8, (problem, values) => [.. values.Select(value => problem.Count >= value ? timeWithPath[long.Log2(problem.Count)] : 1)]));
+        Assert.Equal(
+            expected,
+            knob.Best(8, (problem, values) =>
+                [.. values.Select(value => problem.Count >= value ? timeWithPath[long.Log2(problem.Count)] : 1)]
+            )
+        );
     }
 
     private void Write(string text)

@@ -1,6 +1,6 @@
 using System.Globalization;
 using Tutti.Cli.Frame;
-using Tutti.Configuration;
+using Tutti.Text;
 
 namespace Tutti.Tests.Configuration;
 
@@ -12,11 +12,30 @@ public class CountsFileTests
         var random = new Random(5);
         for (int round = 0; round < 500; round++)
         {
-            int[] counts = [.. Enumerable.Range(0, random.Pick(1, 2, 12, 192)).Select(_ => random.Pick(0, random.Next(2, 5000), random.Next()))];
+            int[] counts =
+            [
+                .. Enumerable
+                    .Range(0, random.Pick(1, 2, 12, 192))
+                    .Select(_ => random.Pick(0, random.Next(2, 5000), random.Next())),
+            ];
             string separator = random.Pick(" ", "\t", ";", ",", ", ");
-            string[] lines = random.Next(2) == 0
-                ? [.. random.Pick<string[]>([], ["count"], ["Particles on each rank"]), .. counts.Chunk(random.Pick(1, 5, 12, 1000)).Select(row => string.Join(separator, row))]
-                : [$"Rank{separator}Count", .. counts.Select((count, rank) => string.Create(CultureInfo.InvariantCulture, $"{rank}{separator}{count}")).OrderBy(_ => random.Next())];
+            string[] lines =
+                random.Next(2) == 0
+                    ?
+                    [
+                        .. random.Pick<string[]>([], ["count"], ["Particles on each rank"]),
+                        .. counts.Chunk(random.Pick(1, 5, 12, 1000)).Select(row => string.Join(separator, row)),
+                    ]
+                    :
+                    [
+                        $"Rank{separator}Count",
+                        .. counts
+                            .Select(
+                                (count, rank) =>
+                                    string.Create(CultureInfo.InvariantCulture, $"{rank}{separator}{count}")
+                            )
+                            .OrderBy(_ => random.Next()),
+                    ];
 
             Assert.Equal(counts, CountsFile.Read(Savings.SavedSomehow(random, lines), counts.Length));
         }
@@ -32,7 +51,8 @@ public class CountsFileTests
     [InlineData("host,count\na,7\na,0\nb,1500")]
     [InlineData(",count\n0,7\n1,0\n2,1500")]
     [InlineData("7 # first\n0\n1\u00A0500")]
-    public void Other_spellings_give_the_right_counts(string text) => Assert.Equal([7, 0, 1500], CountsFile.Read(Savings.Typed(text), 3));
+    public void Other_spellings_give_the_right_counts(string text) =>
+        Assert.Equal([7, 0, 1500], CountsFile.Read(Savings.Typed(text), 3));
 
     [Theory]
     [InlineData("1\n2\n3", 4, "line 3: Expected 4 counts")]
@@ -53,10 +73,14 @@ public class CountsFileTests
     [InlineData("count\nabout 5\n1\n2", 2, "line 2: The count must be a number, not 'about'")]
     [InlineData("rank,bytes\n0,5\n1,6", 2, "line 1: Exactly one column must be named count")]
     public void What_is_unclear_is_refused_with_line_and_cause(string text, int ranks, string message) =>
-        Assert.Contains(message, Assert.Throws<TuttiException>(() => CountsFile.Read(Savings.Typed(text), ranks)).Message);
+        Assert.Contains(
+            message,
+            Assert.Throws<TuttiException>(() => CountsFile.Read(Savings.Typed(text), ranks)).Message
+        );
 
     [Theory]
     [InlineData("1, 30, 600\n9000, 0, 12\n")]
     [InlineData("rank;count\n0;5\n1;600\n2;7\n3;0\n5;1\n4;2\n")]
-    public void Damage_never_crashes_the_reader(string good) => Savings.Fuzz(good, (TextFile file) => CountsFile.Read(file, 6));
+    public void Damage_never_crashes_the_reader(string good) =>
+        Savings.Fuzz(good, (TextFile file) => CountsFile.Read(file, 6));
 }

@@ -1,6 +1,7 @@
 using System.Globalization;
-using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Profiles;
+using Tutti.Text;
 
 namespace Tutti.Tests.Configuration;
 
@@ -12,19 +13,51 @@ public class MeasurementTableTests
         var random = new Random(3);
         for (int round = 0; round < 1000; round++)
         {
-            PortSample[] samples = [.. from ports in Enumerable.Range(1, random.Next(1, 4))
-                                       from bytes in new[] { 8L, 1500, 2_000_000 }
-                                       select new PortSample(ports, bytes, random.Next(1, 9_999_999) / 1e9)];
-            string separator = random.Pick(" ", "   ", "\t", " \t", ";", "; ", ",", ", ", " | "), quote = random.Pick("", "", "\"");
-            bool commas = (separator[0] != ',' || quote != "") && random.Next(2) == 0, five = random.Next(2) == 0;
-            var numbers = new NumberFormatInfo { NumberDecimalSeparator = commas ? "," : ".", NumberGroupSeparator = commas ? "." : "," };
-            string real = random.Pick("e6", "F9", "R"), whole = separator[0] == ',' && quote == "" ? "D" : random.Pick("D", "N0");
-            string Line(params string[] cells) => string.Join(separator, (five ? cells : [cells[1], cells[3], cells[4]]).Select(cell => quote + cell + quote));
-            string header = Line("ranks", "Ports", "one", random.Pick("BYTES", "message_size"), random.Pick("seconds", "Time (s)"));
+            PortSample[] samples =
+            [
+                .. from ports in Enumerable.Range(1, random.Next(1, 4))
+                from bytes in new[] { 8L, 1500, 2_000_000 }
+                select new PortSample(ports, bytes, random.Next(1, 9_999_999) / 1e9),
+            ];
+            string separator = random.Pick(" ", "   ", "\t", " \t", ";", "; ", ",", ", ", " | "),
+                quote = random.Pick("", "", "\"");
+            bool commas = (separator[0] != ',' || quote != "") && random.Next(2) == 0;
+            bool five = random.Next(2) == 0;
+            var numbers = new NumberFormatInfo
+            {
+                NumberDecimalSeparator = commas ? "," : ".",
+                NumberGroupSeparator = commas ? "." : ",",
+            };
+            string real = random.Pick("e6", "F9", "R"),
+                whole = separator[0] == ',' && quote == "" ? "D" : random.Pick("D", "N0");
+            string Line(params string[] cells) =>
+                string.Join(
+                    separator,
+                    (five ? cells : [cells[1], cells[3], cells[4]]).Select(cell => quote + cell + quote)
+                );
+            string header = Line(
+                "ranks",
+                "Ports",
+                "one",
+                random.Pick("BYTES", "message_size"),
+                random.Pick("seconds", "Time (s)")
+            );
 
-            TextFile file = Savings.SavedSomehow(random, [
-                .. random.Pick<string[]>([], [header], ["Our cluster, December 2026", header], ["# " + header]),
-                .. samples.Select(sample => Line("48", $"{sample.Ports}", "1", sample.Bytes.ToString(whole, numbers), sample.Seconds.ToString(real, numbers)))]);
+            TextFile file = Savings.SavedSomehow(
+                random,
+                [
+                    .. random.Pick<string[]>([], [header], ["Our cluster, December 2026", header], ["# " + header]),
+                    .. samples.Select(sample =>
+                        Line(
+                            "48",
+                            $"{sample.Ports}",
+                            "1",
+                            sample.Bytes.ToString(whole, numbers),
+                            sample.Seconds.ToString(real, numbers)
+                        )
+                    ),
+                ]
+            );
 
             Assert.Equal(samples, ProfileStore.Read(file, _ => { }).Network[0].Samples);
         }
@@ -39,12 +72,18 @@ public class MeasurementTableTests
     [InlineData("2.0e+00 1.5e+03 2.5D-06 # from Fortran")]
     [InlineData("ports,bytes,us\n2,1500,2.500\nports,bytes,us\n2,1500,2.5")]
     public void Headers_units_and_spellings_give_the_right_value(string text) =>
-        Assert.Equal(new PortSample(2, 1500, 2.5e-6), Assert.Single(ProfileStore.Read(Savings.Typed(text), Assert.Fail).Network[0].Samples));
+        Assert.Equal(
+            new PortSample(2, 1500, 2.5e-6),
+            Assert.Single(ProfileStore.Read(Savings.Typed(text), Assert.Fail).Network[0].Samples)
+        );
 
     [Fact]
     public void A_load_column_gives_a_table_for_each_level()
     {
-        StoredProfile profile = ProfileStore.Read(Savings.Typed("load ports bytes seconds\n75 1 8 9e-6\n0 1 8 2e-6"), Assert.Fail);
+        StoredProfile profile = ProfileStore.Read(
+            Savings.Typed("load ports bytes seconds\n75 1 8 9e-6\n0 1 8 2e-6"),
+            Assert.Fail
+        );
 
         Assert.Equal([(0, 2e-6), (75, 9e-6)], profile.Network.Select(level => (level.Key, level.Value.Seconds(1, 8))));
     }
@@ -54,7 +93,10 @@ public class MeasurementTableTests
     {
         var warnings = new List<string>();
 
-        Assert.Equal(2e-6, ProfileStore.Read(Savings.Typed("Ports;Größe;Sekunden\n1;8;2e-6"), warnings.Add).Network[0].Seconds(1, 8));
+        Assert.Equal(
+            2e-6,
+            ProfileStore.Read(Savings.Typed("Ports;Größe;Sekunden\n1;8;2e-6"), warnings.Add).Network[0].Seconds(1, 8)
+        );
         Assert.StartsWith("input, line 1: These names are not all known", Assert.Single(warnings));
     }
 
@@ -81,17 +123,24 @@ public class MeasurementTableTests
     [InlineData("bytes,lanes,seconds\n8,1,2e-6", "line 1: This line suggests another order")]
     [InlineData("ports,bytes,seconds,ms\n1,8,2e-6,2e-3", "line 1: More than one column could be the time")]
     public void What_is_unclear_is_refused_with_line_and_cause(string text, string message) =>
-        Assert.Contains(message, Assert.Throws<TuttiException>(() => ProfileStore.Read(Savings.Typed(text), Assert.Fail)).Message);
+        Assert.Contains(
+            message,
+            Assert.Throws<TuttiException>(() => ProfileStore.Read(Savings.Typed(text), Assert.Fail)).Message
+        );
 
     [Fact]
     public void Files_past_the_limits_are_refused()
     {
         Assert.Contains("larger than 16 MiB", Assert.Throws<TuttiException>(() => TextFile.Read("/dev/zero")).Message);
-        Assert.Contains("more than 2097152 lines", Assert.Throws<TuttiException>(() => Savings.Typed(new string('\n', 3 << 20))).Message);
+        Assert.Contains(
+            "more than 2097152 lines",
+            Assert.Throws<TuttiException>(() => Savings.Typed(new string('\n', 3 << 20))).Message
+        );
     }
 
     [Theory]
     [InlineData("48 1 1 100 2.8e-05\n48 1 1 2000 4.5e-05\n48 2 1 100 3.1e-05\n")]
     [InlineData("# run\nload;ports;bytes;time (µs)\n0;1;100;28,5\n0;2;2.000;45,25\n")]
-    public void Damage_never_crashes_the_reader(string good) => Savings.Fuzz(good, file => ProfileStore.Read(file, _ => { }));
+    public void Damage_never_crashes_the_reader(string good) =>
+        Savings.Fuzz(good, file => ProfileStore.Read(file, _ => { }));
 }

@@ -1,12 +1,19 @@
 using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Profiles;
 using Tutti.Tests.Support;
 
 namespace Tutti.Tests.Configuration;
 
 public sealed class ProfileTests : IDisposable
 {
-    private static readonly string VersionOne = Path.Combine(Job.Repository, "tests", "Tutti.Tests", "Configuration", "profile-version-1.json");
+    private static readonly string VersionOne = Path.Combine(
+        Job.Repository,
+        "tests",
+        "Tutti.Tests",
+        "Configuration",
+        "profile-version-1.json"
+    );
 
     private readonly DirectoryInfo folder = Directory.CreateTempSubdirectory("tutti-");
     private readonly List<string> warnings = [];
@@ -22,7 +29,9 @@ public sealed class ProfileTests : IDisposable
         AssertIsVersionOne(ProfileStore.Read(VersionOne, Assert.Fail));
         for (int round = 0; round < 100; round++)
         {
-            AssertIsVersionOne(ProfileStore.Read(Savings.SavedSomehow(random, File.ReadLines(VersionOne)), Assert.Fail));
+            AssertIsVersionOne(
+                ProfileStore.Read(Savings.SavedSomehow(random, File.ReadLines(VersionOne)), Assert.Fail)
+            );
         }
     }
 
@@ -42,17 +51,27 @@ public sealed class ProfileTests : IDisposable
     }
 
     [Fact]
-    public void Every_member_of_the_node_profile_is_in_the_file() => Assert.Equal(
-        typeof(NodeProfile).GetProperties().Select(member => member.Name.ToUpperInvariant()).Order(),
-        NodeField.All.Select(field => field.Name.ToUpperInvariant()).Order());
+    public void Every_member_of_the_node_profile_is_in_the_file() =>
+        Assert.Equal(
+            typeof(NodeProfile).GetProperties().Select(member => member.Name.ToUpperInvariant()).Order(),
+            NodeField.All.Select(field => field.Name.ToUpperInvariant()).Order()
+        );
 
     [Fact]
     public void Missing_fields_take_the_defaults_and_unknown_ones_are_reported()
     {
-        StoredProfile profile = ProfileStore.Read(Savings.Typed("{\"tuttiProfile\": 1, \"Node\": {\"ChunkBytes\": \"32k\", // by hand\n\"fanin\": 3, \"shareByte\": 1,}}"), warnings.Add);
+        StoredProfile profile = ProfileStore.Read(
+            Savings.Typed(
+                "{\"tuttiProfile\": 1, \"Node\": {\"ChunkBytes\": \"32k\", // by hand\n\"fanin\": 3, \"shareByte\": 1,}}"
+            ),
+            warnings.Add
+        );
 
         Assert.Equal(new NodeProfile { ChunkBytes = 32768, FanIn = 3 }, profile.Node);
-        Assert.Equal("input, line 2: 'shareByte' is not a known field and has no effect. Did you mean 'shareBytes'?", Assert.Single(warnings));
+        Assert.Equal(
+            "input, line 2: 'shareByte' is not a known field and has no effect. Did you mean 'shareBytes'?",
+            Assert.Single(warnings)
+        );
     }
 
     [Theory]
@@ -64,11 +83,19 @@ public sealed class ProfileTests : IDisposable
     [InlineData("\"fanIn\": 6", "\"fanIn\": 6,\n\"fanIn\": 7", "line 19: 'fanIn' is given twice")]
     [InlineData("\"ports\": 2", "\"ports\": 1", "line 26: Line 24 already gives another time")]
     [InlineData(", \"seconds\": 9E-06", "", "line 32: 'seconds' is missing")]
-    public void Damage_is_named(string good, string bad, string message) => Assert.Contains(
-        message, Assert.Throws<TuttiException>(() => ProfileStore.Read(Savings.Typed(File.ReadAllText(VersionOne).Replace(good, bad)), Assert.Fail)).Message);
+    public void Damage_is_named(string good, string bad, string message) =>
+        Assert.Contains(
+            message,
+            Assert
+                .Throws<TuttiException>(() =>
+                    ProfileStore.Read(Savings.Typed(File.ReadAllText(VersionOne).Replace(good, bad)), Assert.Fail)
+                )
+                .Message
+        );
 
     [Fact]
-    public void Damage_never_crashes_the_reader() => Savings.Fuzz(File.ReadAllText(VersionOne), file => ProfileStore.Read(file, _ => { }));
+    public void Damage_never_crashes_the_reader() =>
+        Savings.Fuzz(File.ReadAllText(VersionOne), file => ProfileStore.Read(file, _ => { }));
 
     [Fact]
     public void This_machines_profile_is_found_and_reaches_every_rank_at_the_chosen_load()
@@ -79,7 +106,10 @@ public sealed class ProfileTests : IDisposable
         Assert.Equal((Saved, profile.Node), (Load().ProfilePath, Load().Profile.Node));
         Assert.Equal(profile.Network[0].Samples, Load().Profile.Ports.Samples);
         Assert.Equal(9e-6, Load((Variables.Load, "50%")).Profile.Ports.Seconds(1, 8));
-        Assert.Contains("only the levels 0, 50", Assert.Throws<TuttiException>(() => Load((Variables.Load, "25"))).Message);
+        Assert.Contains(
+            "only the levels 0, 50",
+            Assert.Throws<TuttiException>(() => Load((Variables.Load, "25"))).Message
+        );
         Assert.Same(Profile.Default, Load((Variables.Profile, "None")).Profile);
         Assert.Empty(warnings);
     }
@@ -103,15 +133,30 @@ public sealed class ProfileTests : IDisposable
         Assert.Same(Profile.Default, Load().Profile);
         Assert.Contains("damaged", Assert.Single(warnings));
         Assert.Contains("damaged", Assert.Throws<TuttiException>(() => Load((Variables.Profile, Saved))).Message);
-        Assert.Contains("no such file", Assert.Throws<TuttiException>(() => Load((Variables.Profile, Saved + "x"))).Message);
+        Assert.Contains(
+            "no such file",
+            Assert.Throws<TuttiException>(() => Load((Variables.Profile, Saved + "x"))).Message
+        );
     }
 
     private static void AssertIsVersionOne(StoredProfile profile)
     {
         Assert.Equal(new Machine("Example Processor 9000", "x64", 24), profile.Machine);
         Assert.Equal(
-            new NodeProfile { CopyBytesPerSecond = 11e9, ReduceBytesPerSecond = 7e9, FlagSeconds = 2.5e-7, ChunkBytes = 65536, ShareBytes = 2048, DirectBytes = 512, SingleCopyBytes = 1 << 20, StreamBytes = NodeProfile.Never, FanIn = 6 },
-            profile.Node);
+            new NodeProfile
+            {
+                CopyBytesPerSecond = 11e9,
+                ReduceBytesPerSecond = 7e9,
+                FlagSeconds = 2.5e-7,
+                ChunkBytes = 65536,
+                ShareBytes = 2048,
+                DirectBytes = 512,
+                SingleCopyBytes = 1 << 20,
+                StreamBytes = NodeProfile.Never,
+                FanIn = 6,
+            },
+            profile.Node
+        );
         Assert.Equal([0, 50], profile.Network.Keys);
         Assert.Equal([new(1, 8, 2e-6), new(1, 1 << 20, 110e-6), new(2, 8, 2.5e-6)], profile.Network[0].Samples);
         Assert.Equal([new(1, 8, 9e-6)], profile.Network[50].Samples);

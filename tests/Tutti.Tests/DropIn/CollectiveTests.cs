@@ -1,3 +1,5 @@
+using Tutti.Model;
+using Tutti.Schedules;
 using Tutti.Tests.Support;
 
 namespace Tutti.Tests.DropIn;
@@ -7,23 +9,29 @@ namespace Tutti.Tests.DropIn;
 public class CollectiveTests
 {
     private static readonly string[] PersistentForms =
-        [.. "Allreduce Reduce Reduce_scatter_block Reduce_scatter Allgather Allgatherv Gather Gatherv Scatter Scatterv Bcast Barrier".Split(' ').Select(name => name + "_init")];
+    [
+        .. "Allreduce Reduce Reduce_scatter_block Reduce_scatter Allgather Allgatherv Gather Gatherv Scatter Scatterv Bcast Barrier"
+            .Split(' ')
+            .Select(name => name + "_init"),
+    ];
 
-    public static TheoryData<Launcher, string> Machines => new()
-    {
-        { Launcher.OpenMpi, "3" },
-        { Launcher.Mpich, "2" },
-        { Launcher.Mpich, "2,1" },
-        { Launcher.Hosts, "2,1,2" },
-    };
+    public static TheoryData<Launcher, string> Machines =>
+        new()
+        {
+            { Launcher.OpenMpi, "3" },
+            { Launcher.Mpich, "2" },
+            { Launcher.Mpich, "2,1" },
+            { Launcher.Hosts, "2,1,2" },
+        };
 
-    public static TheoryData<Launcher, string> Pairs => new()
-    {
-        { Launcher.OpenMpi, "2" },
-        { Launcher.OpenMpi, "1,1" },
-        { Launcher.Mpich, "2" },
-        { Launcher.Mpich, "1,1" },
-    };
+    public static TheoryData<Launcher, string> Pairs =>
+        new()
+        {
+            { Launcher.OpenMpi, "2" },
+            { Launcher.OpenMpi, "1,1" },
+            { Launcher.Mpich, "2" },
+            { Launcher.Mpich, "1,1" },
+        };
 
     [Theory]
     [MemberData(nameof(Machines))]
@@ -37,13 +45,19 @@ public class CollectiveTests
     [Theory]
     [MemberData(nameof(Machines))]
     public void Reductions_are_exact_in_rank_order_and_alike_on_all_ranks(Launcher launcher, string layout) =>
-        Preload.Scenarios(launcher, layout, "arithmetic user_operations same_bits float_traps").AssertHandledAll("Allreduce", "Reduce", "Reduce_scatter", "Reduce_scatter_block");
+        Preload
+            .Scenarios(launcher, layout, "arithmetic user_operations same_bits float_traps")
+            .AssertHandledAll("Allreduce", "Reduce", "Reduce_scatter", "Reduce_scatter_block");
 
     [Theory]
     [MemberData(nameof(Machines))]
     public void Handles_and_counts_may_be_reused_and_messages_stay_apart(Launcher launcher, string layout)
     {
-        Job job = Preload.Scenarios(launcher, layout, "communicators reused_handles point_to_point run_ahead fresh_counts signals");
+        Job job = Preload.Scenarios(
+            launcher,
+            layout,
+            "communicators reused_handles point_to_point run_ahead fresh_counts signals"
+        );
         job.AssertHandledMost("Allgather", "Bcast", "Reduce");
         Assert.True(job.Calls("Allgatherv").Handled >= 280, job.Error);
         Assert.Equal(1, job.Calls("Allreduce").Passed);
@@ -53,13 +67,17 @@ public class CollectiveTests
     [Theory]
     [MemberData(nameof(Machines))]
     public void Persistent_requests_mix_with_others_and_progress_among_threads(Launcher launcher, string layout) =>
-        Preload.Scenarios(launcher, layout, "multiple persistent mixed_requests request_progress threads").AssertHandledAll(PersistentForms);
+        Preload
+            .Scenarios(launcher, layout, "multiple persistent mixed_requests request_progress threads")
+            .AssertHandledAll(PersistentForms);
 
     [Theory]
     [InlineData(Launcher.OpenMpi)]
     [InlineData(Launcher.Mpich)]
     public void On_one_node_persistent_requests_progress_without_thread_support(Launcher launcher) =>
-        Preload.Scenarios(launcher, "2", "persistent mixed_requests request_progress").AssertHandledAll(PersistentForms);
+        Preload
+            .Scenarios(launcher, "2", "persistent mixed_requests request_progress")
+            .AssertHandledAll(PersistentForms);
 
     [Theory]
     [InlineData(Launcher.OpenMpi)]
@@ -89,9 +107,22 @@ public class CollectiveTests
     public void A_tiny_dev_shm_does_no_harm(Launcher launcher, string layout)
     {
         // The libraries themselves must keep out of it. MPICH does so only by taking each rank for a host.
-        string options = launcher == Launcher.Mpich ? "-genv MPIR_CVAR_NOLOCAL 1 -genv UCX_TLS self,sysv" : "--oversubscribe --mca btl_vader_backing_directory /tmp";
-        string launch = $"mpirun.{Preload.Flavor(launcher)} -np 2 {options} env TUTTI_LAYOUT={layout} TUTTI_REPORT=1 LD_PRELOAD={Preload.Library} {Preload.CProgram(launcher)} reduction_shapes";
-        Job.Run([.. Job.AsRoot, "unshare", "--mount", "sh", "-c", $"mount -t tmpfs -o size=64k tmpfs /dev/shm && {launch}"]).PrintedOk().AssertHandledAll("Allreduce");
+        string options =
+            launcher == Launcher.Mpich
+                ? "-genv MPIR_CVAR_NOLOCAL 1 -genv UCX_TLS self,sysv"
+                : "--oversubscribe --mca btl_vader_backing_directory /tmp";
+        string launch =
+            $"mpirun.{Preload.Flavor(launcher)} -np 2 {options} env TUTTI_LAYOUT={layout} TUTTI_REPORT=1 LD_PRELOAD={Preload.Library} {Preload.CProgram(launcher)} reduction_shapes";
+        Job.Run([
+                .. Job.AsRoot,
+                "unshare",
+                "--mount",
+                "sh",
+                "-c",
+                $"mount -t tmpfs -o size=64k tmpfs /dev/shm && {launch}",
+            ])
+            .PrintedOk()
+            .AssertHandledAll("Allreduce");
     }
 
     [Theory]

@@ -1,3 +1,5 @@
+using Tutti.Model;
+using Tutti.Schedules;
 using Tutti.Tests.Support;
 
 namespace Tutti.Tests.DropIn;
@@ -20,7 +22,12 @@ public class HostTests
     [Fact]
     public void The_default_error_handler_ends_the_job()
     {
-        Job job = Preload.Launch(Launcher.OpenMpi, "1,1", [Preload.CProgram(Launcher.OpenMpi), "fatal_error"], "TUTTI_CHECK=1");
+        Job job = Preload.Launch(
+            Launcher.OpenMpi,
+            "1,1",
+            [Preload.CProgram(Launcher.OpenMpi), "fatal_error"],
+            "TUTTI_CHECK=1"
+        );
         Assert.NotEqual(0, job.ExitCode);
         Assert.Contains("the operation is Max on rank 0 but Sum on rank 1", job.Error);
     }
@@ -33,7 +40,10 @@ public class HostTests
     public void Collectives_can_be_turned_off(string names, int allreduces, int broadcasts)
     {
         Job job = Preload.Scenarios(Launcher.Mpich, "2", "few_calls", $"TUTTI_DISABLE={names}");
-        Assert.Equal(((allreduces, 3 - allreduces), (broadcasts, 3 - broadcasts)), (job.Calls("Allreduce"), job.Calls("Bcast")));
+        Assert.Equal(
+            ((allreduces, 3 - allreduces), (broadcasts, 3 - broadcasts)),
+            (job.Calls("Allreduce"), job.Calls("Bcast"))
+        );
     }
 
     [Theory]
@@ -49,7 +59,8 @@ public class HostTests
     [Theory]
     [MemberData(nameof(CollectiveTests.Pairs), MemberType = typeof(CollectiveTests))]
     public void Only_the_settings_of_rank_0_count(Launcher launcher, string layout) =>
-        OnlyOnRank1(launcher, layout, "TUTTI_DISABLE=all TUTTI_PROFILE=missing.json TUTTI_SHM=0").AssertHandledAll("Allreduce");
+        OnlyOnRank1(launcher, layout, "TUTTI_DISABLE=all TUTTI_PROFILE=missing.json TUTTI_SHM=0")
+            .AssertHandledAll("Allreduce");
 
     [Fact]
     public void A_GPU_driver_in_one_rank_sends_all_to_MPI_unless_buffers_are_vouched_for()
@@ -58,26 +69,40 @@ public class HostTests
         Job job = OnlyOnRank1(Launcher.OpenMpi, "2", $"LD_PRELOAD={Preload.Library}:{driver}");
         Assert.Equal((0, 3), job.Calls("Allreduce"));
         Assert.Contains("buffers may be on a GPU", job.Error);
-        OnlyOnRank1(Launcher.OpenMpi, "2", $"LD_PRELOAD={Preload.Library}:{driver}", "TUTTI_HOST_BUFFERS=1").AssertHandledAll("Allreduce");
+        OnlyOnRank1(Launcher.OpenMpi, "2", $"LD_PRELOAD={Preload.Library}:{driver}", "TUTTI_HOST_BUFFERS=1")
+            .AssertHandledAll("Allreduce");
     }
 
     [Fact]
     public void Without_a_report_or_a_launcher_it_prints_nothing() =>
-        Assert.Empty(Job.Run([Preload.CProgram(Launcher.Mpich), "few_calls"], [$"LD_PRELOAD={Preload.Library}"]).PrintedOk().Error);
+        Assert.Empty(
+            Job.Run([Preload.CProgram(Launcher.Mpich), "few_calls"], [$"LD_PRELOAD={Preload.Library}"])
+                .PrintedOk()
+                .Error
+        );
 
     [Fact]
     public void A_process_that_never_calls_MPI_gets_no_thread_and_no_signal_handler()
     {
         string[] command = ["sh", "-c", "grep -E '^(Threads|SigIgn|SigCgt)' /proc/self/status"];
-        Assert.Equal(Job.Run(command).Succeeded(), Job.Run(command, [$"LD_PRELOAD={Preload.Library}", "TUTTI_REPORT=1"]));
+        Assert.Equal(
+            Job.Run(command).Succeeded(),
+            Job.Run(command, [$"LD_PRELOAD={Preload.Library}", "TUTTI_REPORT=1"])
+        );
     }
 
     [Fact]
     public void An_unknown_MPI_gets_its_calls_unchanged()
     {
         string source = Path.Combine(Preload.Programs, "other_mpi.c");
-        string library = Preload.Build("libother.so", path => ["gcc", "-shared", "-fPIC", "-DLIBRARY", source, "-o", path]);
-        Job job = Job.Run([Preload.Build("other", path => ["gcc", source, library, "-o", path])], [$"LD_PRELOAD={Preload.Library}"]).Succeeded();
+        string library = Preload.Build("libother.so", path =>
+            ["gcc", "-shared", "-fPIC", "-DLIBRARY", source, "-o", path]
+        );
+        Job job = Job.Run(
+                [Preload.Build("other", path => ["gcc", source, library, "-o", path])],
+                [$"LD_PRELOAD={Preload.Library}"]
+            )
+            .Succeeded();
         Assert.Equal("int sum world\n", job.Output);
         Assert.Contains("neither Open MPI nor of the MPICH family", job.Error);
     }
@@ -87,18 +112,36 @@ public class HostTests
     [InlineData(Launcher.Mpich, "MPICH")]
     public void The_command_prints_a_line_that_launches(Launcher launcher, string label)
     {
-        string advice = Job.Run([Job.Built("Tutti.Cli"), "drop-in", "--", Preload.CProgram(launcher), "few_calls"], [$"LD_LIBRARY_PATH={Path.GetDirectoryName(Preload.Library)}"]).Succeeded().Output;
-        string line = advice.Split('\n').Single(text => text.TrimStart().StartsWith(label, StringComparison.Ordinal)).Split("mpirun")[1];
-        Job.Run(["sh", "-c", $"mpirun.{Preload.Flavor(launcher)} -np 1 {line}"], ["TUTTI_REPORT=1"]).PrintedOk().AssertHandledAll("Allreduce");
+        string advice = Job.Run(
+                [Job.Built("Tutti.Cli"), "drop-in", "--", Preload.CProgram(launcher), "few_calls"],
+                [$"LD_LIBRARY_PATH={Path.GetDirectoryName(Preload.Library)}"]
+            )
+            .Succeeded()
+            .Output;
+        string line = advice
+            .Split('\n')
+            .Single(text => text.TrimStart().StartsWith(label, StringComparison.Ordinal))
+            .Split("mpirun")[1];
+        Job.Run(["sh", "-c", $"mpirun.{Preload.Flavor(launcher)} -np 1 {line}"], ["TUTTI_REPORT=1"])
+            .PrintedOk()
+            .AssertHandledAll("Allreduce");
     }
 
     [Fact]
     public void The_command_gives_the_path_alone_or_fails()
     {
-        Assert.Equal(Preload.Library + "\n", Job.Tutti("drop-in", "--path", "--library", Preload.Library).Succeeded().Output);
-        Assert.Equal((1, 2), (Job.Tutti("drop-in", "--library", "missing.so").ExitCode, Job.Tutti("drop-in", "--pth").ExitCode));
+        Assert.Equal(
+            Preload.Library + "\n",
+            Job.Tutti("drop-in", "--path", "--library", Preload.Library).Succeeded().Output
+        );
+        Assert.Equal(
+            (1, 2),
+            (Job.Tutti("drop-in", "--library", "missing.so").ExitCode, Job.Tutti("drop-in", "--pth").ExitCode)
+        );
     }
 
     private static Job OnlyOnRank1(Launcher launcher, string layout, string assignments, params string[] variables) =>
-        Preload.Launch(launcher, layout, Preload.OnRank1(assignments, Preload.CProgram(launcher), "few_calls"), variables).PrintedOk();
+        Preload
+            .Launch(launcher, layout, Preload.OnRank1(assignments, Preload.CProgram(launcher), "few_calls"), variables)
+            .PrintedOk();
 }

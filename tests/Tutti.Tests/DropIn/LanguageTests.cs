@@ -30,7 +30,9 @@ public class LanguageTests
     [InlineData(Launcher.Hosts, "2,1")]
     public void Python_is_handled_through_mpi4py(Launcher launcher, string layout)
     {
-        Job job = Preload.Launch(launcher, layout, ["/usr/bin/python3", Path.Combine(Preload.Programs, "collectives.py")]).PrintedOk();
+        Job job = Preload
+            .Launch(launcher, layout, ["/usr/bin/python3", Path.Combine(Preload.Programs, "collectives.py")])
+            .PrintedOk();
         job.AssertHandledAll("Allreduce", "Barrier");
         job.AssertHandledMost("Allgatherv", "Bcast");
     }
@@ -38,20 +40,31 @@ public class LanguageTests
     [Fact]
     public void LAMMPS_melts_alike_with_and_without_it()
     {
-        string[] melt = ["lmp", "-in", Path.Combine(Job.Repository, "scripts", "drop-in", "melt.lammps"), "-log", "none"];
-        Job plain = Job.Launch(Launcher.OpenMpi, "4", melt).Succeeded(), ours = Preload.Launch(Launcher.OpenMpi, "3,1", melt).Succeeded();
+        string[] melt =
+        [
+            "lmp",
+            "-in",
+            Path.Combine(Job.Repository, "scripts", "drop-in", "melt.lammps"),
+            "-log",
+            "none",
+        ];
+        Job plain = Job.Launch(Launcher.OpenMpi, "4", melt).Succeeded();
+        Job ours = Preload.Launch(Launcher.OpenMpi, "3,1", melt).Succeeded();
         ours.AssertHandledAll("Allreduce");
-        (double[] expected, double[] actual) = (Thermodynamics(plain), Thermodynamics(ours));
+        double[] expected = Thermodynamics(plain);
+        double[] actual = Thermodynamics(ours);
         Assert.Equal((26 * 5, 26 * 5), (expected.Length, actual.Length));
         Assert.All(expected.Zip(actual), pair => Assert.Equal(pair.First, pair.Second, tolerance: 1e-8));
     }
 
     private static double[] Thermodynamics(Job job) =>
-    [
-        .. job.Output.Split('\n')
-            .SkipWhile(line => !line.TrimStart().StartsWith("Step", StringComparison.Ordinal)).Skip(1)
-            .TakeWhile(line => !line.StartsWith("Loop", StringComparison.Ordinal))
-            .SelectMany(line => line.Split(' ', StringSplitOptions.RemoveEmptyEntries))
-            .Select(number => double.Parse(number, CultureInfo.InvariantCulture)),
-    ];
+        [
+            .. job
+                .Output.Split('\n')
+                .SkipWhile(line => !line.TrimStart().StartsWith("Step", StringComparison.Ordinal))
+                .Skip(1)
+                .TakeWhile(line => !line.StartsWith("Loop", StringComparison.Ordinal))
+                .SelectMany(line => line.Split(' ', StringSplitOptions.RemoveEmptyEntries))
+                .Select(number => double.Parse(number, CultureInfo.InvariantCulture)),
+        ];
 }

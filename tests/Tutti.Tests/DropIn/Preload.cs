@@ -12,24 +12,53 @@ internal static class Preload
 
     public static string Programs { get; } = Path.Combine(Job.Repository, "tests", "Tutti.Tests", "DropIn", "Programs");
 
-    public static string Folder { get; } = Directory.CreateDirectory(Path.Combine(AppContext.BaseDirectory, "drop-in")).FullName;
+    public static string Folder { get; } =
+        Directory.CreateDirectory(Path.Combine(AppContext.BaseDirectory, "drop-in")).FullName;
 
     // A build server that stayed behind would hold the job's pipes open.
-    public static string Library => Build("libtutti.so", _ =>
-        ["dotnet", "publish", Path.Combine(Job.Repository, "src", "Tutti.DropIn"), "-c", "Release", "-r", "linux-x64", "-o", Folder, "--disable-build-servers"]);
+    public static string Library =>
+        Build("libtutti.so", _ =>
+            [
+                "dotnet",
+                "publish",
+                Path.Combine(Job.Repository, "src", "Tutti.DropIn"),
+                "-c",
+                "Release",
+                "-r",
+                "linux-x64",
+                "-o",
+                Folder,
+                "--disable-build-servers",
+            ]
+        );
 
     /// <summary>The suffix of Debian's commands for the launcher's library.</summary>
     public static string Flavor(Launcher launcher) => launcher == Launcher.Mpich ? "mpich" : "openmpi";
 
-    public static string Build(string name, Func<string, string[]> command) => Built.GetOrAdd(name, new Lazy<string>(() =>
-    {
-        string path = Path.Combine(Folder, name);
-        Job.Run(command(path), seconds: 600, directory: Folder).Succeeded();
-        return path;
-    })).Value;
+    public static string Build(string name, Func<string, string[]> command) =>
+        Built
+            .GetOrAdd(
+                name,
+                new Lazy<string>(() =>
+                {
+                    string path = Path.Combine(Folder, name);
+                    Job.Run(command(path), seconds: 600, directory: Folder).Succeeded();
+                    return path;
+                })
+            )
+            .Value;
 
-    public static string CProgram(Launcher launcher) => Build($"scenarios-{Flavor(launcher)}", path =>
-        [$"mpicc.{Flavor(launcher)}", "-pthread", .. Directory.GetFiles(Path.Combine(Programs, "c"), "*.c"), "-lm", "-o", path]);
+    public static string CProgram(Launcher launcher) =>
+        Build($"scenarios-{Flavor(launcher)}", path =>
+            [
+                $"mpicc.{Flavor(launcher)}",
+                "-pthread",
+                .. Directory.GetFiles(Path.Combine(Programs, "c"), "*.c"),
+                "-lm",
+                "-o",
+                path,
+            ]
+        );
 
     /// <summary>A command that is not linked to MPI, and opens a module that is.</summary>
     public static string[] LateProgram(Launcher launcher)
@@ -38,19 +67,36 @@ internal static class Preload
         return
         [
             Build("late", path => ["gcc", source, "-ldl", "-o", path]),
-            Build($"late-{Flavor(launcher)}.so", path => [$"mpicc.{Flavor(launcher)}", "-shared", "-fPIC", "-DMODULE", source, "-o", path]),
+            Build($"late-{Flavor(launcher)}.so", path =>
+                [$"mpicc.{Flavor(launcher)}", "-shared", "-fPIC", "-DMODULE", source, "-o", path]
+            ),
         ];
     }
 
-    public static string FortranProgram(Launcher launcher, int form) => Build($"fortran-{Flavor(launcher)}-{form}", path =>
-    [
-        $"mpifort.{Flavor(launcher)}", $"-DFORM={form}", launcher == Launcher.Mpich ? "-DMPICH" : "-DOPEN_MPI", "-ffree-line-length-none", "-fallow-argument-mismatch",
-        "-ffpe-trap=invalid,zero,overflow", Path.Combine(Programs, "collectives.F90"), "-o", path,
-    ]);
+    public static string FortranProgram(Launcher launcher, int form) =>
+        Build($"fortran-{Flavor(launcher)}-{form}", path =>
+            [
+                $"mpifort.{Flavor(launcher)}",
+                $"-DFORM={form}",
+                launcher == Launcher.Mpich ? "-DMPICH" : "-DOPEN_MPI",
+                "-ffree-line-length-none",
+                "-fallow-argument-mismatch",
+                "-ffpe-trap=invalid,zero,overflow",
+                Path.Combine(Programs, "collectives.F90"),
+                "-o",
+                path,
+            ]
+        );
 
     /// <summary>A command that runs another, with variables such as "A=1 B=2" set only for rank 1.</summary>
     public static string[] OnRank1(string assignments, params string[] command) =>
-        ["sh", "-c", $"[ \"$PMI_RANK$OMPI_COMM_WORLD_RANK\" != 1 ] || export {assignments}; exec \"$@\"", "sh", .. command];
+        [
+            "sh",
+            "-c",
+            $"[ \"$PMI_RANK$OMPI_COMM_WORLD_RANK\" != 1 ] || export {assignments}; exec \"$@\"",
+            "sh",
+            .. command,
+        ];
 
     public static Job Launch(Launcher launcher, string layout, string[] command, params string[] variables) =>
         Job.Launch(launcher, layout, command, [$"LD_PRELOAD={Library}", "TUTTI_REPORT=1", .. variables], seconds: 240);
@@ -69,15 +115,24 @@ internal static class Preload
     /// <summary>What the report says of a function.</summary>
     public static (int Handled, int Passed) Calls(this Job job, string function)
     {
-        Match line = Regex.Match(job.Error, $@"^tutti: MPI_{function} handled=(\d+) passed=(\d+)$", RegexOptions.Multiline);
+        Match line = Regex.Match(
+            job.Error,
+            $@"^tutti: MPI_{function} handled=(\d+) passed=(\d+)$",
+            RegexOptions.Multiline
+        );
         Assert.True(line.Success, $"No report of MPI_{function} in:\n{job.Error}");
-        return (int.Parse(line.Groups[1].Value, CultureInfo.InvariantCulture), int.Parse(line.Groups[2].Value, CultureInfo.InvariantCulture));
+        return (
+            int.Parse(line.Groups[1].Value, CultureInfo.InvariantCulture),
+            int.Parse(line.Groups[2].Value, CultureInfo.InvariantCulture)
+        );
     }
 
     public static void AssertHandledAll(this Job job, params string[] functions) =>
-        Assert.All(functions, function => Assert.True(job.Calls(function) is ( > 0, 0), job.Error));
+        Assert.All(functions, function => Assert.True(job.Calls(function) is { Handled: > 0, Passed: 0 }, job.Error));
 
     /// <summary>For data-moving calls, whose first sightings go to MPI.</summary>
     public static void AssertHandledMost(this Job job, params string[] functions) =>
-        Assert.All(functions, function => Assert.True(job.Calls(function).Handled > job.Calls(function).Passed, job.Error));
+        Assert.All(functions, function =>
+            Assert.True(job.Calls(function).Handled > job.Calls(function).Passed, job.Error)
+        );
 }

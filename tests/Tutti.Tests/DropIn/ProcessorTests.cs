@@ -10,7 +10,8 @@ public class ProcessorTests
 
     [Fact]
     public void Sums_use_256_bit_vectors() =>
-        Job.Run(["sh", "-c", "objdump -d --no-show-raw-insn \"$0\" | grep -q 'vaddps.*ymm'", Preload.Library]).Succeeded();
+        Job.Run(["sh", "-c", "objdump -d --no-show-raw-insn \"$0\" | grep -q 'vaddps.*ymm'", Preload.Library])
+            .Succeeded();
 
     [Theory]
     [InlineData(Launcher.OpenMpi)]
@@ -18,7 +19,10 @@ public class ProcessorTests
     public void Without_AVX2_all_calls_go_to_MPI_with_one_warning(Launcher launcher)
     {
         string error = Preload.Launch(launcher, "2", Preload.LateProgram(launcher), NoAvx2).PrintedOk().Error;
-        Assert.Contains("rank 0 lacks AVX2", Assert.Single(error.Split('\n'), line => line.StartsWith("tutti:", StringComparison.Ordinal)));
+        Assert.Contains(
+            "rank 0 lacks AVX2",
+            Assert.Single(error.Split('\n'), line => line.StartsWith("tutti:", StringComparison.Ordinal))
+        );
     }
 
     [Theory]
@@ -26,7 +30,13 @@ public class ProcessorTests
     [InlineData(Launcher.Mpich)]
     public void One_rank_without_it_decides_for_all(Launcher launcher)
     {
-        foreach (string[] program in (string[][])[[Preload.CProgram(launcher), "few_calls"], [Preload.FortranProgram(launcher, 2008)]])
+        foreach (
+            string[] program in (string[][])
+                [
+                    [Preload.CProgram(launcher), "few_calls"],
+                    [Preload.FortranProgram(launcher, 2008)],
+                ]
+        )
         {
             Job job = Preload.Launch(launcher, "2", Preload.OnRank1(NoAvx2, program)).PrintedOk();
             Assert.Equal(0, job.Calls("Allreduce").Handled);

@@ -1,7 +1,7 @@
 using System.Text.Json;
 using Tutti.Cli.Bench;
 using Tutti.Cli.Frame;
-using Tutti.Planning;
+using Tutti.Model;
 using Tutti.Tests.Support;
 
 namespace Tutti.Tests.Library;
@@ -9,7 +9,11 @@ namespace Tutti.Tests.Library;
 [Collection(Jobs.Name)]
 public sealed class BenchTests
 {
-    private static readonly string[] Others = ["--also", string.Join(',', Enum.GetValues<Collective>().Select(collective => collective.Name))];
+    private static readonly string[] Others =
+    [
+        "--also",
+        string.Join(',', Enum.GetValues<Collective>().Select(collective => collective.Name)),
+    ];
 
     [Theory]
     [InlineData(Launcher.OpenMpi, "2", "Open MPI")]
@@ -17,19 +21,63 @@ public sealed class BenchTests
     [InlineData(Launcher.Hosts, "2,1", "Open MPI,Open MPI han")]
     public void Every_collective_is_compared_with_the_library(Launcher launcher, string layout, string peers)
     {
-        Job job = Job.Launch(launcher, layout, [Job.Built("Tutti.Cli"), "bench", "allreduce", .. Others, "--bytes", "8,70000", "--rounds", "1", "--compare", "--format", "json"]).Succeeded();
+        Job job = Job.Launch(
+                launcher,
+                layout,
+                [
+                    Job.Built("Tutti.Cli"),
+                    "bench",
+                    "allreduce",
+                    .. Others,
+                    "--bytes",
+                    "8,70000",
+                    "--rounds",
+                    "1",
+                    "--compare",
+                    "--format",
+                    "json",
+                ]
+            )
+            .Succeeded();
         JsonElement[] rows = [.. JsonDocument.Parse(job.Output).RootElement.GetProperty("rows").EnumerateArray()];
         Assert.Equal(23, rows.Length);
-        Assert.Equal(("allreduce", 70000), (rows[1].GetProperty("collective").GetString(), rows[1].GetProperty("bytes").GetInt32()));
+        Assert.Equal(
+            ("allreduce", 70000),
+            (rows[1].GetProperty("collective").GetString(), rows[1].GetProperty("bytes").GetInt32())
+        );
         Assert.Equal(peers.Split(','), rows[0].GetProperty("peers").EnumerateObject().Select(peer => peer.Name));
-        Assert.All(rows, row => Assert.True(row.GetProperty("microseconds").GetDouble() > 0 && row.GetProperty("peers").GetProperty(peers.Split(',')[0]).GetDouble() > 0));
+        Assert.All(rows, row =>
+            Assert.True(
+                row.GetProperty("microseconds").GetDouble() > 0
+                    && row.GetProperty("peers").GetProperty(peers.Split(',')[0]).GetDouble() > 0
+            )
+        );
     }
 
     [Fact]
     public void The_report_is_one_page_in_which_user_text_stays_text()
     {
-        string folder = Directory.CreateTempSubdirectory().FullName, page = Path.Combine(folder, "<b>.html");
-        Job job = Job.Tutti("bench", "allgatherv", "--also", "reduce-scatter,allreduce", "--layout", "2", "--bytes", "8,300K", "--rounds", "1", "--baseline", "--shared", "--barrier", "--rewrite", "--report", page).Succeeded();
+        string folder = Directory.CreateTempSubdirectory().FullName;
+        string page = Path.Combine(folder, "<b>.html");
+        Job job = Job.Tutti(
+                "bench",
+                "allgatherv",
+                "--also",
+                "reduce-scatter,allreduce",
+                "--layout",
+                "2",
+                "--bytes",
+                "8,300K",
+                "--rounds",
+                "1",
+                "--baseline",
+                "--shared",
+                "--barrier",
+                "--rewrite",
+                "--report",
+                page
+            )
+            .Succeeded();
         string html = File.ReadAllText(page);
         Directory.Delete(folder, recursive: true);
         Assert.Contains("times as fast as bare loop", job.Output);
@@ -40,7 +88,26 @@ public sealed class BenchTests
 
     [Fact]
     public void Threads_have_the_runtime_barrier_as_their_baseline() =>
-        Assert.Contains("System.Threading.Barrier us", Job.Tutti("bench", "allreduce", "--layout", "5", "--bytes", "8", "--type", "int64", "--rounds", "1", "--baseline", "--format", "csv").Succeeded().Output);
+        Assert.Contains(
+            "System.Threading.Barrier us",
+            Job.Tutti(
+                    "bench",
+                    "allreduce",
+                    "--layout",
+                    "5",
+                    "--bytes",
+                    "8",
+                    "--type",
+                    "int64",
+                    "--rounds",
+                    "1",
+                    "--baseline",
+                    "--format",
+                    "csv"
+                )
+                .Succeeded()
+                .Output
+        );
 
     [Theory]
     [InlineData("needs a launcher", "allreduce", "--compare")]
@@ -55,10 +122,17 @@ public sealed class BenchTests
     }
 
     [Fact(Timeout = 60_000)]
-    public Task A_wrong_result_fails_the_run() => Assert.ThrowsAsync<WrongResultException>(() => Task.Run(() => World.RunThreads(2, comm =>
-    {
-        using var payload = new Payload<int>(comm, new Workload(Collective.Allreduce, ElementType.Parse("int32"), 100, null, 0), inSharedMemory: false);
-        using Plan<int> notASum = comm.PlanAllreduce<int>(100, Reduction.Max);
-        new Race(comm, new Method(1, 0.001, Barrier: false, Rewrite: false)).Run([new TuttiContestant<int>(notASum, payload)]);
-    })));
+    public Task A_wrong_result_fails_the_run() =>
+        Assert.ThrowsAsync<WrongResultException>(() => Task.Run(() => World.RunThreads(2, comm =>
+                {
+                    using var payload = new Payload<int>(
+                        comm,
+                        new Workload(Collective.Allreduce, ElementType.Parse("int32"), 100, null, 0),
+                        inSharedMemory: false
+                    );
+                    using Plan<int> notASum = comm.PlanAllreduce<int>(100, Reduction.Max);
+                    new Race(comm, new Method(1, 0.001, Barrier: false, Rewrite: false)).Run([
+                        new TuttiContestant<int>(notASum, payload),
+                    ]);
+                })));
 }

@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using Tutti.Model;
 using Tutti.Tests.Support;
 
 namespace Tutti.Tests.Library;
@@ -9,7 +10,12 @@ public sealed class FaultTests
     private static readonly string Scenarios = Job.Built("Tutti.Scenarios");
 
     [Theory]
-    [InlineData(Launcher.OpenMpi, "2,1", "throw", "rank 1 failed: System.IO.InvalidDataException: the mesh is inside out")]
+    [InlineData(
+        Launcher.OpenMpi,
+        "2,1",
+        "throw",
+        "rank 1 failed: System.IO.InvalidDataException: the mesh is inside out"
+    )]
     [InlineData(Launcher.Mpich, "2", "throw", "rank 1 failed: System.IO.InvalidDataException: the mesh is inside out")]
     [InlineData(Launcher.Mpich, "2", "return-early", "waits in barrier for rank 1, which has returned")]
     [InlineData(Launcher.Hosts, "1,1", "return-early", "waits in barrier for rank 1, which has returned")]
@@ -29,9 +35,12 @@ public sealed class FaultTests
     public void A_killed_rank_ends_the_job_and_leaves_nothing(Launcher launcher, string layout)
     {
         var job = Job.Launch(launcher, layout, [Scenarios, "kill"], seconds: 30);
-        string[] processes = [.. Regex.Matches(job.Output, @"process (\d+) \.").Select(match => $"/proc/{match.Groups[1].Value}/maps")];
+        string[] processes =
+        [
+            .. Regex.Matches(job.Output, @"process (\d+) \.").Select(match => $"/proc/{match.Groups[1].Value}/maps"),
+        ];
         Assert.NotEqual(0, job.ExitCode);
-        Assert.Equal(Planning.Layout.Parse(layout).Ranks, processes.Length);
+        Assert.Equal(Layout.Parse(layout).Ranks, processes.Length);
         Assert.True(SpinWait.SpinUntil(() => !processes.Any(HoldsMemory), 10_000));
         Assert.Empty(Directory.GetFiles("/dev/shm", "tutti-*"));
     }
@@ -51,13 +60,17 @@ public sealed class FaultTests
     }
 
     /// <summary>Ranks in process namespaces of their own, as in separate containers, can share memory only through /dev/shm.</summary>
-    private static Job WithSmallDevShm(string prepare, string wrapper) => Job.Run(
-    [
-        .. Job.AsRoot, "unshare", "--mount", "sh", "-c",
-        $"mount -t tmpfs -o size=64m tmpfs /dev/shm && {prepare} && " +
-        $"mpirun.openmpi -np 2 --oversubscribe --mca pml ob1 --mca btl self,tcp --mca btl_tcp_if_include lo {wrapper} \"$0\" describe long-allreduce",
-        Scenarios,
-    ]);
+    private static Job WithSmallDevShm(string prepare, string wrapper) =>
+        Job.Run([
+            .. Job.AsRoot,
+            "unshare",
+            "--mount",
+            "sh",
+            "-c",
+            $"mount -t tmpfs -o size=64m tmpfs /dev/shm && {prepare} && "
+                + $"mpirun.openmpi -np 2 --oversubscribe --mca pml ob1 --mca btl self,tcp --mca btl_tcp_if_include lo {wrapper} \"$0\" describe long-allreduce",
+            Scenarios,
+        ]);
 
     private static bool HoldsMemory(string maps)
     {

@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using Tutti.Model;
 using Tutti.Scenarios;
 using Tutti.Tests.Support;
 
@@ -18,7 +19,7 @@ public sealed class MpiTests
     public void Every_scenario_passes(Launcher launcher, string layout)
     {
         string output = Job.Launch(launcher, layout, [Scenarios], seconds: 300).Succeeded().Output;
-        Assert.All(Catalog.Ordinary.Keys, name => Assert.Contains($"{name} passed on {Planning.Layout.Parse(layout)}", output));
+        Assert.All(Catalog.Ordinary.Keys, name => Assert.Contains($"{name} passed on {Layout.Parse(layout)}", output));
     }
 
     [Theory]
@@ -36,8 +37,16 @@ public sealed class MpiTests
     public void The_paths_that_only_a_profile_turns_on_are_right(Launcher launcher, string layout)
     {
         string profile = Path.GetTempFileName();
-        File.WriteAllText(profile, """{ "tuttiProfile": 1, "node": { "singleCopyBytes": 64, "streamBytes": 2048, "shareBytes": 16, "fanIn": 2 } }""");
-        var job = Job.Launch(launcher, layout, [Scenarios, "describe", "random", "edge-buffers", "slow-rank", "any-start-order"], [$"TUTTI_PROFILE={profile}"]);
+        File.WriteAllText(
+            profile,
+            """{ "tuttiProfile": 1, "node": { "singleCopyBytes": 64, "streamBytes": 2048, "shareBytes": 16, "fanIn": 2 } }"""
+        );
+        var job = Job.Launch(
+            launcher,
+            layout,
+            [Scenarios, "describe", "random", "edge-buffers", "slow-rank", "any-start-order"],
+            [$"TUTTI_PROFILE={profile}"]
+        );
         File.Delete(profile);
         Assert.Contains("SingleCopy", job.Succeeded().Output);
     }
@@ -46,26 +55,47 @@ public sealed class MpiTests
     [InlineData(Launcher.OpenMpi, "libmpi.so.40")]
     [InlineData(Launcher.Mpich, "libmpich.so.12")]
     public void A_host_can_hand_over_its_own_communicator(Launcher launcher, string library) =>
-        Assert.Equal(2, Regex.Count(Job.Launch(launcher, "2", [Scenarios, "from-mpi", library]).Succeeded().Output, "sum 3"));
+        Assert.Equal(
+            2,
+            Regex.Count(Job.Launch(launcher, "2", [Scenarios, "from-mpi", library]).Succeeded().Output, "sum 3")
+        );
 
     [Theory]
     [InlineData(Launcher.Threads, "2")]
     [InlineData(Launcher.OpenMpi, "1,1")]
     [InlineData(Launcher.Mpich, "2")]
     public void A_block_can_pass_2_GiB(Launcher launcher, string layout) =>
-        Assert.Contains("gathered 2147483712 bytes", Job.Launch(launcher, layout, [Scenarios, "huge", "2"]).Succeeded().Output);
+        Assert.Contains(
+            "gathered 2147483712 bytes",
+            Job.Launch(launcher, layout, [Scenarios, "huge", "2"]).Succeeded().Output
+        );
 
     [Theory]
     [InlineData(Launcher.Threads, "3,2")]
     [InlineData(Launcher.OpenMpi, "2,1")]
     [InlineData(Launcher.Mpich, "2")]
     public void A_short_soak_stays_right_and_flat(Launcher launcher, string layout) =>
-        Assert.Contains("2500 communicators", Job.Launch(launcher, layout, [Scenarios, "soak", "40000", "2500", "2500"]).Succeeded().Output);
+        Assert.Contains(
+            "2500 communicators",
+            Job.Launch(launcher, layout, [Scenarios, "soak", "40000", "2500", "2500"]).Succeeded().Output
+        );
 
     [Fact]
-    public void Ranks_dealt_to_hosts_round_robin_keep_rank_order() => Assert.Contains(
-        "own-operations passed on 2x2",
-        Job.Run([.. Job.AsRoot, Path.Combine(Job.Repository, "scripts", "hosts"), "2,2", "--map-by", "node", Scenarios, "own-operations"]).Succeeded().Output);
+    public void Ranks_dealt_to_hosts_round_robin_keep_rank_order() =>
+        Assert.Contains(
+            "own-operations passed on 2x2",
+            Job.Run([
+                    .. Job.AsRoot,
+                    Path.Combine(Job.Repository, "scripts", "hosts"),
+                    "2,2",
+                    "--map-by",
+                    "node",
+                    Scenarios,
+                    "own-operations",
+                ])
+                .Succeeded()
+                .Output
+        );
 
     [Fact]
     public void Settings_come_from_rank_0()
@@ -82,7 +112,13 @@ public sealed class MpiTests
     [InlineData(Launcher.OpenMpi, "2", "TUTTI_MPI=mpich", "sees 1 of the 2 ranks", "does not match the launcher")]
     [InlineData(Launcher.OpenMpi, "2", "TUTTI_LAYOUT=3", "has 3 ranks", "Expected 2")]
     [InlineData(Launcher.Hosts, "1,1", "TUTTI_LAYOUT=2", "ranks 0 and 1", "different hosts")]
-    public void A_job_that_cannot_start_says_why(Launcher launcher, string layout, string variable, string cause, string advice)
+    public void A_job_that_cannot_start_says_why(
+        Launcher launcher,
+        string layout,
+        string variable,
+        string cause,
+        string advice
+    )
     {
         var job = Job.Launch(launcher, layout, [Scenarios, "describe"], [variable]);
         Assert.NotEqual(0, job.ExitCode);

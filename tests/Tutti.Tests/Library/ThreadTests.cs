@@ -1,6 +1,6 @@
 using CsCheck;
 using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
 using Tutti.Scenarios;
 using Tutti.Tests.Support;
 
@@ -12,41 +12,69 @@ public sealed class ThreadTests
     private const int Limit = 180_000;
 
     public static IEnumerable<object[]> ScenariosOnLayouts { get; } =
-        [.. from layout in new[] { "2", "3,2,1", "3x1", "10" } from name in Catalog.Ordinary.Keys select new object[] { name, layout }];
+    [
+        .. from layout in new[] { "2", "3,2,1", "3x1", "10" }
+        from name in Catalog.Ordinary.Keys
+        select new object[] { name, layout },
+    ];
 
     [Theory(Timeout = Limit)]
     [MemberData(nameof(ScenariosOnLayouts))]
-    public Task Scenario_passes(string name, string layout) => Task.Run(() => World.RunThreads(layout, Catalog.Ordinary[name]));
+    public Task Scenario_passes(string name, string layout) =>
+        Task.Run(() => World.RunThreads(layout, Catalog.Ordinary[name]));
 
     /// <summary>Ranks are placed in any order, and crossovers are drawn too, so that small data takes every path.</summary>
     [Fact(Timeout = Limit)]
-    public Task Random_collectives_match_a_serial_computation_on_1_to_40_ranks() => Task.Run(() =>
-    {
-        var pcg = new PCG(1, 2024);
-        Gen<NodeProfile> tunings = Gen.Select(Gen.Int[7, 17], Gen.Int[4, 14], Gen.Int[0, 19], Gen.Int[8, 23], Gen.Int[2, 8], (chunk, share, direct, stream, fanIn) =>
-            new NodeProfile { ChunkBytes = 1L << chunk, ShareBytes = 1L << share, DirectBytes = 1L << direct, StreamBytes = 1L << stream, FanIn = fanIn });
-        for (int trial = 0; trial < 120; trial++)
+    public Task Random_collectives_match_a_serial_computation_on_1_to_40_ranks() =>
+        Task.Run(() =>
         {
-            int ranks = trial < 80 ? (trial / 2) + 1 : (trial % 8) + 1, first = trial * 8;
-            int nodes = Gen.OneOf(Gen.Const(1), Gen.Const(ranks), Gen.Int[1, ranks], Gen.Int[1, ranks]).Generate(pcg, null, out _);
-            int[] labels = [.. Enumerable.Range(0, nodes), .. Gen.Int[0, nodes - 1].Array[ranks - nodes].Generate(pcg, null, out _)];
-            var settings = new Settings { Profile = new Profile(null, tunings.Generate(pcg, null, out _)) };
-            World.OnThreads(Layout.OfLabels(trial % 2 == 0 ? labels : [.. labels.Order()]), settings, comm =>
+            var pcg = new PCG(1, 2024);
+            Gen<NodeProfile> tunings = Gen.Select(
+                Gen.Int[7, 17],
+                Gen.Int[4, 14],
+                Gen.Int[0, 19],
+                Gen.Int[8, 23],
+                Gen.Int[2, 8],
+                (chunk, share, direct, stream, fanIn) =>
+                    new NodeProfile
+                    {
+                        ChunkBytes = 1L << chunk,
+                        ShareBytes = 1L << share,
+                        DirectBytes = 1L << direct,
+                        StreamBytes = 1L << stream,
+                        FanIn = fanIn,
+                    }
+            );
+            for (int trial = 0; trial < 120; trial++)
             {
-                for (int seed = first; seed < first + 8; seed++)
+                int ranks = trial < 80 ? (trial / 2) + 1 : (trial % 8) + 1;
+                int first = trial * 8;
+                int nodes = Gen.OneOf(Gen.Const(1), Gen.Const(ranks), Gen.Int[1, ranks], Gen.Int[1, ranks])
+                    .Generate(pcg, null, out _);
+                int[] labels =
+                [
+                    .. Enumerable.Range(0, nodes),
+                    .. Gen.Int[0, nodes - 1].Array[ranks - nodes].Generate(pcg, null, out _),
+                ];
+                var settings = new Settings { Profile = new Profile(null, tunings.Generate(pcg, null, out _)) };
+                World.OnThreads(Layout.OfLabels(trial % 2 == 0 ? labels : [.. labels.Order()]), settings, comm =>
                 {
-                    new RandomCollective(comm, seed, 20_000 / ranks).Run();
-                }
-            });
-        }
-    });
+                    for (int seed = first; seed < first + 8; seed++)
+                    {
+                        new RandomCollective(comm, seed, 20_000 / ranks).Run();
+                    }
+                });
+            }
+        });
 
     [Theory(Timeout = Limit)]
     [InlineData("4")]
     [InlineData("2,1,1")]
     public async Task A_rank_that_throws_releases_the_others_and_is_the_cause(string layout)
     {
-        var thrown = await Assert.ThrowsAsync<InvalidDataException>(() => Task.Run(() => World.RunThreads(layout, Faults.Throw)));
+        var thrown = await Assert.ThrowsAsync<InvalidDataException>(() =>
+            Task.Run(() => World.RunThreads(layout, Faults.Throw))
+        );
         Assert.Equal("the mesh is inside out", thrown.Message);
     }
 
@@ -56,7 +84,9 @@ public sealed class ThreadTests
     [InlineData("1,1,2")]
     public async Task A_rank_that_returns_early_is_named(string layout)
     {
-        var thrown = await Assert.ThrowsAsync<TuttiException>(() => Task.Run(() => World.RunThreads(layout, Faults.ReturnEarly)));
+        var thrown = await Assert.ThrowsAsync<TuttiException>(() =>
+            Task.Run(() => World.RunThreads(layout, Faults.ReturnEarly))
+        );
         Assert.Contains("rank 1, which has returned", thrown.Message);
     }
 
@@ -64,62 +94,77 @@ public sealed class ThreadTests
     public async Task Ranks_that_run_different_plans_are_told_of_the_deadlock()
     {
         var thrown = await Assert.ThrowsAsync<TuttiException>(() => Task.Run(() => World.RunThreads(2, comm =>
-        {
-            using Plan<int> sum = comm.PlanAllreduce<int>(1, Reduction.Sum), gather = comm.PlanAllgather<int>(1);
-            (comm.Rank == 0 ? sum : gather).Execute([1], new int[2]);
-        })));
+                {
+                    using Plan<int> sum = comm.PlanAllreduce<int>(1, Reduction.Sum),
+                        gather = comm.PlanAllgather<int>(1);
+                    (comm.Rank == 0 ? sum : gather).Execute([1], new int[2]);
+                })));
         Assert.Contains("rank 0 in allreduce, rank 1 in allgather", thrown.Message);
     }
 
     [Fact(Timeout = Limit)]
     public async Task A_deadlock_is_found_after_other_ranks_have_returned()
     {
-        var thrown = await Assert.ThrowsAsync<TuttiException>(() => Task.Run(() =>
-            World.RunThreads(3, comm => comm.Receive<int>(new int[1], comm.Rank < 2 ? 1 - comm.Rank : Communicator.NoRank))));
+        var thrown = await Assert.ThrowsAsync<TuttiException>(() =>
+            Task.Run(() =>
+                World.RunThreads(3, comm =>
+                    comm.Receive<int>(new int[1], comm.Rank < 2 ? 1 - comm.Rank : Communicator.NoRank)
+                )
+            )
+        );
         Assert.Contains("(rank 0 in receive, rank 1 in receive)", thrown.Message);
     }
 
     [Fact(Timeout = Limit)]
     public Task Long_work_in_the_background_is_no_deadlock() => Task.Run(() => World.RunThreads(2, comm =>
-    {
-        using Plan<int> plan = comm.PlanReduce<int>(1, Reducer.Of<int, SlowSum>(), root: 0), after = comm.PlanAllreduce<int>(1, Reduction.Sum);
-        int[] sum = [1];
-        Thread.Sleep(comm.Rank * 50);
-        Request request = plan.Start(sum, sum);
-        _ = request.AsTask();
-        Thread.Sleep((1 - comm.Rank) * 150);
-        request.Wait();
-        after.ExecuteInPlace(sum);
-        Assert.Equal(3, sum[0]);
-    }));
+            {
+                using Plan<int> plan = comm.PlanReduce<int>(1, Reducer.Of<int, SlowSum>(), root: 0),
+                    after = comm.PlanAllreduce<int>(1, Reduction.Sum);
+                int[] sum = [1];
+                Thread.Sleep(comm.Rank * 50);
+                Request request = plan.Start(sum, sum);
+                _ = request.AsTask();
+                Thread.Sleep((1 - comm.Rank) * 150);
+                request.Wait();
+                after.ExecuteInPlace(sum);
+                Assert.Equal(3, sum[0]);
+            }));
 
     [Fact(Timeout = Limit)]
-    public Task Computing_does_not_count_towards_the_timeout() => Task.Run(() => World.RunThreads(2, Mistakes.TimeoutWhileComputing));
+    public Task Computing_does_not_count_towards_the_timeout() =>
+        Task.Run(() => World.RunThreads(2, Mistakes.TimeoutWhileComputing));
 
     [Fact(Timeout = Limit)]
     public async Task A_reduction_that_throws_ends_the_world_with_its_exception() =>
-        await Assert.ThrowsAsync<OverflowException>(() => Task.Run(() => World.RunThreads(3, comm => comm.Allreduce(Enumerable.Repeat(decimal.MaxValue, 5000).ToArray(), Reduction.Sum))));
+        await Assert.ThrowsAsync<OverflowException>(() =>
+            Task.Run(() =>
+                World.RunThreads(3, comm =>
+                    comm.Allreduce(Enumerable.Repeat(decimal.MaxValue, 5000).ToArray(), Reduction.Sum)
+                )
+            )
+        );
 
     [Fact(Timeout = Limit)]
     public async Task A_request_left_in_flight_is_an_error()
     {
         var thrown = await Assert.ThrowsAsync<TuttiException>(() => Task.Run(() => World.RunThreads(2, comm =>
-        {
-            Plan<int> plan = comm.PlanAllreduce<int>(1, Reduction.Sum);
-            if (comm.Rank == 0)
-            {
-                plan.Start(new int[1], new int[1]);
-            }
-        })));
+                {
+                    Plan<int> plan = comm.PlanAllreduce<int>(1, Reduction.Sum);
+                    if (comm.Rank == 0)
+                    {
+                        plan.Start(new int[1], new int[1]);
+                    }
+                })));
         Assert.Contains("in flight", thrown.Message);
     }
 
     [Fact(Timeout = Limit)]
-    public Task One_line_calls_that_differ_are_caught() => Task.Run(() =>
-    {
-        World.RunThreads(2, Mistakes.MismatchedCalls);
-        World.OnThreads(Layout.Parse("2,1"), new Settings { Check = true }, Mistakes.CheckedCalls);
-    });
+    public Task One_line_calls_that_differ_are_caught() =>
+        Task.Run(() =>
+        {
+            World.RunThreads(2, Mistakes.MismatchedCalls);
+            World.OnThreads(Layout.Parse("2,1"), new Settings { Check = true }, Mistakes.CheckedCalls);
+        });
 
     [Fact(Timeout = Limit)]
     public async Task The_async_form_runs_a_rank_for_each_core()

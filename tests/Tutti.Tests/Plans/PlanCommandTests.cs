@@ -3,11 +3,12 @@ using System.Xml.Linq;
 using Tutti.Bytecode;
 using Tutti.Cli.Frame;
 using Tutti.Cli.Plans;
+using Tutti.Cli.Verification;
+using Tutti.Model;
 using Tutti.Planning;
 using Tutti.Schedules;
 using Tutti.Tests.Support;
 using Tutti.Tests.Verification;
-using Tutti.Verification;
 
 namespace Tutti.Tests.Plans;
 
@@ -19,18 +20,32 @@ public class PlanCommandTests
     {
         string text = Run("plan allreduce --layout 15x4 --bytes 8 --bytecode --rank 5").Succeeded().Output;
 
-        Assert.All(["multiply 5,3, short form", "scratch", "predicted", "longest message", "runner-up", "pass 0", "send #"], part => Assert.Contains(part, text));
+        Assert.All(
+            ["multiply 5,3, short form", "scratch", "predicted", "longest message", "runner-up", "pass 0", "send #"],
+            part => Assert.Contains(part, text)
+        );
     }
 
     [Fact]
     public void The_JSON_of_a_plan_has_the_fixed_fields()
     {
-        var plan = JsonElement.Parse(Run("plan allgatherv --layout 4x1 --counts 1,3,6,9 --type byte --factors 2,2 --format json").Succeeded().Output);
+        var plan = JsonElement.Parse(
+            Run("plan allgatherv --layout 4x1 --counts 1,3,6,9 --type byte --factors 2,2 --format json")
+                .Succeeded()
+                .Output
+        );
 
         Assert.Equal("multiply", plan.GetProperty("algorithm").GetString());
         Assert.Equal([2, 2], plan.GetProperty("factors").Deserialize<int[]>());
         Assert.Equal([1, 2, 0, 3], plan.GetProperty("nodeOrder").Deserialize<int[]>());
-        Assert.Equal([(1, 9), (1, 10)], plan.GetProperty("steps").EnumerateArray().Select(step => (step.GetProperty("ports").GetInt32(), step.GetProperty("longestMessageBytes").GetInt32())));
+        Assert.Equal(
+            [(1, 9), (1, 10)],
+            plan.GetProperty("steps")
+                .EnumerateArray()
+                .Select(step =>
+                    (step.GetProperty("ports").GetInt32(), step.GetProperty("longestMessageBytes").GetInt32())
+                )
+        );
         Assert.True(plan.GetProperty("networkSeconds").GetDouble() > 0);
     }
 
@@ -47,7 +62,10 @@ public class PlanCommandTests
         {
             Run($"plan {arguments} --svg", path).Succeeded();
 
-            Assert.Equal(messages, XElement.Load(path).Elements().Count(part => part.Name.LocalName == "line" && part.HasElements));
+            Assert.Equal(
+                messages,
+                XElement.Load(path).Elements().Count(part => part.Name.LocalName == "line" && part.HasElements)
+            );
         }
         finally
         {
@@ -63,8 +81,13 @@ public class PlanCommandTests
             Blueprint plan = RandomPlans.Next(new Random(seed)).Plan;
             List<Step>[] nodes = [.. Enumerable.Range(0, plan.Layout.Nodes).Select(new NodeTraffic(plan).StepsAt)];
 
-            Assert.All(nodes, steps => Assert.Equal(plan.Strategy.Steps.Select(step => step.Ports), steps.Select(step => step.Ports)));
-            Assert.Equal(plan.Proved().MessageBytes, nodes.SelectMany(steps => steps).SelectMany(step => step.Sends).Sum(send => send.Length));
+            Assert.All(nodes, steps =>
+                Assert.Equal(plan.Strategy.Steps.Select(step => step.Ports), steps.Select(step => step.Ports))
+            );
+            Assert.Equal(
+                plan.Proved().MessageBytes,
+                nodes.SelectMany(steps => steps).SelectMany(step => step.Sends).Sum(send => send.Length)
+            );
         }
     }
 
@@ -87,7 +110,9 @@ public class PlanCommandTests
     {
         foreach (Collective collective in Enum.GetValues<Collective>())
         {
-            var report = JsonElement.Parse(Run($"verify {collective.Name} --layout 3,2,1 --format json").Succeeded().Output);
+            var report = JsonElement.Parse(
+                Run($"verify {collective.Name} --layout 3,2,1 --format json").Succeeded().Output
+            );
 
             Assert.True(report.GetProperty("verified").GetBoolean());
             Assert.True(report.GetProperty("rows")[0].GetProperty("proof").GetProperty("lineTransfers").GetInt64() > 0);
@@ -100,7 +125,9 @@ public class PlanCommandTests
     [InlineData("direct")]
     public void A_forced_access_is_the_one_verified_even_where_the_profile_would_not_take_it(string access)
     {
-        string row = Run($"verify allgather --layout 4 --bytes 8 --access {access} --force-access").Succeeded().Output.Split('\n')[1];
+        string row = Run($"verify allgather --layout 4 --bytes 8 --access {access} --force-access")
+            .Succeeded()
+            .Output.Split('\n')[1];
 
         Assert.Contains(access, row);
         Assert.EndsWith("yes", row.TrimEnd());
@@ -113,17 +140,27 @@ public class PlanCommandTests
         Instruction[] code = subject.Programs[2].Bodies[0].Code;
         int index = Array.FindIndex(code, instruction => instruction.WaitStage != 0);
         code[index].WaitStage = 0;
-        StringWriter output = new(), error = new();
+        StringWriter output = new();
+        StringWriter error = new();
 
-        Assert.Equal(CommandRunner.Failure, VerifyCommand.Report([Verdict.Of(subject, 400)], OutputFormat.Json, output, error));
+        Assert.Equal(
+            CommandRunner.Failure,
+            VerifyCommand.Report([Verdict.Of(subject, 400)], OutputFormat.Json, output, error)
+        );
         Assert.False(JsonElement.Parse(output.ToString()).GetProperty("verified").GetBoolean());
         Assert.Contains($"Rank 2, pass 0, instruction {index} (copy", error.ToString());
     }
 
     private static Job Run(string arguments, params string[] more)
     {
-        StringWriter output = new(), error = new();
-        int status = CommandRunner.Run(Tutti.Cli.Program.Commands(), [.. arguments.Split(' '), .. more, "--profile", "none"], output, error);
+        StringWriter output = new();
+        StringWriter error = new();
+        int status = CommandRunner.Run(
+            Tutti.Cli.Program.Commands(),
+            [.. arguments.Split(' '), .. more, "--profile", "none"],
+            output,
+            error
+        );
         return new Job(status, output.ToString(), error.ToString());
     }
 }

@@ -1,4 +1,6 @@
 using Tutti.Bytecode;
+using Tutti.Engines;
+using Tutti.Model;
 using Tutti.Planning;
 using Tutti.Schedules;
 
@@ -52,11 +54,14 @@ public class WorkedExampleTests
     {
         foreach (Algorithm algorithm in new[] { Algorithm.Multiply, Algorithm.Shift })
         {
-            Blueprint plan = Bytes(Collective.Allgatherv).On($"{nodes}x1", new() { Algorithm = algorithm, Factors = [.. Enumerable.Repeat(radix, steps)] });
+            Blueprint plan = Bytes(Collective.Allgatherv)
+                .On($"{nodes}x1", new() { Algorithm = algorithm, Factors = [.. Enumerable.Repeat(radix, steps)] });
             Instruction[][] byStep = [.. Code(plan, nodes - 2, Opcode.Send).Chunk(radix - 1)];
 
             Assert.Equal(steps, byStep.Length);
-            Assert.All(Enumerable.Range(0, radix - 1), port => Assert.Equal((nodes - 1) / (radix - 1), byStep.Sum(sends => sends[port].Length)));
+            Assert.All(Enumerable.Range(0, radix - 1), port =>
+                Assert.Equal((nodes - 1) / (radix - 1), byStep.Sum(sends => sends[port].Length))
+            );
             Assert.Equal((nodes - 1) / (radix - 1), plan.Strategy.Steps.Sum(step => step.LongestMessageBytes));
         }
     }
@@ -64,7 +69,8 @@ public class WorkedExampleTests
     [Fact]
     public void In_a_reduce_scatter_on_five_nodes_the_first_receives_from_1_3_and_4()
     {
-        Blueprint plan = Bytes(Collective.ReduceScatter).On("5x1", new() { Algorithm = Algorithm.Shift, Factors = [2, 2, 2] });
+        Blueprint plan = Bytes(Collective.ReduceScatter)
+            .On("5x1", new() { Algorithm = Algorithm.Shift, Factors = [2, 2, 2] });
 
         Assert.Equal(3, plan.Strategy.Steps.Count);
         Assert.Equal([1, 3, 4], Code(plan, 0, Opcode.Receive).Select(receive => receive.Peer));
@@ -84,7 +90,10 @@ public class WorkedExampleTests
     [InlineData(Algorithm.Shift, 5)]
     public void Unequal_blocks_suit_recursive_multiplying(Algorithm algorithm, long expected)
     {
-        Blueprint plan = new Problem(Collective.Allgatherv, 1) { Counts = [1, 1, 0, 2] }.On("4x1", new() { Algorithm = algorithm, Factors = [2, 2] });
+        Blueprint plan = new Problem(Collective.Allgatherv, 1) { Counts = [1, 1, 0, 2] }.On(
+            "4x1",
+            new() { Algorithm = algorithm, Factors = [2, 2] }
+        );
 
         Assert.Equal(expected, plan.Strategy.Steps.Sum(step => step.LongestMessageBytes));
     }
@@ -94,8 +103,12 @@ public class WorkedExampleTests
     [InlineData(7, 3, new[] { 1, 2, 3, 4, 7 })]
     public void The_prefix_scheme_computes_only_the_lines_that_it_needs(int nodes, int steps, int[] lines)
     {
-        Strategy strategy = Bytes(Collective.Allreduce).On($"{nodes}x1", new() { Algorithm = Algorithm.Prefix, Factors = [.. Enumerable.Repeat(2, steps)] }).Strategy;
-        NodeSchedule[] schedules = Schedules(strategy.Stages.Single().Pattern, (schedule, team) => PrefixAllreduce.Append(schedule, team, schedule.Reserve(1), 1, schedule.Reserve(1)));
+        Strategy strategy = Bytes(Collective.Allreduce)
+            .On($"{nodes}x1", new() { Algorithm = Algorithm.Prefix, Factors = [.. Enumerable.Repeat(2, steps)] })
+            .Strategy;
+        NodeSchedule[] schedules = Schedules(strategy.Stages.Single().Pattern, (schedule, team) =>
+            PrefixAllreduce.Append(schedule, team, schedule.Reserve(1), 1, schedule.Reserve(1))
+        );
 
         // Every node gives 1, so line L has the value L.
         int[][] spaces = Array.ConvertAll(schedules, schedule => (int[])[1, .. new int[schedule.Bytes]]);
@@ -105,7 +118,11 @@ public class WorkedExampleTests
             Deliver(schedules, step, spaces);
             foreach ((int node, NodeSchedule schedule) in schedules.Index())
             {
-                schedule.Steps[step].Folds.ForEach(fold => computed.Add(spaces[node][fold.Target] = fold.Sources.Sum(source => spaces[node][source])));
+                schedule
+                    .Steps[step]
+                    .Folds.ForEach(fold =>
+                        computed.Add(spaces[node][fold.Target] = fold.Sources.Sum(source => spaces[node][source]))
+                    );
             }
         }
 
@@ -130,11 +147,22 @@ public class WorkedExampleTests
     [InlineData(Algorithm.Shift, 11, new[] { 2, 3, 2 })]
     public void Broadcast_and_reduce_are_trees(Algorithm algorithm, int nodes, int[] factors)
     {
-        foreach ((Collective collective, Opcode toParent) in new[] { (Collective.Broadcast, Opcode.Receive), (Collective.Reduce, Opcode.Send) })
+        foreach (
+            (Collective collective, Opcode toParent) in new[]
+            {
+                (Collective.Broadcast, Opcode.Receive),
+                (Collective.Reduce, Opcode.Send),
+            }
+        )
         {
-            Blueprint plan = (Bytes(collective) with { Root = 5 }).On($"{nodes}x1", new() { Algorithm = algorithm, Factors = factors });
+            Blueprint plan = (Bytes(collective) with { Root = 5 }).On(
+                $"{nodes}x1",
+                new() { Algorithm = algorithm, Factors = factors }
+            );
 
-            Assert.All(Enumerable.Range(0, nodes), rank => Assert.Equal(rank == 5 ? 0 : 1, Code(plan, rank, toParent).Count()));
+            Assert.All(Enumerable.Range(0, nodes), rank =>
+                Assert.Equal(rank == 5 ? 0 : 1, Code(plan, rank, toParent).Count())
+            );
             Assert.Equal(nodes - 1, plan.Proved().Messages);
         }
     }
@@ -144,12 +172,17 @@ public class WorkedExampleTests
     private static IEnumerable<Instruction> Code(Blueprint plan, int rank, Opcode opcode) =>
         Compiler.Compile(plan, rank).Bodies.Single().Code.Where(instruction => instruction.Opcode == opcode);
 
-    private static NodeSchedule[] Schedules(Pattern pattern, Action<NodeSchedule, Team> append) => [.. Enumerable.Range(0, pattern.Nodes).Select(position =>
-    {
-        var schedule = new NodeSchedule();
-        append(schedule, new Team(pattern, position, node => node));
-        return schedule;
-    })];
+    private static NodeSchedule[] Schedules(Pattern pattern, Action<NodeSchedule, Team> append) =>
+        [
+            .. Enumerable
+                .Range(0, pattern.Nodes)
+                .Select(position =>
+                {
+                    var schedule = new NodeSchedule();
+                    append(schedule, new Team(pattern, position, node => node));
+                    return schedule;
+                }),
+        ];
 
     private static void Deliver<T>(NodeSchedule[] schedules, int step, T[][] spaces)
     {

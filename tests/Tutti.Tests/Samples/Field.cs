@@ -2,6 +2,7 @@ using System.Buffers.Binary;
 using System.Numerics;
 using System.Runtime.InteropServices;
 using System.Text;
+using Tutti.Text;
 
 namespace Tutti.Tests.Samples;
 
@@ -12,7 +13,12 @@ internal sealed record Field(int Phi, int Theta, int Radial, double[] Values)
     public static Field Noise(int phi, int theta, int radial)
     {
         var random = new Random(phi + theta + radial);
-        return new Field(phi, theta, radial, [.. Enumerable.Range(0, phi * theta * radial).Select(_ => (double)(random.NextSingle() - 0.4f))]);
+        return new Field(
+            phi,
+            theta,
+            radial,
+            [.. Enumerable.Range(0, phi * theta * radial).Select(_ => (double)(random.NextSingle() - 0.4f))]
+        );
     }
 
     /// <summary>The definition, term by term: the sum of the projections on every kept wave.</summary>
@@ -23,19 +29,33 @@ internal sealed record Field(int Phi, int Theta, int Radial, double[] Values)
         double[] result = new double[Values.Length];
         for (int i = 0; i < Radial; i++)
         {
-            double s = Radial == 1 ? 0 : i / (Radial - 1.0), q = q0 + ((q1 - q0) * (s * s));
+            double s = Radial == 1 ? 0 : i / (Radial - 1.0);
+            double q = q0 + ((q1 - q0) * (s * s));
             HashSet<(int N, int M)> kept =
             [
                 .. from n in toroidal
-                   from m in Enumerable.Range(-Theta, (2 * Theta) + 1)
-                   where Math.Abs(m + Math.Floor((n * q) + 0.5)) <= band
-                   from sign in new[] { 1, -1 }
-                   select (Wrap(sign * n, Phi), Wrap(sign * m, Theta)),
+                from m in Enumerable.Range(-Theta, (2 * Theta) + 1)
+                where Math.Abs(m + Math.Floor((n * q) + 0.5)) <= band
+                from sign in new[] { 1, -1 }
+                select (Wrap(sign * n, Phi), Wrap(sign * m, Theta)),
             ];
             foreach ((int n, int m) in kept)
             {
-                Complex[] wave = [.. Enumerable.Range(0, Phi * Theta).Select(point =>
-                    Complex.FromPolarCoordinates(1, Math.Tau * (((double)(n * (point / Theta) % Phi) / Phi) + ((double)(m * point % Theta) / Theta))))];
+                Complex[] wave =
+                [
+                    .. Enumerable
+                        .Range(0, Phi * Theta)
+                        .Select(point =>
+                            Complex.FromPolarCoordinates(
+                                1,
+                                Math.Tau
+                                    * (
+                                        ((double)(n * (point / Theta) % Phi) / Phi)
+                                        + ((double)(m * point % Theta) / Theta)
+                                    )
+                            )
+                        ),
+                ];
                 Complex amplitude = 0;
                 for (int point = 0; point < wave.Length; point++)
                 {
@@ -49,24 +69,37 @@ internal sealed record Field(int Phi, int Theta, int Radial, double[] Values)
             }
         }
 
-        return this with { Values = result };
+        return this with
+        {
+            Values = result,
+        };
     }
 
     public byte[] ToNpy(string dtype = "<f8", bool fortran = false, byte version = 1, string shape = null)
     {
-        string text = $"{{'descr': '{dtype}', 'fortran_order': {fortran}, 'shape': ({shape ?? $"{Phi}, {Theta}, {Radial}"}), }}";
+        string text =
+            $"{{'descr': '{dtype}', 'fortran_order': {fortran}, 'shape': ({shape ?? $"{Phi}, {Theta}, {Radial}"}), }}";
         int lengthBytes = version == 1 ? 2 : 4;
         byte[] header = Encoding.ASCII.GetBytes(text.PadRight(128 - 8 - lengthBytes - 1) + "\n");
-        IEnumerable<double> ordered = fortran
-            ? from i in Enumerable.Range(0, Radial)
-              from theta in Enumerable.Range(0, Theta)
-              from phi in Enumerable.Range(0, Phi)
-              select Values[(((phi * Theta) + theta) * Radial) + i]
-            : Values;
+        IEnumerable<double> transposed =
+            from i in Enumerable.Range(0, Radial)
+            from theta in Enumerable.Range(0, Theta)
+            from phi in Enumerable.Range(0, Phi)
+            select Values[(((phi * Theta) + theta) * Radial) + i];
+        IEnumerable<double> ordered = fortran ? transposed : Values;
         IEnumerable<byte> data = ordered
             .Select(value => dtype[2] == '4' ? BitConverter.GetBytes((float)value) : BitConverter.GetBytes(value))
             .SelectMany(bytes => dtype[0] == '>' ? Enumerable.Reverse(bytes) : bytes);
-        return [0x93, .. "NUMPY"u8, version, 0, .. BitConverter.GetBytes(header.Length)[..lengthBytes], .. header, .. data];
+        return
+        [
+            0x93,
+            .. "NUMPY"u8,
+            version,
+            0,
+            .. BitConverter.GetBytes(header.Length)[..lengthBytes],
+            .. header,
+            .. data,
+        ];
     }
 
     /// <summary>Reads a float64 file, which must have this field's shape.</summary>
@@ -82,6 +115,8 @@ internal sealed record Field(int Phi, int Theta, int Radial, double[] Values)
     public void AssertMatchedBy(string path)
     {
         double tolerance = 1e-12 * Values.Max(Math.Abs);
-        Assert.All(Values.Zip(ReadAlike(path).Values), pair => Assert.InRange(pair.Second - pair.First, -tolerance, tolerance));
+        Assert.All(Values.Zip(ReadAlike(path).Values), pair =>
+            Assert.InRange(pair.Second - pair.First, -tolerance, tolerance)
+        );
     }
 }

@@ -26,17 +26,41 @@ public sealed class FourierFilterTests : IDisposable
     [InlineData(Launcher.Threads, "5", 12, 6, 2, 4, "2", 1, 0, 0.2)] // More clones than ranks.
     [InlineData(Launcher.OpenMpi, "3,2", 2, 14, 60, 6, "0,7", 5, 1.1, 3.2)]
     [InlineData(Launcher.Mpich, "2,1", 2, 15, 64, 6, "3,7", 5, 1.1, 3.2)]
-    public void Matches_a_serial_DFT_filter(Launcher launcher, string layout, int clones, int phi, int theta, int radial, string modes, int band, double q0, double q1)
+    public void Matches_a_serial_DFT_filter(
+        Launcher launcher,
+        string layout,
+        int clones,
+        int phi,
+        int theta,
+        int radial,
+        string modes,
+        int band,
+        double q0,
+        double q1
+    )
     {
         Field field = Field.Noise(phi, theta, radial);
         File.WriteAllBytes(Input, field.ToNpy());
-        Job job = Run(launcher, layout, $"--input IN --output OUT --clones {clones} --modes {modes} --band {band} --q {q0},{q1} --steps 2").Succeeded();
+        Job job = Run(
+                launcher,
+                layout,
+                $"--input IN --output OUT --clones {clones} --modes {modes} --band {band} --q {q0},{q1} --steps 2"
+            )
+            .Succeeded();
 
-        Field expected = field.Filtered([.. modes.Split(',').Select(n => int.Parse(n, CultureInfo.InvariantCulture))], band, q0, q1);
+        Field expected = field.Filtered(
+            [.. modes.Split(',').Select(n => int.Parse(n, CultureInfo.InvariantCulture))],
+            band,
+            q0,
+            q1
+        );
         expected.AssertMatchedBy(Output);
 
         // Parseval's theorem checks what the solver's callback was given.
-        double seenBySolver = double.Parse(Regex.Match(job.Output, @"(\S+) in the solver's modes").Groups[1].Value, CultureInfo.InvariantCulture);
+        double seenBySolver = double.Parse(
+            Regex.Match(job.Output, @"(\S+) in the solver's modes").Groups[1].Value,
+            CultureInfo.InvariantCulture
+        );
         Assert.Equal(Math.Sqrt(expected.Values.Average(value => value * value)), seenBySolver, tolerance: 1e-9);
     }
 
@@ -69,9 +93,23 @@ public sealed class FourierFilterTests : IDisposable
         string drawing = Path.Combine(folder, "plane.svg");
         Job job = Run(Launcher.Threads, "2", "--draw DIR/plane.svg").Succeeded();
         Assert.All(
-            ["forward FFT in theta", "forward DFT in phi", "reduce-scatter", "field solver", "allgatherv", "backward DFT in phi", "backward FFT in theta"],
-            phase => Assert.Single(Regex.Matches(job.Output, $@"(?m)^{phase} +[\d.]+ +[\d.]+$")));
-        IEnumerable<string> pictures = XDocument.Load(drawing).Descendants().Attributes().Where(a => a.Name.LocalName == "href").Select(a => a.Value);
+            [
+                "forward FFT in theta",
+                "forward DFT in phi",
+                "reduce-scatter",
+                "field solver",
+                "allgatherv",
+                "backward DFT in phi",
+                "backward FFT in theta",
+            ],
+            phase => Assert.Single(Regex.Matches(job.Output, $@"(?m)^{phase} +[\d.]+ +[\d.]+$"))
+        );
+        IEnumerable<string> pictures = XDocument
+            .Load(drawing)
+            .Descendants()
+            .Attributes()
+            .Where(a => a.Name.LocalName == "href")
+            .Select(a => a.Value);
         Assert.Equal(2, pictures.Distinct().Count());
         Assert.Equal([drawing], Directory.GetFiles(folder));
     }
@@ -89,16 +127,19 @@ public sealed class FourierFilterTests : IDisposable
     public void A_bad_file_is_named_once_and_leaves_the_old_output_alone(Launcher launcher, string fault, string cause)
     {
         Field field = Field.Noise(16, 64, 2);
-        File.WriteAllBytes(Input, fault switch
-        {
-            "truncated" => field.ToNpy()[..^1],
-            "half a header" => field.ToNpy()[..40],
-            "integers" => field.ToNpy("<i8"),
-            "flat" => field.ToNpy(shape: "16, 128"),
-            "text" => "1.0 2.0 3.0\n"u8.ToArray(),
-            "archive" => [(byte)'P', (byte)'K', 3, 4, .. field.ToNpy()],
-            _ => [.. field.ToNpy()[..^8], .. BitConverter.GetBytes(double.NaN)],
-        });
+        File.WriteAllBytes(
+            Input,
+            fault switch
+            {
+                "truncated" => field.ToNpy()[..^1],
+                "half a header" => field.ToNpy()[..40],
+                "integers" => field.ToNpy("<i8"),
+                "flat" => field.ToNpy(shape: "16, 128"),
+                "text" => "1.0 2.0 3.0\n"u8.ToArray(),
+                "archive" => [(byte)'P', (byte)'K', 3, 4, .. field.ToNpy()],
+                _ => [.. field.ToNpy()[..^8], .. BitConverter.GetBytes(double.NaN)],
+            }
+        );
         File.WriteAllText(Output, "old");
         AssertRefused(Run(launcher, "2", "--input IN --output OUT"), 1, cause);
         Assert.Equal("old", File.ReadAllText(Output));
@@ -131,9 +172,22 @@ public sealed class FourierFilterTests : IDisposable
     }
 
     // IN, OUT and DIR stand for paths, which may hold spaces.
-    private Job Run(Launcher launcher, string layout, string arguments) => Job.Launch(launcher, layout,
-    [
-        Job.Built("FourierFilter"),
-        .. arguments.Split(' ').Select(word => word switch { "IN" => Input, "OUT" => Output, _ => word.Replace("DIR", folder, StringComparison.Ordinal) }),
-    ]);
+    private Job Run(Launcher launcher, string layout, string arguments) =>
+        Job.Launch(
+            launcher,
+            layout,
+            [
+                Job.Built("FourierFilter"),
+                .. arguments
+                    .Split(' ')
+                    .Select(word =>
+                        word switch
+                        {
+                            "IN" => Input,
+                            "OUT" => Output,
+                            _ => word.Replace("DIR", folder, StringComparison.Ordinal),
+                        }
+                    ),
+            ]
+        );
 }

@@ -1,5 +1,9 @@
+using Tutti.Bytecode;
 using Tutti.Configuration;
+using Tutti.Model;
 using Tutti.Planning;
+using Tutti.Profiles;
+using Tutti.Schedules;
 using Tutti.Tests.Configuration;
 using Tutti.Tests.Plans;
 
@@ -29,7 +33,8 @@ public sealed class DistanceTests
         Collective collective = Enum.Parse<Collective>(name);
         Problem problem = Cases.Floats(collective, collective.IsAllreduce ? 1 << 18 : 1 << 13);
 
-        Blueprint near = problem.On("16x3", ports: Ports), given = problem.On("16x3", new PlanOptions { Reorder = false }, ports: Ports);
+        Blueprint near = problem.On("16x3", ports: Ports);
+        Blueprint given = problem.On("16x3", new PlanOptions { Reorder = false }, ports: Ports);
 
         StepLoad longest = near.Strategy.Steps.MaxBy(step => step.LongestMessageBytes);
         Assert.InRange(near.Strategy.NodeOrder[longest.Apart], 1, 3);
@@ -48,11 +53,20 @@ public sealed class DistanceTests
         Settings settings = Settings.Read(Settings.Capture([], path, Assert.Fail));
 
         folder.Delete(recursive: true);
-        Assert.Equal([new(2, 0, 2), new(4, 0, 4), new(1, 4, 1), new DistanceSample(4, 4, 4)], settings.Profile.Ports.Distances.Samples);
+        Assert.Equal(
+            [new(2, 0, 2), new(4, 0, 4), new(1, 4, 1), new DistanceSample(4, 4, 4)],
+            settings.Profile.Ports.Distances.Samples
+        );
     }
 
     [Fact]
-    public void A_distance_that_is_given_twice_is_refused() => Assert.Contains(
-        "line 6: This step over a distance of 4 nodes is given twice",
-        Assert.Throws<TuttiException>(() => ProfileStore.Read(Savings.Typed(Tapered.Replace("\"nodes\": 2", "\"nodes\": 4")), Assert.Fail)).Message);
+    public void A_distance_that_is_given_twice_is_refused() =>
+        Assert.Contains(
+            "line 6: This step over a distance of 4 nodes is given twice",
+            Assert
+                .Throws<TuttiException>(() =>
+                    ProfileStore.Read(Savings.Typed(Tapered.Replace("\"nodes\": 2", "\"nodes\": 4")), Assert.Fail)
+                )
+                .Message
+        );
 }

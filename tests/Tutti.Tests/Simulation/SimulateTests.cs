@@ -19,15 +19,34 @@ public sealed class SimulateTests : IDisposable
     [Fact]
     public void A_short_allgatherv_beats_the_libraries_on_a_small_Dragonfly()
     {
-        Job job = Job.Run([.. Simulate, "allgatherv", "--layout", "8x4", "--bytes", "8", "--peers", "openmpi,mpich,mvapich2", "--runners-up", "1", "--format", "json"]).Succeeded();
+        Job job = Job.Run([
+                .. Simulate,
+                "allgatherv",
+                "--layout",
+                "8x4",
+                "--bytes",
+                "8",
+                "--peers",
+                "openmpi,mpich,mvapich2",
+                "--runners-up",
+                "1",
+                "--format",
+                "json",
+            ])
+            .Succeeded();
 
         JsonElement row = Assert.Single(JsonElement.Parse(job.Output).GetProperty("rows").EnumerateArray());
         double ours = row.GetProperty("microseconds").GetDouble();
-        Assert.Equal(("allgatherv", 8), (row.GetProperty("collective").GetString(), row.GetProperty("bytes").GetInt32()));
+        Assert.Equal(
+            ("allgatherv", 8),
+            (row.GetProperty("collective").GetString(), row.GetProperty("bytes").GetInt32())
+        );
 
         // A message between two nodes crosses at least two links of half a microsecond.
         Assert.InRange(ours, 1, 1.1 * row.GetProperty("runnersUp")[0].GetProperty("microseconds").GetDouble());
-        Assert.All(["openmpi", "mpich", "mvapich2"], peer => Assert.True(row.GetProperty("peers").GetProperty(peer).GetDouble() > ours, job.Output));
+        Assert.All(["openmpi", "mpich", "mvapich2"], peer =>
+            Assert.True(row.GetProperty("peers").GetProperty(peer).GetDouble() > ours, job.Output)
+        );
         Assert.Contains("measuring the ports", job.Error);
     }
 
@@ -45,7 +64,9 @@ public sealed class SimulateTests : IDisposable
     {
         // Which models fail depends on SimGrid's version, so a stand-in fails three and passes the rest on.
         string standIn = Path.Combine(folder.FullName, "smpirun");
-        File.WriteAllText(standIn, """
+        File.WriteAllText(
+            standIn,
+            """
             #!/bin/sh
             case "$*" in
               *selector:ompi*) echo "Segmentation fault." >&2; exit 139 ;;
@@ -53,14 +74,33 @@ public sealed class SimulateTests : IDisposable
               *selector:mvapich2*) echo "what(): std::bad_alloc" >&2; exit 134 ;;
             esac
             PATH=${PATH#*:} exec smpirun "$@"
-            """);
+            """
+        );
         File.SetUnixFileMode(standIn, UnixFileMode.UserRead | UnixFileMode.UserExecute);
 
         Job job = Job.Run(
-            [.. Simulate, "allreduce", "--layout", "2x2", "--bytes", "8,64", "--peers", "openmpi,mpich,mvapich2,rdb", "--time-limit", "1s", "--format", "csv"],
-            [$"PATH={folder.FullName}:{SearchPath}"]).Succeeded();
+                [
+                    .. Simulate,
+                    "allreduce",
+                    "--layout",
+                    "2x2",
+                    "--bytes",
+                    "8,64",
+                    "--peers",
+                    "openmpi,mpich,mvapich2,rdb",
+                    "--time-limit",
+                    "1s",
+                    "--format",
+                    "csv",
+                ],
+                [$"PATH={folder.FullName}:{SearchPath}"]
+            )
+            .Succeeded();
 
-        Assert.Matches(@"\n2x2,8,2,[0-9.]+,crashed,out of time,out of memory,[0-9.]+,[0-9.]+\n2x2,64,2,[0-9.]+,crashed,not tried,", job.Output);
+        Assert.Matches(
+            @"\n2x2,8,2,[0-9.]+,crashed,out of time,out of memory,[0-9.]+,[0-9.]+\n2x2,64,2,[0-9.]+,crashed,not tried,",
+            job.Output
+        );
     }
 
     [Fact]
@@ -76,15 +116,35 @@ public sealed class SimulateTests : IDisposable
     public void Odd_characters_in_the_path_of_a_platform_stay_text()
     {
         const string Name = "a b;$(touch made)`touch made`'\"<&>*.xml";
-        File.WriteAllText(Path.Combine(folder.FullName, Name), """
+        File.WriteAllText(
+            Path.Combine(folder.FullName, Name),
+            """
             <?xml version='1.0'?>
             <!DOCTYPE platform SYSTEM "https://simgrid.org/simgrid.dtd">
             <platform version="4.1">
               <cluster id="c" prefix="host" radical="1-3" suffix="" speed="1Gf" bw="1GBps" lat="5us" loopback_bw="10GBps" loopback_lat="0.1us"/>
             </platform>
-            """);
+            """
+        );
 
-        Job job = Job.Run([.. Simulate, "reduce-scatter", "--layout", "2,1", "--bytes", "8", "--peers", "none", "--platform", Name, "--plot", "plot.svg"], directory: folder.FullName).Succeeded();
+        Job job = Job.Run(
+                [
+                    .. Simulate,
+                    "reduce-scatter",
+                    "--layout",
+                    "2,1",
+                    "--bytes",
+                    "8",
+                    "--peers",
+                    "none",
+                    "--platform",
+                    Name,
+                    "--plot",
+                    "plot.svg",
+                ],
+                directory: folder.FullName
+            )
+            .Succeeded();
 
         Assert.Contains(Name, job.Output);
         Assert.Contains(Name, XDocument.Load(Path.Combine(folder.FullName, "plot.svg")).Root.Value);

@@ -34,15 +34,38 @@ public sealed record Job(int ExitCode, string Output, string Error)
     public static Job Tutti(params string[] arguments) => Run([Built("Tutti.Cli"), .. arguments]);
 
     /// <summary>Runs a command on a layout such as "3,2,1". Variables are given as "NAME=value".</summary>
-    public static Job Launch(Launcher launcher, string layout, string[] command, string[] variables = null, int seconds = 120)
+    public static Job Launch(
+        Launcher launcher,
+        string layout,
+        string[] command,
+        string[] variables = null,
+        int seconds = 120
+    )
     {
         int[] nodes = [.. layout.Split(',').Select(ranks => int.Parse(ranks, CultureInfo.InvariantCulture))];
         string ranks = nodes.Sum().ToString(CultureInfo.InvariantCulture);
         bool needsLayout = launcher == Launcher.Threads || (launcher != Launcher.Hosts && nodes.Length > 1);
-        string[] program = ["env", .. needsLayout ? [$"TUTTI_LAYOUT={layout}"] : Array.Empty<string>(), .. variables ?? [], .. command];
+        string[] program =
+        [
+            "env",
+            .. needsLayout ? [$"TUTTI_LAYOUT={layout}"] : Array.Empty<string>(),
+            .. variables ?? [],
+            .. command,
+        ];
         string[] starter = launcher switch
         {
-            Launcher.OpenMpi => ["mpirun.openmpi", "-np", ranks, "--oversubscribe", "--bind-to", "none", "--mca", "mpi_yield_when_idle", "1"],
+            Launcher.OpenMpi =>
+            [
+                "mpirun.openmpi",
+                "-np",
+                ranks,
+                "--oversubscribe",
+                "--bind-to",
+                "none",
+                "--mca",
+                "mpi_yield_when_idle",
+                "1",
+            ],
             Launcher.Mpich => ["mpirun.mpich", "-np", ranks],
             Launcher.Hosts => [.. AsRoot, Path.Combine(Repository, "scripts", "hosts"), layout],
             _ => [],
@@ -70,14 +93,18 @@ public sealed record Job(int ExitCode, string Output, string Error)
 
         using Process process = Process.Start(start);
         process.StandardInput.Close();
-        Task<string> output = process.StandardOutput.ReadToEndAsync(), error = process.StandardError.ReadToEndAsync();
+        Task<string> output = process.StandardOutput.ReadToEndAsync();
+        Task<string> error = process.StandardError.ReadToEndAsync();
         bool ended = process.WaitForExit(TimeSpan.FromSeconds(seconds));
         if (!ended)
         {
             process.Kill(entireProcessTree: true);
         }
 
-        Assert.True(Task.WaitAll([output, error], TimeSpan.FromSeconds(20)), $"A child of '{string.Join(' ', command)}' stayed behind.");
+        Assert.True(
+            Task.WaitAll([output, error], TimeSpan.FromSeconds(20)),
+            $"A child of '{string.Join(' ', command)}' stayed behind."
+        );
         Assert.True(ended, $"'{string.Join(' ', command)}' ran past {seconds} s.\n{output.Result}\n{error.Result}");
         return new Job(process.ExitCode, output.Result, error.Result);
     }

@@ -1,3 +1,4 @@
+using Tutti.Model;
 using Tutti.Planning;
 using Tutti.Tests.Plans;
 
@@ -21,15 +22,30 @@ internal static class RandomPlans
             FanIn = random.Pick(2, 3, 8, 64),
         };
         var profile = new Profile(random.Next(2) == 0 ? null : new PortTable(random.Samples(random.Next(1, 9))), node);
-        bool displaced = problem.Collective is Collective.Allgatherv or Collective.Gatherv or Collective.Scatterv && random.Next(2) == 0;
-        return (Planner.Plan(problem, layout, profile, NextOptions(random, problem, nodes)), _ => displaced ? NextDisplacements(random, problem.Counts) : null);
+        bool displaced =
+            problem.Collective is Collective.Allgatherv or Collective.Gatherv or Collective.Scatterv
+            && random.Next(2) == 0;
+        return (Planner.Plan(problem, layout, profile, NextOptions(random, problem, nodes)), _ =>
+            displaced ? NextDisplacements(random, problem.Counts) : null
+        );
     }
 
     private static Layout NextLayout(Random random)
     {
-        (int nodes, int most) = random.Pick((1, 20), (1, 5), (random.Next(2, 5), 20), (random.Next(2, 14), 1), (random.Next(2, 14), 4));
+        (int nodes, int most) = random.Pick(
+            (1, 20),
+            (1, 5),
+            (random.Next(2, 5), 20),
+            (random.Next(2, 14), 1),
+            (random.Next(2, 14), 4)
+        );
         int equal = random.Next(2) * random.Next(1, most + 1);
-        int[] labels = [.. Enumerable.Range(0, nodes).SelectMany(node => Enumerable.Repeat(node, equal > 0 ? equal : random.Next(1, most + 1)))];
+        int[] labels =
+        [
+            .. Enumerable
+                .Range(0, nodes)
+                .SelectMany(node => Enumerable.Repeat(node, equal > 0 ? equal : random.Next(1, most + 1))),
+        ];
         random.Shuffle(labels.AsSpan(0, random.Next(4) == 0 ? labels.Length : 0));
         return Layout.OfLabels(labels);
     }
@@ -39,10 +55,24 @@ internal static class RandomPlans
         Collective collective = random.Pick(Enum.GetValues<Collective>());
         long most = random.Pick(1, 3, 20, 700, 20_000, 400_000);
         int shape = random.Next(3);
-        return new Problem(collective, collective.Reduces && collective != Collective.Barrier ? random.Pick(1, 4, 8, 12, 16) : 1)
+        return new Problem(
+            collective,
+            collective.Reduces && collective != Collective.Barrier ? random.Pick(1, 4, 8, 12, 16) : 1
+        )
         {
             Count = collective == Collective.Barrier ? 1 : random.NextInt64(most + 1),
-            Counts = !collective.HasCounts ? null : [.. Enumerable.Range(0, ranks).Select(_ => shape == 0 ? most : shape == 1 && random.Next(3) > 0 ? random.Next(2) : random.NextInt64(most + 1))],
+            Counts = !collective.HasCounts
+                ? null
+                :
+                [
+                    .. Enumerable
+                        .Range(0, ranks)
+                        .Select(_ =>
+                            shape == 0 ? most
+                            : shape == 1 && random.Next(3) > 0 ? random.Next(2)
+                            : random.NextInt64(most + 1)
+                        ),
+                ],
             Root = collective.HasRoot ? random.Next(ranks) : 0,
             Ordering = collective.Reduces ? random.Pick(Enum.GetValues<Ordering>()) : Ordering.Free,
             Access = random.Pick(Enum.GetValues<Access>()),
@@ -52,11 +82,22 @@ internal static class RandomPlans
     private static PlanOptions NextOptions(Random random, Problem problem, int nodes)
     {
         bool inRankOrder = problem.Ordering == Ordering.RankOrder;
-        Algorithm algorithm = random.Pick(Algorithm.Auto, Algorithm.Multiply, inRankOrder ? Algorithm.Auto : Algorithm.Shift, problem.Ordering == Ordering.Free ? Algorithm.Prefix : Algorithm.Auto);
+        Algorithm algorithm = random.Pick(
+            Algorithm.Auto,
+            Algorithm.Multiply,
+            inRankOrder ? Algorithm.Auto : Algorithm.Shift,
+            problem.Ordering == Ordering.Free ? Algorithm.Prefix : Algorithm.Auto
+        );
         var factors = new List<int>();
         for (int missing = nodes; missing > 1; missing = (missing + factors[^1] - 1) / factors[^1])
         {
-            factors.Add(random.Pick([.. Enumerable.Range(2, missing + 1).Where(factor => missing % factor == 0 || !(inRankOrder || algorithm == Algorithm.Multiply))]));
+            factors.Add(
+                random.Pick([
+                    .. Enumerable
+                        .Range(2, missing + 1)
+                        .Where(factor => missing % factor == 0 || !(inRankOrder || algorithm == Algorithm.Multiply)),
+                ])
+            );
         }
 
         int[] order = [.. Enumerable.Range(0, nodes)];

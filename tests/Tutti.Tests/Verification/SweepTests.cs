@@ -1,6 +1,7 @@
+using Tutti.Cli.Verification;
+using Tutti.Model;
 using Tutti.Planning;
 using Tutti.Tests.Plans;
-using Tutti.Verification;
 
 namespace Tutti.Tests.Verification;
 
@@ -18,10 +19,17 @@ public class SweepTests
         for (int nodes = 1; nodes <= 64; nodes++)
         {
             int[] sizes = [.. Enumerable.Range(0, nodes).Select(_ => unequal ? random.Next(1, 5) : 1 + (nodes % 3))];
-            foreach ((Collective collective, long count) in from collective in Main from count in new[] { 2, collective.IsAllreduce ? 1_000_003 : 10_007 } select (collective, count))
+            var cases =
+                from collective in Main
+                from count in new[] { 2, collective.IsAllreduce ? 1_000_003 : 10_007 }
+                select (collective, count);
+            foreach ((Collective collective, long count) in cases)
             {
                 Problem problem = Cases.Floats(collective, count);
-                long[] counts = unequal && collective.HasCounts ? [.. Enumerable.Range(0, sizes.Sum()).Select(_ => random.NextInt64(2 * count))] : null;
+                long[] counts =
+                    unequal && collective.HasCounts
+                        ? [.. Enumerable.Range(0, sizes.Sum()).Select(_ => random.NextInt64(2 * count))]
+                        : null;
                 (problem with { Counts = counts }).On(string.Join(',', sizes)).Proved();
                 if (collective.IsAllreduce)
                 {
@@ -52,15 +60,40 @@ public class SweepTests
     public void Every_collective_is_right_on_every_path(string layout)
     {
         int ranks = Layout.Parse(layout).Ranks;
-        var node = new NodeProfile { ChunkBytes = 1000, DirectBytes = 1000, SingleCopyBytes = 1000 };
+        var node = new NodeProfile
+        {
+            ChunkBytes = 1000,
+            DirectBytes = 1000,
+            SingleCopyBytes = 1000,
+        };
         var seen = new HashSet<object>();
         foreach (Collective collective in Enum.GetValues<Collective>())
         {
-            foreach ((Access access, long count) in new[] { (Access.Staged, 2L), (Access.Staged, 5001), (Access.SingleCopy, 5001), (Access.Direct, 5001) })
+            foreach (
+                (Access access, long count) in new[]
+                {
+                    (Access.Staged, 2L),
+                    (Access.Staged, 5001),
+                    (Access.SingleCopy, 5001),
+                    (Access.Direct, 5001),
+                }
+            )
             {
-                Problem problem = collective == Collective.Barrier ? new Problem(collective, 1) { Count = 1 } : Cases.Floats(collective, count);
-                long[] counts = collective.HasCounts ? [.. Enumerable.Range(0, ranks).Select(rank => rank % 4 * count)] : null;
-                Blueprint plan = (problem with { Counts = counts, Root = collective.HasRoot ? ranks - 2 : 0, Access = access }).On(layout, node: node);
+                Problem problem =
+                    collective == Collective.Barrier
+                        ? new Problem(collective, 1) { Count = 1 }
+                        : Cases.Floats(collective, count);
+                long[] counts = collective.HasCounts
+                    ? [.. Enumerable.Range(0, ranks).Select(rank => rank % 4 * count)]
+                    : null;
+                Blueprint plan = (
+                    problem with
+                    {
+                        Counts = counts,
+                        Root = collective.HasRoot ? ranks - 2 : 0,
+                        Access = access,
+                    }
+                ).On(layout, node: node);
 
                 // Where the planner declines an access, the plan is the staged one again.
                 if (plan.Access == access)
@@ -86,7 +119,14 @@ public class SweepTests
 
             plan.Proved(displacements);
             Assert.True(plan.ScratchBytesPerRank <= plan.ScratchBudget, $"Seed {seed} is over its scratch budget.");
-            seen.UnionWith([plan.Problem.Collective, plan.Access, plan.Strategy.Algorithm, plan.Problem.Ordering, ("passes", Math.Min(plan.Passes.Count, 3)), ("window", plan.Window)]);
+            seen.UnionWith([
+                plan.Problem.Collective,
+                plan.Access,
+                plan.Strategy.Algorithm,
+                plan.Problem.Ordering,
+                ("passes", Math.Min(plan.Passes.Count, 3)),
+                ("window", plan.Window),
+            ]);
         }
 
         // Twelve collectives, three each of accesses, algorithms and orderings, no to three passes, and two windows.
@@ -98,7 +138,10 @@ public class SweepTests
     [InlineData("3,4,1")]
     public void Blocks_take_turns_where_one_element_of_each_is_over_the_budget(string layout)
     {
-        Blueprint plan = new Problem(Collective.ReduceScatter, 2000) { Count = 3, Ordering = Ordering.SameTree }.On(layout, new() { ScratchBytes = 64 << 10 });
+        Blueprint plan = new Problem(Collective.ReduceScatter, 2000) { Count = 3, Ordering = Ordering.SameTree }.On(
+            layout,
+            new() { ScratchBytes = 64 << 10 }
+        );
 
         plan.Proved();
         Assert.InRange(plan.ScratchBytesPerRank, 1, 64 << 10);
@@ -108,7 +151,9 @@ public class SweepTests
     [Fact]
     public void Millions_of_rounds_past_4_GiB_are_proved_like_one()
     {
-        Blueprint plan = Cases.Floats(Collective.ReduceScatter, (1L << 33) + 1).On("3,2,2", new() { ScratchBytes = 64 << 10 });
+        Blueprint plan = Cases
+            .Floats(Collective.ReduceScatter, (1L << 33) + 1)
+            .On("3,2,2", new() { ScratchBytes = 64 << 10 });
 
         Assert.True(plan.Rounds > 1_000_000);
         Assert.True(plan.Proved().MessageBytes >= 2 * 7 * 4 * (1L << 33));
@@ -122,7 +167,8 @@ public class SweepTests
         Problem problem = Cases.Floats(Tutti.Cli.Frame.WorkloadFlags.ParseCollective(name), 2);
         foreach (int ranks in new[] { 64, 128 })
         {
-            Proof tree = problem.On($"{ranks}").Proved(), flat = problem.On($"{ranks}", node: new() { FanIn = ranks }).Proved();
+            Proof tree = problem.On($"{ranks}").Proved();
+            Proof flat = problem.On($"{ranks}", node: new() { FanIn = ranks }).Proved();
 
             // Flat, every rank fetches every other's line. In a tree a line goes up from each rank, and one comes down to it.
             Assert.Equal(ranks * (ranks - 1), flat.LineTransfers);

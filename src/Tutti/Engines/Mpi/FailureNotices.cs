@@ -18,7 +18,8 @@ internal sealed unsafe class FailureNotices(MpiEngine engine)
     public void Send(long group, int failedRank, IEnumerable<int> peers)
     {
         long[] notice = NewNotice();
-        (notice[0], notice[1]) = (group, failedRank);
+        notice[0] = group;
+        notice[1] = failedRank;
         lock (sent)
         {
             sent.RemoveAll(earlier => engine.Test(earlier.Transfer));

@@ -1,10 +1,18 @@
 using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Text;
 
 namespace Tutti.Engines.Mpi;
 
 /// <summary>What the ranks find out together at the start: who shares memory and cores, what joins the hosts, and whether the kernel copies between them.</summary>
-internal sealed record HostSurvey(Layout Layout, Arena Arena, Access Access, int[] Processes, bool IsOversubscribed, bool UsesTcp)
+internal sealed record HostSurvey(
+    Layout Layout,
+    Arena Arena,
+    Access Access,
+    int[] Processes,
+    bool IsOversubscribed,
+    bool UsesTcp
+)
 {
     public static HostSurvey Take(MpiComm comm, Settings settings, bool isWholeJob)
     {
@@ -13,12 +21,24 @@ internal sealed record HostSurvey(Layout Layout, Arena Arena, Access Access, int
         Arena? shared = settings.SharedMemory && host.Size > 1 ? SharedArena.TryCreate(host, failures) : null;
         if (shared is null && failures.Count > 0 && host.Rank == 0)
         {
-            Diagnostics.Warn($"No shared memory on {Environment.MachineName} ({string.Join("; ", failures)}). Its ranks will use MPI messages, which is slower.");
+            Diagnostics.Warn(
+                $"No shared memory on {Environment.MachineName} ({string.Join("; ", failures)}). Its ranks will use MPI messages, which is slower."
+            );
         }
 
         (int firstRank, bool canRead) = Probe(host, comm.Rank);
         host.Free();
-        Finding[] findings = comm.Allgather(new Finding(firstRank, shared is null ? comm.Rank : firstRank, Environment.ProcessId, canRead, Machine.Kernel, Machine.Current.Cores, Machine.HasFastNetwork));
+        Finding[] findings = comm.Allgather(
+            new Finding(
+                firstRank,
+                shared is null ? comm.Rank : firstRank,
+                Environment.ProcessId,
+                canRead,
+                Machine.Kernel,
+                Machine.Current.Cores,
+                Machine.HasFastNetwork
+            )
+        );
         int[] labels = [.. findings.Select(finding => finding.Memory)];
         if (settings.Layout is Layout wanted && (isWholeJob || wanted.Ranks == labels.Length))
         {
@@ -28,15 +48,31 @@ internal sealed record HostSurvey(Layout Layout, Arena Arena, Access Access, int
                 throw new TuttiException($"TUTTI_LAYOUT={wanted} {reason}.");
             }
 
-            labels = [.. labels.Select((_, rank) => findings[rank].Memory == findings[rank].Host && findings[wanted.RanksOf(wanted.NodeOf(rank))[^1]].Memory == findings[rank].Host
-                ? wanted.RanksOf(wanted.NodeOf(rank))[0]
-                : rank)];
+            labels =
+            [
+                .. labels.Select(
+                    (_, rank) =>
+                        findings[rank].Memory == findings[rank].Host
+                        && findings[wanted.RanksOf(wanted.NodeOf(rank))[^1]].Memory == findings[rank].Host
+                            ? wanted.RanksOf(wanted.NodeOf(rank))[0]
+                            : rank
+                ),
+            ];
         }
 
         Access access = findings.All(finding => finding.CanRead) ? Access.SingleCopy : Access.Staged;
         bool usesTcp = findings.Any(finding => finding.Host != 0) && !findings.Any(finding => finding.HasFastNetwork);
-        bool isOversubscribed = findings.CountBy(finding => (finding.Kernel, finding.Cores)).Any(machine => machine.Value > machine.Key.Cores);
-        return new HostSurvey(Layout.OfLabels(labels), shared ?? new PrivateArena(), access, [.. findings.Select(finding => finding.Process)], isOversubscribed, usesTcp);
+        bool isOversubscribed = findings
+            .CountBy(finding => (finding.Kernel, finding.Cores))
+            .Any(machine => machine.Value > machine.Key.Cores);
+        return new HostSurvey(
+            Layout.OfLabels(labels),
+            shared ?? new PrivateArena(),
+            access,
+            [.. findings.Select(finding => finding.Process)],
+            isOversubscribed,
+            usesTcp
+        );
     }
 
     private static string? Misfit(Layout wanted, Finding[] findings)
@@ -46,19 +82,29 @@ internal sealed record HostSurvey(Layout Layout, Arena Arena, Access Access, int
             return $"has {wanted.Ranks} ranks. Expected {findings.Length}, as many as the launcher started";
         }
 
-        int stray = Enumerable.Range(0, wanted.Ranks).FirstOrDefault(rank => findings[rank].Host != findings[wanted.RanksOf(wanted.NodeOf(rank))[0]].Host, -1);
-        return stray < 0 ? null : $"puts ranks {wanted.RanksOf(wanted.NodeOf(stray))[0]} and {stray} in one node, but they are on different hosts. A virtual node must lie within a host";
+        int stray = Enumerable
+            .Range(0, wanted.Ranks)
+            .FirstOrDefault(rank => findings[rank].Host != findings[wanted.RanksOf(wanted.NodeOf(rank))[0]].Host, -1);
+        return stray < 0
+            ? null
+            : $"puts ranks {wanted.RanksOf(wanted.NodeOf(stray))[0]} and {stray} in one node, but they are on different hosts. A virtual node must lie within a host";
     }
 
     /// <summary>Reads a secret from every peer's stack, which also shows that its process id means the same here.</summary>
     private static unsafe (int FirstRank, bool CanRead) Probe(MpiComm host, int rank)
     {
-        Guid secret = Guid.NewGuid(), read;
+        Guid secret = Guid.NewGuid();
+        Guid read;
         Offer[] offers = host.Allgather(new Offer(secret, (nint)(&secret), Environment.ProcessId, rank));
         bool canRead = true;
         foreach (Offer offer in offers)
         {
-            canRead &= offer.Rank == rank || (Posix.ReadProcess(offer.Process, (byte*)&read, (byte*)offer.Address, sizeof(Guid)) && *&read == offer.Secret);
+            canRead &=
+                offer.Rank == rank
+                || (
+                    Posix.ReadProcess(offer.Process, (byte*)&read, (byte*)offer.Address, sizeof(Guid))
+                    && *&read == offer.Secret
+                );
         }
 
         // No one leaves while its secret may still be read.
@@ -68,5 +114,13 @@ internal sealed record HostSurvey(Layout Layout, Arena Arena, Access Access, int
     private readonly record struct Offer(Guid Secret, nint Address, int Process, int Rank);
 
     /// <summary>The lowest rank on the host, and the lowest that this rank shares memory with.</summary>
-    private readonly record struct Finding(int Host, int Memory, int Process, bool CanRead, Guid Kernel, int Cores, bool HasFastNetwork);
+    private readonly record struct Finding(
+        int Host,
+        int Memory,
+        int Process,
+        bool CanRead,
+        Guid Kernel,
+        int Cores,
+        bool HasFastNetwork
+    );
 }

@@ -14,8 +14,17 @@ internal readonly unsafe record struct MpiComm(MpiLibrary Mpi, nint Handle)
         get
         {
             int* value = null;
-            int found = 0, key = Mpi.Abi == MpiAbi.OpenMpi ? 0 : 0x64400001;
-            Mpi.Check(((delegate* unmanaged<nint, int, int**, int*, int>)Mpi.Function("Comm_get_attr"))(Mpi.World, key, &value, &found), "Comm_get_attr");
+            int found = 0;
+            int key = Mpi.Abi == MpiAbi.OpenMpi ? 0 : 0x64400001;
+            Mpi.Check(
+                ((delegate* unmanaged<nint, int, int**, int*, int>)Mpi.Function("Comm_get_attr"))(
+                    Mpi.World,
+                    key,
+                    &value,
+                    &found
+                ),
+                "Comm_get_attr"
+            );
             return found != 0 ? *value : short.MaxValue;
         }
     }
@@ -31,16 +40,29 @@ internal readonly unsafe record struct MpiComm(MpiLibrary Mpi, nint Handle)
     public MpiComm ReturningErrors()
     {
         nint errorsReturn = Mpi.Constant("ompi_mpi_errors_return", 0x54000001);
-        Mpi.Check(((delegate* unmanaged<nint, nint, int>)Mpi.Function("Comm_set_errhandler"))(Handle, errorsReturn), "Comm_set_errhandler");
+        Mpi.Check(
+            ((delegate* unmanaged<nint, nint, int>)Mpi.Function("Comm_set_errhandler"))(Handle, errorsReturn),
+            "Comm_set_errhandler"
+        );
         return this;
     }
 
     /// <summary>The ranks that can share memory with this one, in their order here.</summary>
     public MpiComm SplitByHost()
     {
-        nint host = 0, noInfo = Mpi.Constant("ompi_mpi_info_null", 0x1c000000);
+        nint host = 0;
+        nint noInfo = Mpi.Constant("ompi_mpi_info_null", 0x1c000000);
         int shared = Mpi.Abi == MpiAbi.OpenMpi ? 0 : 1;
-        Mpi.Check(((delegate* unmanaged<nint, int, int, nint, nint*, int>)Mpi.Function("Comm_split_type"))(Handle, shared, 0, noInfo, &host), "Comm_split_type");
+        Mpi.Check(
+            ((delegate* unmanaged<nint, int, int, nint, nint*, int>)Mpi.Function("Comm_split_type"))(
+                Handle,
+                shared,
+                0,
+                noInfo,
+                &host
+            ),
+            "Comm_split_type"
+        );
         return this with { Handle = host };
     }
 
@@ -56,7 +78,18 @@ internal readonly unsafe record struct MpiComm(MpiLibrary Mpi, nint Handle)
         var all = new T[Size];
         fixed (T* result = all)
         {
-            Mpi.Check(((delegate* unmanaged<void*, int, nint, void*, int, nint, nint, int>)Mpi.Function("Allgather"))(&own, sizeof(T), Mpi.Byte, result, sizeof(T), Mpi.Byte, Handle), "Allgather");
+            Mpi.Check(
+                ((delegate* unmanaged<void*, int, nint, void*, int, nint, nint, int>)Mpi.Function("Allgather"))(
+                    &own,
+                    sizeof(T),
+                    Mpi.Byte,
+                    result,
+                    sizeof(T),
+                    Mpi.Byte,
+                    Handle
+                ),
+                "Allgather"
+            );
         }
 
         return all;

@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
+using Tutti.Text;
 
 namespace Tutti.Engines.Mpi;
 
@@ -9,13 +10,10 @@ internal sealed unsafe class MpiEngine : Engine
 {
     private static readonly Lock ProcessGate = new();
 
-    /// <summary>The process's engines. A wait in one of them moves the started operations of all.</summary>
-    private static volatile MpiEngine[] living = [];
-
     private readonly MpiLibrary mpi;
     private readonly FailureNotices notices;
     private readonly HostSurvey survey;
-    private readonly Farewell? farewell;
+    private readonly ExitProtocol? exitProtocol;
 
     /// <summary>Lets threads take turns, unless MPI does that itself.</summary>
     private readonly Lock? gate;
@@ -29,37 +27,34 @@ internal sealed unsafe class MpiEngine : Engine
     // These only pace the waiting, so races on them are harmless.
     private int pending;
     private int sending;
-    private int pokesSkipped;
+    private int pollsSkipped;
 
     /// <summary>Collective over <paramref name="parent"/>. Bad settings make it throw on every rank.</summary>
     /// <param name="parent">The ranks of the engine.</param>
     /// <param name="ownsMpi">Whether Tutti initialised MPI, so that no one else calls it.</param>
-    /// <param name="saysFarewell">Whether this is <c>World.Run</c>, in which every rank ends with <see cref="SayFarewell"/>.</param>
+    /// <param name="exitsTogether">Whether this is <c>World.Run</c>, in which every rank ends with <see cref="AwaitExit"/>.</param>
     /// <param name="capture">Gives rank 0's settings, in place of a plain <see cref="Settings.Capture(IReadOnlyDictionary{string, string})"/>.</param>
-    public MpiEngine(MpiComm parent, bool ownsMpi, bool saysFarewell = false, Func<byte[]>? capture = null)
+    public MpiEngine(MpiComm parent, bool ownsMpi, bool exitsTogether = false, Func<byte[]>? capture = null)
         : base(parent.Rank)
     {
         mpi = parent.Mpi;
         Settings given = Settings.Read(parent.Broadcast(Rank == 0 ? capture?.Invoke() ?? Settings.Capture() : []));
         survey = HostSurvey.Take(parent, given, isWholeJob: parent.Size == new MpiComm(mpi, mpi.World).Size);
-        Settings = survey.UsesTcp && given.Profile.Ports is null ? given with { Profile = given.Profile.OverTcp(survey.Layout.SmallestNode, survey.IsOversubscribed) } : given;
+        Settings =
+            survey.UsesTcp && given.Profile.Ports is null
+                ? given with
+                {
+                    Profile = given.Profile.OverTcp(survey.Layout.SmallestNode, survey.IsOversubscribed),
+                }
+                : given;
         Comm = parent.Duplicate();
         Tags = new TagPool(Comm.HighestTag);
         int level = mpi.ThreadLevel;
         gate = level == MpiLibrary.ThreadMultiple ? null : ProcessGate;
         AllowsBackgroundThread = level >= (ownsMpi ? MpiLibrary.ThreadSerialized : MpiLibrary.ThreadMultiple);
-        farewell = saysFarewell ? new Farewell(this) : null;
+        exitProtocol = exitsTogether ? new ExitProtocol(this) : null;
         libraryYields = mpi.YieldSwitch;
         notices = new FailureNotices(this);
-        if (survey.IsOversubscribed)
-        {
-            Pace.NeverSpin();
-        }
-
-        lock (ProcessGate)
-        {
-            living = [.. living, this];
-        }
     }
 
     public MpiComm Comm { get; }
@@ -76,6 +71,10 @@ internal sealed unsafe class MpiEngine : Engine
 
     public override Access Access => survey.Access;
 
+    public override bool IsProcess => true;
+
+    public override bool IsOversubscribed => survey.IsOversubscribed;
+
     public override bool MaySleep => false;
 
     public override bool SleepsOnFlags => survey.IsOversubscribed;
@@ -87,10 +86,12 @@ internal sealed unsafe class MpiEngine : Engine
     public override Exception? Failure => failure;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void Send(Transfer transfer, byte* data, int bytes, int peer, int tag) => Start(transfer, receives: false, data, bytes, peer, tag);
+    public override void Send(Transfer transfer, byte* data, int bytes, int peer, int tag) =>
+        Start(transfer, receives: false, data, bytes, peer, tag);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void Receive(Transfer transfer, byte* data, int bytes, int peer, int tag) => Start(transfer, receives: true, data, bytes, peer, tag);
+    public override void Receive(Transfer transfer, byte* data, int bytes, int peer, int tag) =>
+        Start(transfer, receives: true, data, bytes, peer, tag);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override bool Test(Transfer transfer)
@@ -102,7 +103,8 @@ internal sealed unsafe class MpiEngine : Engine
 
         Status status;
         nint request = transfer.Request;
-        int ended = 0, moved = transfer.Bytes;
+        int ended = 0;
+        int moved = transfer.Bytes;
         Enter();
         int outcome = mpi.Test(&request, &ended, (int*)&status);
         if (outcome == 0 && ended != 0 && transfer.IsReceive)
@@ -111,14 +113,16 @@ internal sealed unsafe class MpiEngine : Engine
         }
 
         Exit();
-        pokesSkipped = ended == 0 ? -1 : pokesSkipped;
+        pollsSkipped = ended == 0 ? -1 : pollsSkipped;
         if (outcome == 0 && ended == 0)
         {
             return false;
         }
 
-        (pending, sending) = (pending - 1, sending - (transfer.IsReceive ? 0 : 1));
-        (transfer.Moved, transfer.IsPending) = (outcome == 0 ? moved : Transfer.Truncated, false);
+        pending = pending - 1;
+        sending = sending - (transfer.IsReceive ? 0 : 1);
+        transfer.Moved = outcome == 0 ? moved : Transfer.Truncated;
+        transfer.IsPending = false;
         if (outcome != 0 && !mpi.IsTruncation(outcome))
         {
             mpi.Check(outcome, $"Test for a message {(transfer.IsReceive ? "from" : "to")} rank {transfer.Peer}");
@@ -128,19 +132,14 @@ internal sealed unsafe class MpiEngine : Engine
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void Poke()
+    public override void PollNetwork()
     {
         // A test has just turned MPI's progress engine. With no message of ours about, only the host's can need it.
-        const int PokesWhenIdle = 8;
-        if (++pokesSkipped >= (pending > 0 ? 1 : PokesWhenIdle))
+        const int PollsWhenIdle = 8;
+        if (++pollsSkipped >= (pending > 0 ? 1 : PollsWhenIdle))
         {
-            pokesSkipped = 0;
-            Probe(Farewell.UnusedTag);
-        }
-
-        foreach (MpiEngine other in living)
-        {
-            _ = other == this ? 0 : other.Progress.Turn();
+            pollsSkipped = 0;
+            Probe(ExitProtocol.UnusedTag);
         }
     }
 
@@ -199,7 +198,11 @@ internal sealed unsafe class MpiEngine : Engine
             // Sends cannot be cancelled, nor can receives that have begun. One in the arena does no harm, since a failed
             // lane is never freed. One in a user's buffer would outlast its pin, and its peer could still fetch
             // whatever the buffer holds by then, so the job must end.
-            for (long until = Environment.TickCount64 + (transfer.IsInArena ? 0 : 200); !Test(transfer) && Environment.TickCount64 < until;)
+            for (
+                long until = Environment.TickCount64 + (transfer.IsInArena ? 0 : 200);
+                !Test(transfer) && Environment.TickCount64 < until;
+
+            )
             {
                 Thread.Yield();
             }
@@ -212,12 +215,14 @@ internal sealed unsafe class MpiEngine : Engine
         hasAbandoned |= transfer.IsPending;
         if (transfer.IsPending && !transfer.IsInArena)
         {
-            Diagnostics.WriteError($"tutti: rank {Rank} failed: {cause.Message} MPI cannot withdraw its message {(transfer.IsReceive ? "from" : "to")} rank {transfer.Peer}, so the job ends.");
+            Diagnostics.WriteError(
+                $"tutti: rank {Rank} failed: {cause.Message} MPI cannot withdraw its message {(transfer.IsReceive ? "from" : "to")} rank {transfer.Peer}, so the job ends."
+            );
             mpi.Abort(1);
         }
     }
 
-    public override bool HasLeft(int rank, TimeSpan waited) => farewell?.HasLeft(rank, waited) ?? false;
+    public override bool HasLeft(int rank, TimeSpan waited) => exitProtocol?.HasLeft(rank, waited) ?? false;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override void Pull(int peer, byte* target, byte* source, long bytes)
@@ -229,17 +234,11 @@ internal sealed unsafe class MpiEngine : Engine
     }
 
     /// <summary>Waits for all ranks to get here, and tells those that wait for this one in vain.</summary>
-    public void SayFarewell() => farewell?.Say();
+    public void AwaitExit() => exitProtocol?.AwaitAll();
 
     /// <summary>Collective, as freeing a communicator is.</summary>
     public void Close()
     {
-        Progress.Close();
-        lock (ProcessGate)
-        {
-            living = Array.FindAll(living, other => other != this);
-        }
-
         if (!hasAbandoned)
         {
             // Takes in the notices that no one needed.
@@ -256,7 +255,9 @@ internal sealed unsafe class MpiEngine : Engine
     {
         nint request = 0;
         Enter();
-        int outcome = failure is null ? (receives ? mpi.Irecv : mpi.Isend)(data, bytes, mpi.Byte, peer, tag, Comm.Handle, &request) : 0;
+        int outcome = failure is null
+            ? (receives ? mpi.Irecv : mpi.Isend)(data, bytes, mpi.Byte, peer, tag, Comm.Handle, &request)
+            : 0;
         Exit();
         if (outcome != 0 || failure is not null)
         {
@@ -264,7 +265,8 @@ internal sealed unsafe class MpiEngine : Engine
             throw new TuttiException(failure!.Message, failure);
         }
 
-        (pending, sending) = (pending + 1, sending + (receives ? 0 : 1));
+        pending = pending + 1;
+        sending = sending + (receives ? 0 : 1);
         transfer.Request = request;
         transfer.Open(receives, data, bytes, peer, tag);
     }

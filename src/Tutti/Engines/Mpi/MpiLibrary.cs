@@ -28,7 +28,9 @@ internal sealed unsafe class MpiLibrary
 
     private MpiLibrary(nint handle, MpiAbi abi, string version)
     {
-        (this.handle, Abi, Version) = (handle, abi, version);
+        this.handle = handle;
+        Abi = abi;
+        Version = version;
         World = Constant("ompi_mpi_comm_world", 0x44000000);
         Byte = Constant("ompi_mpi_byte", 0x4c00010d);
         Isend = (delegate* unmanaged<void*, int, nint, int, int, nint, nint*, int>)Function("Isend");
@@ -60,7 +62,10 @@ internal sealed unsafe class MpiLibrary
     public delegate* unmanaged<int*, nint, int*, int> GetCount { get; }
 
     /// <summary>Open MPI's switch for giving up the core in every poll, even one that has just brought a message. Null unless it is on.</summary>
-    public bool* YieldSwitch => Symbol("ompi_mpi_yield_when_idle") is nint asked and not 0 && *(bool*)asked ? (bool*)Symbol("opal_progress_yield_when_idle") : null;
+    public bool* YieldSwitch =>
+        Symbol("ompi_mpi_yield_when_idle") is nint asked and not 0 && *(bool*)asked
+            ? (bool*)Symbol("opal_progress_yield_when_idle")
+            : null;
 
     public bool IsInitialized => Ask("Initialized") != 0;
 
@@ -80,21 +85,34 @@ internal sealed unsafe class MpiLibrary
         int length = 0;
         _ = ((delegate* unmanaged<byte*, int*, int>)describe)(text, &length);
         string all = Marshal.PtrToStringUTF8((nint)text) ?? "";
-        string version = string.Join(' ', all.Split('\n', ',')[0].Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries));
-        return NativeLibrary.TryGetExport(handle, "ompi_mpi_comm_world", out _) ? new MpiLibrary(handle, MpiAbi.OpenMpi, version)
-            : Array.Exists(["MPICH", "MVAPICH", "Intel(R) MPI"], name => all.Contains(name, StringComparison.Ordinal)) ? new MpiLibrary(handle, MpiAbi.Mpich, version)
+        string version = string.Join(
+            ' ',
+            all.Split('\n', ',')[0].Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries)
+        );
+        return NativeLibrary.TryGetExport(handle, "ompi_mpi_comm_world", out _)
+                ? new MpiLibrary(handle, MpiAbi.OpenMpi, version)
+            : Array.Exists(["MPICH", "MVAPICH", "Intel(R) MPI"], name => all.Contains(name, StringComparison.Ordinal))
+                ? new MpiLibrary(handle, MpiAbi.Mpich, version)
             : null;
     }
 
     /// <summary>The address of <c>PMPI_</c><paramref name="name"/>.</summary>
-    public nint Function(string name) => Symbol("PMPI_" + name) is nint address and not 0 ? address : throw new TuttiException($"{Version} has no PMPI_{name}.");
+    public nint Function(string name) =>
+        Symbol("PMPI_" + name) is nint address and not 0
+            ? address
+            : throw new TuttiException($"{Version} has no PMPI_{name}.");
 
     /// <summary>The address of a symbol, or 0. A C program holds its own copies of the library's objects, and those are the real ones.</summary>
     public nint Symbol(string name) =>
-        NativeLibrary.TryGetExport(handle, name, out nint own) && NativeLibrary.TryGetExport(NativeLibrary.GetMainProgramHandle(), name, out nint global) && IsGlobal() ? global : own;
+        NativeLibrary.TryGetExport(handle, name, out nint own)
+        && NativeLibrary.TryGetExport(NativeLibrary.GetMainProgramHandle(), name, out nint global)
+        && IsGlobal()
+            ? global
+            : own;
 
     /// <summary>A predefined handle, from its object in Open MPI or its value in MPICH.</summary>
-    public nint Constant(string openMpiSymbol, int mpichValue) => Abi == MpiAbi.OpenMpi ? Symbol(openMpiSymbol) : mpichValue;
+    public nint Constant(string openMpiSymbol, int mpichValue) =>
+        Abi == MpiAbi.OpenMpi ? Symbol(openMpiSymbol) : mpichValue;
 
     public void Check(int status, string call)
     {
@@ -116,7 +134,15 @@ internal sealed unsafe class MpiLibrary
     public void Initialize(int threadLevel)
     {
         int provided;
-        Check(((delegate* unmanaged<void*, void*, int, int*, int>)Function("Init_thread"))(null, null, threadLevel, &provided), "Init_thread");
+        Check(
+            ((delegate* unmanaged<void*, void*, int, int*, int>)Function("Init_thread"))(
+                null,
+                null,
+                threadLevel,
+                &provided
+            ),
+            "Init_thread"
+        );
     }
 
     public void Finish() => _ = ((delegate* unmanaged<int>)Function("Finalize"))();
@@ -126,12 +152,16 @@ internal sealed unsafe class MpiLibrary
     /// <summary>MPI 5's standard ABI has other handles than the implementation that provides it. Its own ABI reports version -1.</summary>
     private static bool IsStandardAbi(nint handle)
     {
-        int major = -1, minor;
-        return NativeLibrary.TryGetExport(handle, "PMPI_Abi_get_version", out nint ask) && ((delegate* unmanaged<int*, int*, int>)ask)(&major, &minor) == 0 && major > 0;
+        int major = -1;
+        int minor;
+        return NativeLibrary.TryGetExport(handle, "PMPI_Abi_get_version", out nint ask)
+            && ((delegate* unmanaged<int*, int*, int>)ask)(&major, &minor) == 0
+            && major > 0;
     }
 
     private bool IsGlobal() =>
-        NativeLibrary.TryGetExport(NativeLibrary.GetMainProgramHandle(), "PMPI_Get_library_version", out nint global) && global == NativeLibrary.GetExport(handle, "PMPI_Get_library_version");
+        NativeLibrary.TryGetExport(NativeLibrary.GetMainProgramHandle(), "PMPI_Get_library_version", out nint global)
+        && global == NativeLibrary.GetExport(handle, "PMPI_Get_library_version");
 
     private int Ask(string function)
     {

@@ -22,8 +22,14 @@ internal static class MpiLoader
     /// <summary>Null when no launcher started this process. A Slurm batch script is not launched: only its steps are.</summary>
     public static MpiLauncher? Launcher =>
         Number("OMPI_COMM_WORLD_SIZE") is int openMpi ? new("Open MPI's mpirun", openMpi, [MpiAbi.OpenMpi])
-        : Number("PMI_SIZE") is int pmi ? new("a PMI launcher (MPICH's mpirun, or srun)", pmi, Number("SLURM_STEP_NUM_TASKS") is null ? [MpiAbi.Mpich] : [MpiAbi.Mpich, MpiAbi.OpenMpi])
-        : Number("PMIX_RANK") is not null ? new("a PMIx launcher", Number("SLURM_STEP_NUM_TASKS"), [MpiAbi.OpenMpi, MpiAbi.Mpich])
+        : Number("PMI_SIZE") is int pmi
+            ? new(
+                "a PMI launcher (MPICH's mpirun, or srun)",
+                pmi,
+                Number("SLURM_STEP_NUM_TASKS") is null ? [MpiAbi.Mpich] : [MpiAbi.Mpich, MpiAbi.OpenMpi]
+            )
+        : Number("PMIX_RANK") is not null
+            ? new("a PMIx launcher", Number("SLURM_STEP_NUM_TASKS"), [MpiAbi.OpenMpi, MpiAbi.Mpich])
         : (Number("PMI_RANK") ?? Number("PMI_ID")) is not null ? new("a PMI launcher", null, [MpiAbi.Mpich])
         : Number("SLURM_STEP_NUM_TASKS") is int tasks and > 1 ? new("srun", tasks, [MpiAbi.Mpich, MpiAbi.OpenMpi])
         : null;
@@ -32,25 +38,36 @@ internal static class MpiLoader
     public static MpiLibrary Load(MpiLauncher launcher)
     {
         var tried = new List<string>();
-        return Candidates(launcher.Abis).Select(candidate => TryLoad(candidate.File, candidate.Abi, tried)).FirstOrDefault(library => library is not null)
+        return Candidates(launcher.Abis)
+            .Select(candidate => TryLoad(candidate.File, candidate.Abi, tried))
+            .FirstOrDefault(library => library is not null)
             ?? throw new TuttiException(
-                $"This process was started by {launcher.Name}, but no MPI library for it could be loaded. Tried {string.Join("; ", tried)}. " +
-                "Install Open MPI (Debian: openmpi-bin) or MPICH (Debian: mpich), or set TUTTI_MPI to the path of the library.");
+                $"This process was started by {launcher.Name}, but no MPI library for it could be loaded. Tried {string.Join("; ", tried)}. "
+                    + "Install Open MPI (Debian: openmpi-bin) or MPICH (Debian: mpich), or set TUTTI_MPI to the path of the library."
+            );
     }
 
     /// <summary>The installed library of one kind, or null.</summary>
-    public static MpiLibrary? Find(MpiAbi abi) => FileNames[abi].Select(file => TryLoad(file, abi, [])).FirstOrDefault(library => library is not null);
+    public static MpiLibrary? Find(MpiAbi abi) =>
+        FileNames[abi].Select(file => TryLoad(file, abi, [])).FirstOrDefault(library => library is not null);
 
     /// <summary>The library that the host program has loaded and initialised.</summary>
     public static MpiLibrary Initialized()
     {
         IEnumerable<string> mapped = OperatingSystem.IsLinux()
-            ? File.ReadLines("/proc/self/maps").Where(line => line.Contains("/libmpi", StringComparison.Ordinal)).Select(line => line[line.IndexOf('/')..]).Distinct()
+            ? File.ReadLines("/proc/self/maps")
+                .Where(line => line.Contains("/libmpi", StringComparison.Ordinal))
+                .Select(line => line[line.IndexOf('/')..])
+                .Distinct()
             : [];
-        return mapped.Concat(Settings.Variable("TUTTI_MPI") is string named ? [named] : []).ToList()
+        return mapped
+            .Concat(Settings.Variable("TUTTI_MPI") is string named ? [named] : [])
+            .ToList()
             .Select(file => TryLoad(file, null, []))
             .FirstOrDefault(library => library is { IsInitialized: true, IsFinalized: false })
-            ?? throw new TuttiException("This process has no initialised Open MPI or MPICH. Call MPI_Init first, or use World.Run.");
+            ?? throw new TuttiException(
+                "This process has no initialised Open MPI or MPICH. Call MPI_Init first, or use World.Run."
+            );
     }
 
     private static IEnumerable<(string File, MpiAbi? Abi)> Candidates(MpiAbi[] abis)
@@ -63,7 +80,9 @@ internal static class MpiLoader
             "MPICH" => [MpiAbi.Mpich],
             _ => [],
         };
-        return abis.Length == 0 ? [(chosen!, null)] : abis.SelectMany(abi => FileNames[abi].Select(file => (file, (MpiAbi?)abi)));
+        return abis.Length == 0
+            ? [(chosen!, null)]
+            : abis.SelectMany(abi => FileNames[abi].Select(file => (file, (MpiAbi?)abi)));
     }
 
     private static MpiLibrary? TryLoad(string file, MpiAbi? wanted, List<string> tried)
@@ -86,5 +105,8 @@ internal static class MpiLoader
         return fits ? library : null;
     }
 
-    private static int? Number(string variable) => int.TryParse(Environment.GetEnvironmentVariable(variable), CultureInfo.InvariantCulture, out int value) ? value : null;
+    private static int? Number(string variable) =>
+        int.TryParse(Environment.GetEnvironmentVariable(variable), CultureInfo.InvariantCulture, out int value)
+            ? value
+            : null;
 }

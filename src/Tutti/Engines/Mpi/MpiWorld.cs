@@ -1,4 +1,5 @@
 using Tutti.Configuration;
+using Tutti.Text;
 
 namespace Tutti.Engines.Mpi;
 
@@ -9,17 +10,29 @@ internal static class MpiWorld
     private static bool ownsMpi;
     private static int running;
 
-    public static void Run(MpiLauncher launcher, Action<Engine> body, int threadLevel, IReadOnlyDictionary<string, string>? overrides)
+    public static void Run(
+        MpiLauncher launcher,
+        Action<Engine> body,
+        int threadLevel,
+        IReadOnlyDictionary<string, string>? overrides
+    )
     {
         if (Interlocked.Exchange(ref running, 1) == 1)
         {
-            throw new InvalidOperationException("World.Run is already running in this MPI process. Use the communicator that it passed, or World.RunThreads.");
+            throw new InvalidOperationException(
+                "World.Run is already running in this MPI process. Use the communicator that it passed, or World.RunThreads."
+            );
         }
 
         try
         {
             library ??= Start(launcher, threadLevel);
-            RunRank(new MpiEngine(new MpiComm(library, library.World), ownsMpi, saysFarewell: true, () => Settings.Capture(overrides)), body);
+            RunRank(
+                new MpiEngine(new MpiComm(library, library.World), ownsMpi, exitsTogether: true, () =>
+                    Settings.Capture(overrides)
+                ),
+                body
+            );
         }
         finally
         {
@@ -32,7 +45,7 @@ internal static class MpiWorld
         try
         {
             body(engine);
-            engine.SayFarewell();
+            engine.AwaitExit();
             engine.Close();
         }
         catch (Exception failure)
@@ -72,8 +85,11 @@ internal static class MpiWorld
         }
 
         int size = new MpiComm(mpi, mpi.World).Size;
-        return size == (launcher.Ranks ?? size) ? mpi : throw new TuttiException(
-            $"{mpi.Version} sees {size} of the {launcher.Ranks} ranks that {launcher.Name} started, so the library does not match the launcher. " +
-            "Use the library's own mpirun, or set TUTTI_MPI to openmpi, mpich or the path of the right library.");
+        return size == (launcher.Ranks ?? size)
+            ? mpi
+            : throw new TuttiException(
+                $"{mpi.Version} sees {size} of the {launcher.Ranks} ranks that {launcher.Name} started, so the library does not match the launcher. "
+                    + "Use the library's own mpirun, or set TUTTI_MPI to openmpi, mpich or the path of the right library."
+            );
     }
 }

@@ -18,7 +18,9 @@ internal sealed unsafe class SharedArena : Arena
     private SharedArena(int file, byte* origin, long partBytes, int part, int parts, string kind)
     {
         Origin = origin;
-        (this.file, mappedBytes, Kind) = (file, partBytes * parts, kind);
+        this.file = file;
+        mappedBytes = partBytes * parts;
+        Kind = kind;
         free = [(part * partBytes, (part + 1) * partBytes)];
     }
 
@@ -30,7 +32,8 @@ internal sealed unsafe class SharedArena : Arena
     /// All ranks of the host get an arena, or none does. An anonymous file is not limited by the size of /dev/shm, but
     /// peers can open it only within one process namespace.
     /// </summary>
-    public static SharedArena? TryCreate(MpiComm host, List<string> failures) => TryCreate(host, anonymous: true, failures) ?? TryCreate(host, anonymous: false, failures);
+    public static SharedArena? TryCreate(MpiComm host, List<string> failures) =>
+        TryCreate(host, anonymous: true, failures) ?? TryCreate(host, anonymous: false, failures);
 
     public override void Close()
     {
@@ -45,13 +48,17 @@ internal sealed unsafe class SharedArena : Arena
         int index = free.FindIndex(range => range.End - range.Start >= bytes);
         if (index < 0)
         {
-            throw new TuttiException($"Could not reserve {bytes} bytes of shared memory: this rank's address range is used up. Dispose of plans and buffers, or raise 'ulimit -v' and 'ulimit -f'.");
+            throw new TuttiException(
+                $"Could not reserve {bytes} bytes of shared memory: this rank's address range is used up. Dispose of plans and buffers, or raise 'ulimit -v' and 'ulimit -f'."
+            );
         }
 
         long start = free[index].Start;
         if (!Back(start, bytes))
         {
-            throw new TuttiException($"Could not reserve {bytes} bytes of shared memory in {Kind}: {Posix.LastError}. Free some, lower TUTTI_SCRATCH, or set TUTTI_SHM=0.");
+            throw new TuttiException(
+                $"Could not reserve {bytes} bytes of shared memory in {Kind}: {Posix.LastError}. Free some, lower TUTTI_SCRATCH, or set TUTTI_SHM=0."
+            );
         }
 
         free[index] = (start + bytes, free[index].End);
@@ -72,7 +79,8 @@ internal sealed unsafe class SharedArena : Arena
         }
 
         int index = ~free.BinarySearch((handle, handle));
-        (long start, long end) = (handle, handle + bytes);
+        long start = handle;
+        long end = handle + bytes;
         if (index < free.Count && free[index].Start == end)
         {
             end = free[index].End;
@@ -90,7 +98,8 @@ internal sealed unsafe class SharedArena : Arena
 
     private static SharedArena? TryCreate(MpiComm host, bool anonymous, List<string> failures)
     {
-        (int part, int parts) = (host.Rank, host.Size);
+        int part = host.Rank;
+        int parts = host.Size;
         string kind = anonymous ? "an anonymous file" : "/dev/shm";
         Invitation invitation = new(Guid.NewGuid(), Environment.ProcessId, -1, PartBytes(parts));
         int file = part == 0 ? Create(invitation, anonymous, parts) : -1;
@@ -102,11 +111,16 @@ internal sealed unsafe class SharedArena : Arena
         }
 
         byte* origin = file < 0 ? null : Posix.MapShared(file, invitation.PartBytes * parts);
-        SharedArena? arena = origin is null ? null : new SharedArena(file, origin, invitation.PartBytes, part, parts, kind);
+        SharedArena? arena = origin is null
+            ? null
+            : new SharedArena(file, origin, invitation.PartBytes, part, parts, kind);
 
         // A file system that is already full is no use.
         bool usable = arena?.Back(part * invitation.PartBytes, 16 * PageBytes) == true;
-        failure = invitation.File < 0 ? failure : usable ? "another rank could not use it" : Posix.LastError;
+        failure =
+            invitation.File < 0 ? failure
+            : usable ? "another rank could not use it"
+            : Posix.LastError;
         bool allUsable = host.Allgather(usable).All(each => each);
         if (part == 0 && !anonymous && file >= 0)
         {
@@ -127,7 +141,9 @@ internal sealed unsafe class SharedArena : Arena
 
     private static int Create(Invitation invitation, bool anonymous, int parts)
     {
-        int file = anonymous ? Posix.CreateMemoryFile(invitation.Name) : Posix.Open(invitation.Path, Posix.ReadWrite | Posix.CreateNew, Posix.OwnerOnly);
+        int file = anonymous
+            ? Posix.CreateMemoryFile(invitation.Name)
+            : Posix.Open(invitation.Path, Posix.ReadWrite | Posix.CreateNew, Posix.OwnerOnly);
         if (file >= 0)
         {
             _ = Posix.ChangeMode(file, Posix.OwnerOnly);
@@ -145,13 +161,18 @@ internal sealed unsafe class SharedArena : Arena
         string path = $"/proc/{invitation.Process}/fd/{invitation.File}";
         Span<byte> target = stackalloc byte[256];
         nint length = Posix.ReadLink(path, target, target.Length);
-        return length > 0 && Encoding.UTF8.GetString(target[..(int)length]).Contains(invitation.Name, StringComparison.Ordinal) ? Posix.Open(path, Posix.ReadWrite) : -1;
+        return
+            length > 0
+            && Encoding.UTF8.GetString(target[..(int)length]).Contains(invitation.Name, StringComparison.Ordinal)
+            ? Posix.Open(path, Posix.ReadWrite)
+            : -1;
     }
 
     /// <summary>Address space is free, except under limits on file size or virtual memory.</summary>
     private static long PartBytes(int parts)
     {
-        const int FileSize = 1, AddressSpace = 9;
+        const int FileSize = 1;
+        const int AddressSpace = 9;
         ulong most = Math.Min((ulong)parts << 36, 1UL << 44);
         ulong* limit = stackalloc ulong[2];
         most = Posix.GetLimit(FileSize, limit) == 0 ? Math.Min(most, limit[0]) : most;

@@ -18,7 +18,8 @@ internal sealed class DeadlockDetector
         lock (gate)
         {
             // A rank that returns may have left something for the others, so that starts the count again too.
-            int own = IndexOf(group, rank), certain = 0;
+            int own = IndexOf(group, rank),
+                certain = 0;
             bool isNews = own < 0 || stuck[own].Running != running;
             if (own < 0)
             {
@@ -33,7 +34,10 @@ internal sealed class DeadlockDetector
             {
                 if (stuck[index].Group == group)
                 {
-                    stuck[index] = stuck[index] with { Polls = isNews ? 0 : Math.Min(VainPolls, stuck[index].Polls + (index == own ? 1 : 0)) };
+                    stuck[index] = stuck[index] with
+                    {
+                        Polls = isNews ? 0 : Math.Min(VainPolls, stuck[index].Polls + (index == own ? 1 : 0)),
+                    };
                     certain += stuck[index].Polls == VainPolls ? 1 : 0;
                 }
             }
@@ -54,7 +58,14 @@ internal sealed class DeadlockDetector
     }
 
     private string Operations(long group) =>
-        string.Join(", ", stuck.Where(entry => entry.Group == group).OrderBy(entry => entry.Rank).Take(16).Select(entry => $"rank {entry.Rank} in {entry.Operation}"));
+        string.Join(
+            ", ",
+            stuck
+                .Where(entry => entry.Group == group)
+                .OrderBy(entry => entry.Rank)
+                .Take(16)
+                .Select(entry => $"rank {entry.Rank} in {entry.Operation}")
+        );
 
     private int IndexOf(long group, int rank)
     {

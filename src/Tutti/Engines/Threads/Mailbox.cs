@@ -1,6 +1,5 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
-using Tutti.Execution.Kernels;
 
 namespace Tutti.Engines.Threads;
 
@@ -24,7 +23,11 @@ internal sealed unsafe class Mailbox
             int index = 0;
             foreach (ref var entry in CollectionsMarshal.AsSpan(waiting))
             {
-                if (entry.Sender == sender && entry.Tag == transfer.Tag && (entry.Transfer?.IsReceive ?? false) != transfer.IsReceive)
+                if (
+                    entry.Sender == sender
+                    && entry.Tag == transfer.Tag
+                    && (entry.Transfer?.IsReceive ?? false) != transfer.IsReceive
+                )
                 {
                     break;
                 }
@@ -35,7 +38,11 @@ internal sealed unsafe class Mailbox
             if (index == waiting.Count)
             {
                 bool buffers = transfer.MayBuffer && transfer.Bytes <= LongestBuffered && waiting.Count < MostBuffered;
-                waiting.Add(buffers ? (sender, transfer.Tag, null, new Span<byte>(transfer.Data, transfer.Bytes).ToArray()) : (sender, transfer.Tag, transfer, null));
+                waiting.Add(
+                    buffers
+                        ? (sender, transfer.Tag, null, new Span<byte>(transfer.Data, transfer.Bytes).ToArray())
+                        : (sender, transfer.Tag, transfer, null)
+                );
                 transfer.IsPending = !buffers;
                 return;
             }
@@ -44,7 +51,9 @@ internal sealed unsafe class Mailbox
             waiting.RemoveAt(index);
         }
 
-        (Transfer receive, Transfer? send) = transfer.IsReceive ? (transfer, match.Transfer) : (match.Transfer!, transfer);
+        (Transfer receive, Transfer? send) = transfer.IsReceive
+            ? (transfer, match.Transfer)
+            : (match.Transfer!, transfer);
         fixed (byte* copy = match.Copy)
         {
             int bytes = send?.Bytes ?? match.Copy!.Length;

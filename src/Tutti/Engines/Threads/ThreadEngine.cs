@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
 using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Engines.Threads;
 
@@ -46,11 +46,13 @@ internal sealed unsafe class ThreadEngine(ThreadWorld world, int rank) : Engine(
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override bool Test(Transfer transfer) => !transfer.IsPending;
 
-    public override void Abandon(Transfer transfer, Exception cause) => (transfer.IsReceive ? Mailbox : world.Engines[transfer.Peer].Mailbox).Withdraw(transfer);
+    public override void Abandon(Transfer transfer, Exception cause) =>
+        (transfer.IsReceive ? Mailbox : world.Engines[transfer.Peer].Mailbox).Withdraw(transfer);
 
     public override bool HasLeft(int rank, TimeSpan waited) => world.Engines[rank].hasReturned;
 
-    public override void Announce(long group, int failedRank, IEnumerable<int> peers) => world.FailedRanks.TryAdd(group, failedRank);
+    public override void Announce(long group, int failedRank, IEnumerable<int> peers) =>
+        world.FailedRanks.TryAdd(group, failedRank);
 
     public override int? FailedRank(long group) => world.FailedRanks.TryGetValue(group, out int rank) ? rank : null;
 

@@ -1,7 +1,7 @@
 using System.Collections.Concurrent;
 using System.Runtime.ExceptionServices;
 using Tutti.Configuration;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Engines.Threads;
 
@@ -19,7 +19,8 @@ internal sealed class ThreadWorld
             throw new TuttiException($"The layout has {layout.Ranks} ranks. Expected at most {MostRanks} on threads.");
         }
 
-        (Layout, Settings) = (layout, settings);
+        Layout = layout;
+        Settings = settings;
         Engines = [.. Enumerable.Range(0, layout.Ranks).Select(rank => new ThreadEngine(this, rank))];
     }
 
@@ -42,7 +43,11 @@ internal sealed class ThreadWorld
         var threads = new List<Thread>();
         foreach (ThreadEngine engine in Engines)
         {
-            var thread = new Thread(() => RunRank(engine, body)) { Name = $"Tutti rank {engine.Rank}", IsBackground = true };
+            var thread = new Thread(() => RunRank(engine, body))
+            {
+                Name = $"Tutti rank {engine.Rank}",
+                IsBackground = true,
+            };
             try
             {
                 thread.Start();

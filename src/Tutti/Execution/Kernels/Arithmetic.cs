@@ -25,13 +25,17 @@ internal readonly struct Arithmetic<T, TOperator> : ILanes<T>
     private static T NaN
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        get => typeof(T) == typeof(float) ? (T)(object)float.NaN : typeof(T) == typeof(double) ? (T)(object)double.NaN : (T)(object)Half.NaN;
+        get =>
+            typeof(T) == typeof(float) ? (T)(object)float.NaN
+            : typeof(T) == typeof(double) ? (T)(object)double.NaN
+            : (T)(object)Half.NaN;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static T Combine(T left, T right)
     {
-        T result = TOperator.Reduction == Reduction.Sum ? left + right
+        T result =
+            TOperator.Reduction == Reduction.Sum ? left + right
             : TOperator.Reduction == Reduction.Product ? left * right
             : TOperator.Reduction == Reduction.Min ? T.Min(left, right)
             : T.Max(left, right);
@@ -41,7 +45,8 @@ internal readonly struct Arithmetic<T, TOperator> : ILanes<T>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector<T> Combine(Vector<T> left, Vector<T> right)
     {
-        Vector<T> result = TOperator.Reduction == Reduction.Sum ? left + right
+        Vector<T> result =
+            TOperator.Reduction == Reduction.Sum ? left + right
             : TOperator.Reduction == Reduction.Product ? left * right
             : TOperator.Reduction == Reduction.Min ? Vector.Min(left, right)
             : Vector.Max(left, right);
@@ -51,10 +56,13 @@ internal readonly struct Arithmetic<T, TOperator> : ILanes<T>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector512<T> Combine(Vector512<T> left, Vector512<T> right)
     {
-        Vector512<T> result = TOperator.Reduction == Reduction.Sum ? left + right
+        Vector512<T> result =
+            TOperator.Reduction == Reduction.Sum ? left + right
             : TOperator.Reduction == Reduction.Product ? left * right
             : TOperator.Reduction == Reduction.Min ? Vector512.Min(left, right)
             : Vector512.Max(left, right);
-        return IsFloat ? Vector512.ConditionalSelect(Vector512.Equals(result, result), result, Vector512.Create(NaN)) : result;
+        return IsFloat
+            ? Vector512.ConditionalSelect(Vector512.Equals(result, result), result, Vector512.Create(NaN))
+            : result;
     }
 }

@@ -36,10 +36,13 @@ internal readonly struct Bitwise<T, TOperator> : ILanes<T>
     {
         if (IsLogical)
         {
-            (left, right) = (T.IsZero(left) ? T.Zero : T.One, T.IsZero(right) ? T.Zero : T.One);
+            left = T.IsZero(left) ? T.Zero : T.One;
+            right = T.IsZero(right) ? T.Zero : T.One;
         }
 
-        return IsAnd ? left & right : IsOr ? left | right : left ^ right;
+        return IsAnd ? left & right
+            : IsOr ? left | right
+            : left ^ right;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -51,7 +54,9 @@ internal readonly struct Bitwise<T, TOperator> : ILanes<T>
             right = Vector.AndNot(Vector<T>.One, Vector.IsZero(right));
         }
 
-        return IsAnd ? left & right : IsOr ? left | right : left ^ right;
+        return IsAnd ? left & right
+            : IsOr ? left | right
+            : left ^ right;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -63,6 +68,8 @@ internal readonly struct Bitwise<T, TOperator> : ILanes<T>
             right = Vector512.AndNot(Vector512<T>.One, Vector512.IsZero(right));
         }
 
-        return IsAnd ? left & right : IsOr ? left | right : left ^ right;
+        return IsAnd ? left & right
+            : IsOr ? left | right
+            : left ^ right;
     }
 }

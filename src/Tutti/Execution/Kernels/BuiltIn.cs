@@ -1,6 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
-using Tutti.Planning;
+using Tutti.Model;
 
 namespace Tutti.Execution.Kernels;
 
@@ -12,7 +12,8 @@ internal static class BuiltIn<T>
 
     /// <summary>Null if the reduction does not fit the type.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Kernel? Find(Reduction reduction) => (uint)reduction < Made.Length ? Made[(int)reduction] ?? (Made[(int)reduction] = Make(reduction)) : null;
+    public static Kernel? Find(Reduction reduction) =>
+        (uint)reduction < Made.Length ? Made[(int)reduction] ?? (Made[(int)reduction] = Make(reduction)) : null;
 
     private static Kernel? Make(Reduction reduction) =>
         typeof(T) == typeof(float) ? BuiltIn.Number<float>(reduction, rounds: true)
@@ -53,11 +54,17 @@ internal static class BuiltIn
         where T : unmanaged, INumber<T>
     {
         // Equal decimals can differ in their bits, so even their minimum depends on the order.
-        Ordering ordering = rounds && (reduction <= Reduction.Product || typeof(T) == typeof(decimal)) ? Ordering.SameTree : Ordering.Free;
+        Ordering ordering =
+            rounds && (reduction <= Reduction.Product || typeof(T) == typeof(decimal))
+                ? Ordering.SameTree
+                : Ordering.Free;
         return reduction switch
         {
             Reduction.Sum => new LoopKernel<T, Arithmetic<T, Operators.Sum>>(nameof(Reduction.Sum), ordering),
-            Reduction.Product => new LoopKernel<T, Arithmetic<T, Operators.Product>>(nameof(Reduction.Product), ordering),
+            Reduction.Product => new LoopKernel<T, Arithmetic<T, Operators.Product>>(
+                nameof(Reduction.Product),
+                ordering
+            ),
             Reduction.Min => new LoopKernel<T, Arithmetic<T, Operators.Min>>(nameof(Reduction.Min), ordering),
             Reduction.Max => new LoopKernel<T, Arithmetic<T, Operators.Max>>(nameof(Reduction.Max), ordering),
             _ => null,
@@ -65,29 +72,63 @@ internal static class BuiltIn
     }
 
     public static Kernel? Integer<T>(Reduction reduction)
-        where T : unmanaged, IBinaryInteger<T> => reduction switch
+        where T : unmanaged, IBinaryInteger<T> =>
+        reduction switch
         {
-            Reduction.BitwiseAnd => new LoopKernel<T, Bitwise<T, Operators.BitwiseAnd>>(nameof(Reduction.BitwiseAnd), Ordering.Free),
-            Reduction.BitwiseOr => new LoopKernel<T, Bitwise<T, Operators.BitwiseOr>>(nameof(Reduction.BitwiseOr), Ordering.Free),
-            Reduction.BitwiseXor => new LoopKernel<T, Bitwise<T, Operators.BitwiseXor>>(nameof(Reduction.BitwiseXor), Ordering.Free),
-            Reduction.LogicalAnd => new LoopKernel<T, Bitwise<T, Operators.LogicalAnd>>(nameof(Reduction.LogicalAnd), Ordering.Free),
-            Reduction.LogicalOr => new LoopKernel<T, Bitwise<T, Operators.LogicalOr>>(nameof(Reduction.LogicalOr), Ordering.Free),
-            Reduction.LogicalXor => new LoopKernel<T, Bitwise<T, Operators.LogicalXor>>(nameof(Reduction.LogicalXor), Ordering.Free),
+            Reduction.BitwiseAnd => new LoopKernel<T, Bitwise<T, Operators.BitwiseAnd>>(
+                nameof(Reduction.BitwiseAnd),
+                Ordering.Free
+            ),
+            Reduction.BitwiseOr => new LoopKernel<T, Bitwise<T, Operators.BitwiseOr>>(
+                nameof(Reduction.BitwiseOr),
+                Ordering.Free
+            ),
+            Reduction.BitwiseXor => new LoopKernel<T, Bitwise<T, Operators.BitwiseXor>>(
+                nameof(Reduction.BitwiseXor),
+                Ordering.Free
+            ),
+            Reduction.LogicalAnd => new LoopKernel<T, Bitwise<T, Operators.LogicalAnd>>(
+                nameof(Reduction.LogicalAnd),
+                Ordering.Free
+            ),
+            Reduction.LogicalOr => new LoopKernel<T, Bitwise<T, Operators.LogicalOr>>(
+                nameof(Reduction.LogicalOr),
+                Ordering.Free
+            ),
+            Reduction.LogicalXor => new LoopKernel<T, Bitwise<T, Operators.LogicalXor>>(
+                nameof(Reduction.LogicalXor),
+                Ordering.Free
+            ),
             _ => Number<T>(reduction, rounds: false),
         };
 
-    public static Kernel? ComplexNumber(Reduction reduction) => reduction switch
-    {
-        Reduction.Sum => new LoopKernel<double, Arithmetic<double, Operators.Sum>>(nameof(Reduction.Sum), Ordering.SameTree, lanes: 2),
-        Reduction.Product => new LoopKernel<Complex, Narrow<Complex, ComplexProduct>>(nameof(Reduction.Product), Ordering.SameTree),
-        _ => null,
-    };
+    public static Kernel? ComplexNumber(Reduction reduction) =>
+        reduction switch
+        {
+            Reduction.Sum => new LoopKernel<double, Arithmetic<double, Operators.Sum>>(
+                nameof(Reduction.Sum),
+                Ordering.SameTree,
+                lanes: 2
+            ),
+            Reduction.Product => new LoopKernel<Complex, Narrow<Complex, ComplexProduct>>(
+                nameof(Reduction.Product),
+                Ordering.SameTree
+            ),
+            _ => null,
+        };
 
     public static Kernel? Location<T>(Reduction reduction)
-        where T : unmanaged, INumber<T> => reduction switch
+        where T : unmanaged, INumber<T> =>
+        reduction switch
         {
-            Reduction.MinLocation => new LoopKernel<Located<T>, Narrow<Located<T>, Extreme<T, Operators.MinLocation>>>(nameof(Reduction.MinLocation), Ordering.SameTree),
-            Reduction.MaxLocation => new LoopKernel<Located<T>, Narrow<Located<T>, Extreme<T, Operators.MaxLocation>>>(nameof(Reduction.MaxLocation), Ordering.SameTree),
+            Reduction.MinLocation => new LoopKernel<Located<T>, Narrow<Located<T>, Extreme<T, Operators.MinLocation>>>(
+                nameof(Reduction.MinLocation),
+                Ordering.SameTree
+            ),
+            Reduction.MaxLocation => new LoopKernel<Located<T>, Narrow<Located<T>, Extreme<T, Operators.MaxLocation>>>(
+                nameof(Reduction.MaxLocation),
+                Ordering.SameTree
+            ),
             _ => null,
         };
 
@@ -106,9 +147,13 @@ internal static class BuiltIn
 
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public static Located<T> Combine(Located<T> left, Located<T> right) =>
-            Beats(right.Value, left.Value) || (!Beats(left.Value, right.Value) && right.Index < left.Index) ? right : left;
+            Beats(right.Value, left.Value) || (!Beats(left.Value, right.Value) && right.Index < left.Index)
+                ? right
+                : left;
 
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        private static bool Beats(T one, T other) => (TOperator.Reduction == Reduction.MinLocation ? one < other : one > other) || (T.IsNaN(one) && !T.IsNaN(other));
+        private static bool Beats(T one, T other) =>
+            (TOperator.Reduction == Reduction.MinLocation ? one < other : one > other)
+            || (T.IsNaN(one) && !T.IsNaN(other));
     }
 }

@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
-using Tutti.Planning;
+using Tutti.Engines;
+using Tutti.Model;
 
 namespace Tutti.Execution.Kernels;
 
@@ -28,7 +29,15 @@ internal abstract unsafe class Kernel(string name, Ordering ordering, int elemen
     /// <summary>Reduces left to right into every target. <paramref name="spare"/> has room for <see cref="BlockLength"/> bytes.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     [SkipLocalsInit]
-    public void Reduce(byte** targets, int targetCount, byte** sources, int sourceCount, long bytes, bool streams, byte* spare)
+    public void Reduce(
+        byte** targets,
+        int targetCount,
+        byte** sources,
+        int sourceCount,
+        long bytes,
+        bool streams,
+        byte* spare
+    )
     {
         byte** inputs = stackalloc byte*[4];
         long block = targetCount == 1 && sourceCount <= mostInputs && !streams ? bytes : BlockLength;
@@ -36,7 +45,8 @@ internal abstract unsafe class Kernel(string name, Ordering ordering, int elemen
         {
             long length = Math.Min(block, bytes - done);
             byte* sum = sources[0] + done;
-            for (int next = 1; next < sourceCount;)
+            int next = 1;
+            while (next < sourceCount)
             {
                 int count = 1;
                 for (inputs[0] = sum; count < mostInputs && next < sourceCount; count++)
@@ -69,5 +79,6 @@ internal abstract unsafe class Kernel(string name, Ordering ordering, int elemen
     }
 
     /// <summary>Reduces three or four inputs in one pass. A kernel that declares more than two inputs overrides it.</summary>
-    protected virtual void Fuse(byte* target, byte** inputs, int count, long bytes) => throw new NotSupportedException();
+    protected virtual void Fuse(byte* target, byte** inputs, int count, long bytes) =>
+        throw new NotSupportedException();
 }

@@ -1,7 +1,8 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
-using Tutti.Planning;
+using Tutti.Engines;
+using Tutti.Model;
 
 namespace Tutti.Execution.Kernels;
 
@@ -39,7 +40,8 @@ internal readonly struct Narrow<T, TOperation> : ILanes<T>
 }
 
 /// <summary>The reduction loops, compiled once for each type and operation. An element may be several lanes, as a complex number is.</summary>
-internal sealed unsafe class LoopKernel<T, TLanes>(string name, Ordering ordering, int lanes = 1) : Kernel(name, ordering, lanes * sizeof(T), mostInputs: 4)
+internal sealed unsafe class LoopKernel<T, TLanes>(string name, Ordering ordering, int lanes = 1)
+    : Kernel(name, ordering, lanes * sizeof(T), mostInputs: 4)
     where T : unmanaged
     where TLanes : struct, ILanes<T>
 {
@@ -67,7 +69,8 @@ internal sealed unsafe class LoopKernel<T, TLanes>(string name, Ordering orderin
         int width = Vector<byte>.Count;
         for (; UsesVectors && at + (2 * width) <= bytes; at += 2 * width)
         {
-            Vector<T> first = TLanes.Combine(Load(left + at), Load(right + at)), second = TLanes.Combine(Load(left + at + width), Load(right + at + width));
+            Vector<T> first = TLanes.Combine(Load(left + at), Load(right + at));
+            Vector<T> second = TLanes.Combine(Load(left + at + width), Load(right + at + width));
             first.Store((T*)(target + at));
             second.Store((T*)(target + at + width));
         }
@@ -87,7 +90,10 @@ internal sealed unsafe class LoopKernel<T, TLanes>(string name, Ordering orderin
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     protected override void Fuse(byte* target, byte** inputs, int count, long bytes)
     {
-        byte* a = inputs[0], b = inputs[1], c = inputs[2], d = count == 4 ? inputs[3] : null;
+        byte* a = inputs[0];
+        byte* b = inputs[1];
+        byte* c = inputs[2];
+        byte* d = count == 4 ? inputs[3] : null;
         long at = 0;
         for (; UsesWide && at + 64 <= bytes; at += 64)
         {

@@ -1,0 +1,124 @@
+using Tutti.Bytecode;
+using Tutti.Model;
+
+namespace Tutti.Cli.Verification;
+
+/// <summary>What the ranks of a node share in a round.</summary>
+internal sealed record NodeState(int[] Ranks, Memory Slot, Memory Flags);
+
+/// <summary>The memory that one rank can address in a round, and what the rank knows of its peers' progress.</summary>
+internal sealed class RankMemory(RoundRun round, NodeState node, int local, Access access)
+{
+    private const int AddressBytes = 2 * sizeof(long);
+
+    private readonly bool[] attached = new bool[node.Ranks.Length];
+    private readonly Term addresses = Term.Opaque();
+
+    public int[] Clock { get; } = new int[node.Ranks.Length];
+
+    /// <summary>Whether every local rank is known to have finished whichever round had this slot and these flags before.</summary>
+    public bool SlotIsFree { get; set; }
+
+    /// <summary>Where a row of an operand lies, in every round of the pass.</summary>
+    public Extent Locate(Operand operand, long length, long row = 0, int? pulledFrom = null)
+    {
+        long address = operand.Offset + (row * operand.Pitch);
+        if (operand.Region is not (Region.Slot or Region.Flags))
+        {
+            (int owner, int region) = OwnerOf(operand);
+            bool isPeers = operand.Region >= Region.FirstPeer;
+            string? fault =
+                pulledFrom is null
+                    ? (
+                        isPeers && access != Access.Direct
+                            ? $"It addresses a peer's buffer, which {access} access does not allow."
+                            : null
+                    )
+                : access != Access.SingleCopy || !isPeers || owner != pulledFrom
+                    ? "A pull needs single-copy access, and a source in the buffers of the rank that it names."
+                : null;
+            fault ??= isPeers && !attached[owner] ? $"Local rank {owner} was not attached in this round." : null;
+            return fault is null
+                ? round.Ranks[node.Ranks[owner]].Buffers.Locate(region, address, operand.Stride, length)
+                : throw new FlawException(Flaw.OutOfBounds, fault);
+        }
+
+        Memory memory = operand.Region == Region.Slot ? node.Slot : node.Flags;
+        long inLine = address % Region.FlagSpacing;
+        bool inside =
+            address >= 0
+            && length <= memory.Bytes - address
+            && pulledFrom is null
+            && (operand.Stride == 0 || round.Pass.Rounds == 1)
+            && (
+                memory == node.Slot
+                || (inLine >= Region.PayloadOffset && inLine + length <= Region.PayloadOffset + Region.PayloadBytes)
+            );
+        return inside
+            ? new Extent(memory, address, length)
+            : throw new FlawException(
+                Flaw.OutOfBounds,
+                $"{length} bytes from byte {address} do not stay within {(memory == node.Slot ? $"the slot of {memory.Bytes} bytes" : "the payload of one flag")}."
+            );
+    }
+
+    public List<Run> Read(Operand operand, Extent extent, Touch touch)
+    {
+        List<Run> runs = extent.Memory.Read(extent, touch, Clock);
+        if (OwnerOf(operand) is (int owner, Region.Send))
+        {
+            round.Ranks[node.Ranks[owner]].Buffers.CheckIsInput(runs);
+        }
+
+        return runs;
+    }
+
+    public void Write(Operand operand, Extent extent, List<Run> runs, Touch touch)
+    {
+        if (OwnerOf(operand).Region == Region.Send)
+        {
+            throw new FlawException(Flaw.OutOfBounds, "It writes to a send buffer.");
+        }
+
+        if (operand.Region is Region.Slot or Region.Flags)
+        {
+            CheckSlotIsFree();
+        }
+
+        extent.Memory.Write(extent, runs, touch, Clock);
+    }
+
+    public void Publish(Touch touch)
+    {
+        CheckSlotIsFree();
+        node.Flags.Write(AddressesOf(local), [new Run(AddressBytes, addresses, 0)], touch, Clock);
+    }
+
+    public void Attach(int peer, Touch touch)
+    {
+        attached[peer] =
+            node.Flags.Read(AddressesOf(peer), touch, Clock) is [var run]
+            && run == new Run(AddressBytes, round.Ranks[node.Ranks[peer]].Memory.addresses, 0);
+        if (!attached[peer])
+        {
+            throw new FlawException(Flaw.WrongData, $"The flag of local rank {peer} does not hold its addresses.");
+        }
+    }
+
+    public void CheckSlotIsFree()
+    {
+        if (!SlotIsFree)
+        {
+            throw new FlawException(
+                Flaw.Race,
+                "It writes to the slot or a flag without having acquired them, so a slower rank may still use them in an earlier round or execution."
+            );
+        }
+    }
+
+    private (int Local, int Region) OwnerOf(Operand operand) =>
+        operand.Region < Region.FirstPeer ? (local, operand.Region) : Math.DivRem(operand.Region - Region.FirstPeer, 2);
+
+    private Extent AddressesOf(int peer) =>
+        new(node.Flags, ((long)peer * Region.FlagSpacing) + Region.PayloadOffset, AddressBytes);
+}

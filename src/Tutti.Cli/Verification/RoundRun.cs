@@ -1,0 +1,144 @@
+using Tutti.Bytecode;
+using Tutti.Model;
+using Tutti.Planning;
+
+namespace Tutti.Cli.Verification;
+
+/// <summary>
+/// Runs one round of a pass on all ranks. Bytecode has no branches and a wait never becomes false again, so if this one
+/// interleaving ends, and the waits alone order all its conflicting accesses, every interleaving ends with the same data.
+/// </summary>
+internal sealed class RoundRun
+{
+    public RoundRun(Subject subject, Contract contract, int pass, bool inPlace)
+    {
+        Contract = contract;
+        Pass = subject.Blueprint.Passes[pass];
+        InPlace = inPlace;
+        Data = new RoundData(contract, Pass);
+        IsVisited = subject.Blueprint.Access != Access.Staged;
+        LineTransfers = new long[contract.Ranks];
+        Ranks = new RankRun[contract.Ranks];
+        var none = new Slices(Pass, [], Data.Positions);
+        var slicesByOffsets = new Dictionary<long[], Slices>();
+        for (int index = 0; index < subject.Blueprint.Layout.Nodes; index++)
+        {
+            int[] members = subject.Blueprint.Layout.RanksOf(index).ToArray();
+            var node = new NodeState(
+                members,
+                new Memory("the slot", subject.Blueprint.Slot.BytesOn(members.Length), NewLines(null)),
+                new Memory("a flag's payload", (long)members.Length * Region.FlagSpacing, NewLines(null))
+            );
+            foreach ((int local, int rank) in members.Index())
+            {
+                var buffers = new UserBuffers(
+                    rank,
+                    this,
+                    contract.HasAll(rank) ? AllBlocks(subject.OffsetsOf(rank, contract)) : none,
+                    new Slices(Pass, [(contract.BlockOf(rank), 0)], Data.Positions)
+                );
+                Ranks[rank] = new RankRun(
+                    this,
+                    node,
+                    local,
+                    subject.Programs[rank],
+                    subject.Programs[rank].Bodies[pass],
+                    buffers
+                );
+            }
+        }
+
+        Slices AllBlocks(long[] offsets) =>
+            slicesByOffsets.GetValueOrDefault(offsets)
+            ?? (
+                slicesByOffsets[offsets] = new Slices(
+                    Pass,
+                    offsets.Take(contract.BlockBytes.Length).Index(),
+                    Data.Positions
+                )
+            );
+    }
+
+    public Contract Contract { get; }
+
+    public Pass Pass { get; }
+
+    public bool InPlace { get; }
+
+    /// <summary>Whether ranks get at each other's buffers.</summary>
+    public bool IsVisited { get; }
+
+    public RoundData Data { get; }
+
+    public Network Network { get; } = new();
+
+    public RankRun[] Ranks { get; }
+
+    /// <summary>The cache lines that each rank takes from others. They are not counted in place.</summary>
+    public long[] LineTransfers { get; }
+
+    public CacheLines? NewLines(int? owner) => InPlace ? null : new CacheLines(LineTransfers, owner);
+
+    public void Run()
+    {
+        var ready = new Queue<RankRun>(Ranks);
+        List<RankRun>[] waitingFor = Array.ConvertAll(Ranks, _ => new List<RankRun>());
+        while (ready.TryDequeue(out RankRun? rank))
+        {
+            int before = rank.Next;
+            Advance(rank);
+            if (rank.Next > before)
+            {
+                waitingFor[rank.Rank].ForEach(ready.Enqueue);
+                waitingFor[rank.Rank].Clear();
+            }
+
+            if (!rank.HasEnded)
+            {
+                waitingFor[rank.Awaited].Add(rank);
+            }
+        }
+
+        if (Array.Find(Ranks, rank => !rank.HasEnded) is RankRun stuck)
+        {
+            throw Deadlock(stuck);
+        }
+    }
+
+    private void Advance(RankRun rank)
+    {
+        try
+        {
+            rank.Advance();
+            if (rank.HasEnded)
+            {
+                // Any round may be the last, after which the caller has its buffers back.
+                rank.CheckHeardFromAll();
+                Data.CheckResult(rank.Rank, rank.Buffers.Wanted, rank.Buffers.Return(rank.Memory.Clock));
+            }
+        }
+        catch (FlawException flaw)
+        {
+            flaw.At(rank.Rank, rank.Next);
+            throw;
+        }
+    }
+
+    /// <summary>Follows the waits to their cause: a cycle, or a rank that has ended.</summary>
+    private FlawException Deadlock(RankRun stuck)
+    {
+        var seen = new HashSet<RankRun>();
+        while (!Ranks[stuck.Awaited].HasEnded && seen.Add(stuck))
+        {
+            stuck = Ranks[stuck.Awaited];
+        }
+
+        RankRun awaited = Ranks[stuck.Awaited];
+        return new FlawException(
+            Flaw.Deadlock,
+            awaited.HasEnded
+                ? $"It waits for ever: rank {awaited.Rank} ends the round without the signal or the message."
+                : $"It waits for ever, in a cycle: rank {awaited.Rank} waits at its instruction {awaited.Next} for rank {awaited.Awaited}."
+        ).At(stuck.Rank, stuck.Next);
+    }
+}

@@ -1,0 +1,62 @@
+using Tutti.Engines;
+using Tutti.Planning;
+
+namespace Tutti.Cli.Verification;
+
+/// <summary>
+/// The parts of a user's buffer that belong to one round of a pass, with the gaps between them closed. An operand that
+/// lies within them in the first round, and strides by the length of its slice, has the same place here in every round.
+/// That is why one round can stand for all, and why no two rounds can meet in a user's buffer.
+/// </summary>
+internal sealed class Slices
+{
+    private readonly int[] blocks;
+    private readonly long[] addresses;
+    private readonly long[] places;
+    private readonly bool strides;
+
+    /// <param name="pass">The rounds.</param>
+    /// <param name="held">The blocks in the buffer, and the byte at which each starts.</param>
+    /// <param name="positions">Where each block's slice lies in the round's data, which is all slices in the order of their blocks.</param>
+    public Slices(Pass pass, IEnumerable<(int Block, long Offset)> held, long[] positions)
+    {
+        (int Block, long Offset)[] sorted =
+        [
+            .. held.Where(entry => pass.Lengths[entry.Block] > 0).OrderBy(entry => entry.Offset),
+        ];
+        blocks = Array.ConvertAll(sorted, entry => entry.Block);
+        addresses = Array.ConvertAll(sorted, entry => entry.Offset + pass.Starts[entry.Block]);
+        places = Contract.RunningSums(Array.ConvertAll(blocks, block => pass.Lengths[block]));
+        strides = pass.Rounds > 1;
+        Array.ForEach(blocks, block => new Run(pass.Lengths[block], null, positions[block]).AppendTo(Data));
+    }
+
+    public long Bytes => places[^1];
+
+    /// <summary>Which bytes of the round's data belong here, in order.</summary>
+    public List<Run> Data { get; } = [];
+
+    public long PlaceOfBlock(int block) => places[Math.Max(0, Array.IndexOf(blocks, block))];
+
+    /// <summary>The place of a range that is at an address in the first round, if it stays inside the slices in every round.</summary>
+    public long? Find(long address, long stride, long length)
+    {
+        int first = SliceAt(address);
+        int last = SliceAt(address + length - 1);
+        if (first < 0 || last < 0)
+        {
+            return null;
+        }
+
+        bool hasNoGap = addresses[last] - addresses[first] == places[last] - places[first];
+        bool followsSlice = !strides || (first == last && stride == places[first + 1] - places[first]);
+        return hasNoGap && followsSlice ? places[first] + address - addresses[first] : null;
+    }
+
+    private int SliceAt(long address)
+    {
+        int found = addresses.AsSpan().BinarySearch(address);
+        int slice = found >= 0 ? found : ~found - 1;
+        return slice >= 0 && address - addresses[slice] < places[slice + 1] - places[slice] ? slice : -1;
+    }
+}

@@ -1,0 +1,124 @@
+using System.Numerics;
+using Tutti.Bytecode;
+using Tutti.Model;
+using Tutti.Planning;
+
+namespace Tutti.Cli.Verification;
+
+/// <summary>The figures of one execution of a plan that was proved right.</summary>
+/// <param name="Instructions">The length of all ranks' programs.</param>
+/// <param name="Messages">The messages between nodes.</param>
+/// <param name="MessageBytes">Their bytes.</param>
+/// <param name="LineTransfers">The cache lines that move between cores, on the node where most do.</param>
+/// <param name="BusiestRankLineTransfers">The most of those that one rank takes.</param>
+internal sealed record Proof(
+    long Instructions,
+    long Messages,
+    long MessageBytes,
+    long LineTransfers,
+    long BusiestRankLineTransfers
+);
+
+/// <summary>
+/// Proves all ranks' bytecode right without running it on data, by induction over the rounds of a lane. One round of each
+/// pass is run under the least that the lane promises: any program may have had the slot before and is done with it only
+/// for those who acquire it, the slot holds nothing of use, and a rank may return as soon as it ends the round. A round
+/// that is right under those terms keeps them for the next, since it completes its transfers and claims to hear from all
+/// only if it does. Rounds in flight together have different slots, tags and slices. So the proof holds for every round
+/// of every execution, back to back, whatever else runs on the lane.
+/// </summary>
+internal static class Verifier
+{
+    /// <exception cref="FlawException">The programs are wrong.</exception>
+    public static Proof Verify(Subject subject)
+    {
+        Blueprint blueprint = subject.Blueprint;
+        Layout layout = subject.Blueprint.Layout;
+        var contract = new Contract(blueprint.Problem, layout.Ranks);
+        contract.CheckCover(blueprint.Passes);
+        foreach ((int rank, RankProgram program) in subject.Programs.Index())
+        {
+            CheckFitsLane(blueprint, program, rank);
+            contract.CheckShape(rank, program.Shape, subject.OffsetsOf(rank, contract));
+        }
+
+        long messages = 0;
+        long bytes = 0;
+        long[] lines = new long[layout.Ranks];
+        foreach ((int index, Pass pass) in blueprint.Passes.Index())
+        {
+            RoundRun round = RunRound(subject, contract, index, inPlace: false);
+            messages = messages + (pass.Rounds * round.Network.Messages);
+            bytes = bytes + (pass.Rounds * round.Network.Bytes);
+            lines = [.. lines.Zip(round.LineTransfers, (earlier, each) => earlier + (pass.Rounds * each))];
+            RunRound(subject, contract, index, inPlace: true);
+        }
+
+        if (subject.Programs.Any(program => program.OddLapBodies is not null))
+        {
+            Verify(
+                subject with
+                {
+                    Programs = Array.ConvertAll(subject.Programs, program =>
+                        program with
+                        {
+                            Bodies = program.OddLapBodies ?? program.Bodies,
+                            OddLapBodies = null,
+                        }
+                    ),
+                }
+            );
+        }
+
+        long busiestNode = Enumerable
+            .Range(0, layout.Nodes)
+            .Max(node => layout.RanksOf(node).ToArray().Sum(rank => lines[rank]));
+        return new Proof(
+            subject.Programs.Sum(program => program.Bodies.Sum(body => (long)body.Code.Length)),
+            messages,
+            bytes,
+            busiestNode,
+            lines.Max()
+        );
+    }
+
+    private static void CheckFitsLane(Blueprint blueprint, RankProgram program, int rank)
+    {
+        // The interpreter has two cursors, and a lane finds a round's slot by masking.
+        string? fault =
+            !program.Bodies.Select(body => body.Rounds).SequenceEqual(blueprint.Passes.Select(pass => pass.Rounds))
+                ? "Its rounds are not those of the plan."
+            : program.Window is not (1 or 2) || program.Window != blueprint.Window
+                ? $"It runs {program.Window} rounds at once. Expected 1 or 2, as on all other ranks."
+            : !BitOperations.IsPow2(blueprint.Depth) || blueprint.Depth < program.Window
+                ? $"A ring of {blueprint.Depth} slots cannot hold its rounds."
+            : program.Slot != blueprint.Slot || program.Access != blueprint.Access
+                ? "Its slot or its access is not that of the plan."
+            : null;
+        if (fault is not null)
+        {
+            throw new FlawException(Flaw.Malformed, fault).At(rank);
+        }
+    }
+
+    private static RoundRun RunRound(Subject subject, Contract contract, int pass, bool inPlace)
+    {
+        try
+        {
+            var round = new RoundRun(subject, contract, pass, inPlace);
+            round.Run();
+            return round;
+        }
+        catch (FlawException flaw)
+        {
+            Body body = subject.Programs[flaw.Rank!.Value].Bodies[pass];
+            flaw.Pass = pass;
+            flaw.InPlace = inPlace;
+            flaw.Code =
+                flaw.Instruction is int index && FormCheck.HasOperands(body, body.Code[index])
+                    ? Listing.Of(body, index)
+                    : null;
+            throw;
+        }
+    }
+}
