@@ -15,7 +15,7 @@ internal static class Program
         tutti.Options.Add(new HelpOption());
         tutti.Options.Add(new VersionOption());
 
-        // One line for each command, in the order of the help: tutti.Subcommands.Add(...).
+        // The help lists the commands in this order.
         tutti.Subcommands.Add(new Bench.BenchCommand());
         tutti.Subcommands.Add(new Plans.PlanCommand());
         tutti.Subcommands.Add(new Plans.VerifyCommand());
@@ -23,6 +23,7 @@ internal static class Program
         tutti.Subcommands.Add(new Doctor.DoctorCommand());
         tutti.Subcommands.Add(new Simulation.SimulateCommand());
         tutti.Subcommands.Add(new DropIn.DropInCommand());
+        tutti.Subcommands.Add(new HelpCommand(tutti));
         return tutti;
     }
 

@@ -30,7 +30,7 @@ internal sealed class BenchCommand : Command
         machine = new MachineFlags(this);
         planner = new PlannerFlags(this);
         also = this.AddFlag("--also", "LIST", "More collectives to time in the same run.", text =>
-            Array.ConvertAll(Values.List(text), WorkloadFlags.ParseCollective)
+            Array.ConvertAll(Values.List(text), Values.Collective)
         );
         compare = this.AddSwitch(
             "--compare",

@@ -37,13 +37,14 @@ internal static class CommandRunner
             }
 
             // A value that starts with @ is a value, not a file of further arguments.
-            ParseResult line = root.Parse(
-                InKnownCase(root, arguments),
-                new ParserConfiguration { ResponseFileTokenReplacer = null }
-            );
-            return line.Errors.Count > 0 && line.Action is not { ClearsParseErrors: true }
-                ? throw new UsageException(Complaint(line))
-                : line.Invoke(invocation);
+            var parsing = new ParserConfiguration { ResponseFileTokenReplacer = null };
+            ParseResult line = root.Parse(ArgumentSpelling.Normalize(root, arguments), parsing);
+            if (line.Errors.Count > 0 && line.Action is not { ClearsParseErrors: true })
+            {
+                throw new UsageException(DescribeError(line));
+            }
+
+            return line.Invoke(invocation);
         }
         catch (Exception failure)
         {
@@ -56,13 +57,7 @@ internal static class CommandRunner
         // A rank's exception arrives wrapped in the world's.
         for (Exception? cause = failure; cause is not null; cause = cause.InnerException)
         {
-            if (
-                cause
-                is UsageException
-                    or ArgumentException
-                    or FormatException
-                    or TuttiException { InnerException: FormatException }
-            )
+            if (IsWrongUsage(cause))
             {
                 error.WriteLine($"tutti: {UserText.OneLine(cause.Message)}");
                 return WrongUsage;
@@ -70,75 +65,58 @@ internal static class CommandRunner
         }
 
         // Only a fault in Tutti itself is worth a stack trace.
-        bool expected =
-            failure
+        error.WriteLine(
+            IsExpected(failure) ? $"tutti: {UserText.OneLine(failure.Message)}" : $"tutti: internal error: {failure}"
+        );
+        return Failure;
+    }
+
+    private static bool IsWrongUsage(Exception failure) =>
+        failure
+            is UsageException
+                or ArgumentException
+                or FormatException
+                or TuttiException { InnerException: FormatException };
+
+    private static bool IsExpected(Exception failure) =>
+        failure
             is TuttiException
                 or IOException
                 or UnauthorizedAccessException
                 or OutOfMemoryException
                 or TimeoutException
                 or OperationCanceledException;
-        error.WriteLine(expected ? $"tutti: {UserText.OneLine(failure.Message)}" : $"tutti: internal error: {failure}");
-        return Failure;
-    }
 
-    private static string Complaint(ParseResult line)
+    private static string DescribeError(ParseResult line)
     {
         Command command = line.CommandResult.Command;
-        string help = $"See 'tutti {(line.CommandResult == line.RootCommandResult ? "" : command.Name + " ")}--help'.";
+        bool isRoot = line.CommandResult == line.RootCommandResult;
+        string help = isRoot ? "See 'tutti --help'." : $"See 'tutti {command.Name} --help'.";
 
         // A mistyped flag may have been taken for an argument, and is then the cause of the other errors.
-        IEnumerable<string> values = line
+        string? stray = line
             .CommandResult.Children.OfType<ArgumentResult>()
             .SelectMany(result => result.Tokens)
-            .Select(token => token.Value);
-        if (
-            (
-                values
-                    .Concat(line.UnmatchedTokens)
-                    .FirstOrDefault(word => word.StartsWith("--", StringComparison.Ordinal))
-                ?? line.UnmatchedTokens.ElementAtOrDefault(0)
-            )
-            is not { } stray
-        )
+            .Select(token => token.Value)
+            .Concat(line.UnmatchedTokens)
+            .FirstOrDefault(word => word.StartsWith("--", StringComparison.Ordinal));
+        stray ??= line.UnmatchedTokens.ElementAtOrDefault(0);
+        if (stray is null)
         {
             return $"{line.Errors[0].Message} {help}";
         }
 
-        bool isFlag = stray.StartsWith('-');
-        string? meant = UserText.Nearest(
-            stray.Split('=')[0],
-            isFlag ? command.Options.Select(option => option.Name) : command.Subcommands.Select(child => child.Name)
-        );
-        return $"{UserText.Quote(stray)} is not {(isFlag ? "a known flag" : command.Subcommands.Count > 0 ? "a command" : "expected here")}. {(meant is null ? help : $"Did you mean {meant}?")}";
-    }
-
-    /// <summary>Respells commands and flags, and leaves values such as paths as they are.</summary>
-    private static List<string> InKnownCase(Command root, string[] arguments)
-    {
-        var spelled = new List<string>();
-        Command command = root;
-        bool isValue = false;
-        foreach (string argument in arguments)
+        if (stray.StartsWith('-'))
         {
-            string name = argument.Split('=', 2)[0];
-            string known = name.ToLowerInvariant();
-            Option? option = command
-                .Options.Concat(root.Options)
-                .FirstOrDefault(option => option.Name == known.Replace('_', '-') || option.Aliases.Contains(known));
-            Command? child = command.Subcommands.FirstOrDefault(child =>
-                child.Name.Equals(argument, StringComparison.OrdinalIgnoreCase)
-            );
-            bool asItIs = isValue || spelled.Contains("--");
-            spelled.Add(
-                asItIs ? argument
-                : option is not null ? option.Name + argument[name.Length..]
-                : child?.Name ?? argument
-            );
-            command = asItIs ? command : child ?? command;
-            isValue = !asItIs && name == argument && option?.Arity.MinimumNumberOfValues > 0;
+            return Unknown(stray, "a known flag", command.Options, help);
         }
 
-        return spelled;
+        return Unknown(stray, command.Subcommands.Count > 0 ? "a command" : "expected here", command.Subcommands, help);
+    }
+
+    private static string Unknown(string word, string kind, IEnumerable<Symbol> known, string help)
+    {
+        string? meant = UserText.Nearest(word.Split('=')[0], known.Select(symbol => symbol.Name));
+        return $"{UserText.Quote(word)} is not {kind}. {(meant is null ? help : $"Did you mean {meant}?")}";
     }
 }

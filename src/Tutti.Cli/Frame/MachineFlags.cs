@@ -2,7 +2,6 @@ using System.CommandLine;
 using System.Globalization;
 using Tutti.Configuration;
 using Tutti.Model;
-using Tutti.Planning;
 using Tutti.Text;
 
 namespace Tutti.Cli.Frame;

@@ -32,47 +32,45 @@ internal sealed class TextTable(params string[] headings)
 
         string[][] shown = Array.ConvertAll(all, row => Array.ConvertAll(row, Show));
         int[] widths = [.. headings.Select((_, column) => shown.Max(row => row[column].Length))];
-        bool[] toRight =
-        [
-            .. headings.Select(
-                (_, column) =>
-                    rows.Exists(row => row[column] is IFormattable)
-                    || rows.TrueForAll(row => row[column] is null or string and [>= '0' and <= '9', ..])
-            ),
-        ];
+        bool[] toRight = [.. headings.Select((_, column) => HoldsNumbers(column))];
         foreach (string[] row in shown)
         {
-            output.WriteLine(
-                string.Join(
-                        "  ",
-                        row.Select(
-                            (cell, column) =>
-                                toRight[column] ? cell.PadLeft(widths[column]) : cell.PadRight(widths[column])
-                        )
-                    )
-                    .TrimEnd()
+            IEnumerable<string> padded = row.Select(
+                (cell, column) => toRight[column] ? cell.PadLeft(widths[column]) : cell.PadRight(widths[column])
             );
+            output.WriteLine(string.Join("  ", padded).TrimEnd());
         }
     }
 
-    private static string Show(object? cell) =>
-        cell is double value
-            ? value.ToString(
-                Math.Abs(value) switch
-                {
-                    >= 100 => "F0",
-                    >= 10 => "F1",
-                    >= 1 or 0 => "F2",
-                    >= 0.01 => "F3",
-                    _ => "g3",
-                },
-                CultureInfo.InvariantCulture
-            )
-            : UserText.OneLine(Convert.ToString(cell, CultureInfo.InvariantCulture) ?? "");
+    /// <summary>A cell as people read it, with about three digits of a real number.</summary>
+    public static string Show(object? cell)
+    {
+        if (cell is not double value)
+        {
+            return Exact(cell);
+        }
+
+        string format = Math.Abs(value) switch
+        {
+            >= 100 => "F0",
+            >= 10 => "F1",
+            >= 1 or 0 => "F2",
+            >= 0.01 => "F3",
+            _ => "g3",
+        };
+        return value.ToString(format, CultureInfo.InvariantCulture);
+    }
+
+    private static string Exact(object? cell) =>
+        UserText.OneLine(Convert.ToString(cell, CultureInfo.InvariantCulture) ?? "");
+
+    private bool HoldsNumbers(int column) =>
+        rows.Exists(row => row[column] is IFormattable)
+        || rows.TrueForAll(row => row[column] is null or string and [>= '0' and <= '9', ..]);
 
     private static string Csv(object? cell)
     {
-        string text = UserText.OneLine(Convert.ToString(cell, CultureInfo.InvariantCulture) ?? "");
+        string text = Exact(cell);
         text = cell is not IFormattable && text.TrimStart() is ['=' or '+' or '-' or '@', ..] ? "'" + text : text;
         return text.AsSpan().ContainsAny(',', '"', ';') ? $"\"{text.Replace("\"", "\"\"")}\"" : text;
     }

@@ -1,4 +1,3 @@
-using Tutti.Engines;
 using Tutti.Model;
 
 namespace Tutti.Cli.Frame;

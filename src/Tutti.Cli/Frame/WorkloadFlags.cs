@@ -24,7 +24,7 @@ internal sealed class WorkloadFlags
         {
             Description = $"One of {string.Join(", ", Enum.GetValues<Collective>().Select(value => value.Name))}.",
             HelpName = "COLLECTIVE",
-            CustomParser = Flags.Parser("COLLECTIVE", ParseCollective),
+            CustomParser = Flags.Parser("COLLECTIVE", Values.Collective),
         };
         command.Arguments.Add(collective);
         bytes = command.AddFlag(
@@ -47,11 +47,6 @@ internal sealed class WorkloadFlags
             Values.Integer(text, 0, Layout.MostRanks - 1)
         );
     }
-
-    public static Collective ParseCollective(string text) =>
-        text.Trim().Equals("bcast", StringComparison.OrdinalIgnoreCase)
-            ? Collective.Broadcast
-            : Values.Choice(text, Enum.GetValues<Collective>(), value => value.Name);
 
     /// <summary>Reads a list of sizes and doubling ranges.</summary>
     public static long[] ParseSizes(string text)
@@ -95,54 +90,60 @@ internal sealed class WorkloadFlags
     public IReadOnlyList<Workload> Read(ParseResult line, int ranks, Collective? another = null)
     {
         Collective chosen = another ?? CollectiveOf(line);
-        Option[] given =
-        [
-            .. new Option[] { bytes, counts, countsFile }.Where(option => line.GetResult(option) is not null),
-        ];
-        int rootRank = line.GetValue(root) ?? 0;
-        string? fault =
-            given.Length > 1 ? $"Give {given[0].Name} or {given[1].Name}, not both."
-            : given is [var flag] && flag != bytes && !chosen.HasCounts
-                ? $"{flag.Name}: {chosen.Name} has no count for each rank. Use --bytes."
-            : line.GetValue(root) is not null && !chosen.HasRoot ? $"--root: {chosen.Name} has no root."
-            : rootRank >= ranks ? $"--root: Expected a rank from 0 to {ranks - 1}, not {rootRank}."
-            : null;
-        if (fault is not null)
+        Option? sizeFlag = SizeFlag(line, chosen);
+        ElementType elements = line.GetValue(type) ?? ElementType.Parse(chosen.Reduces ? "float" : "byte");
+        var empty = new Workload(chosen, elements, 0, null, Root(line, chosen, ranks));
+        if (chosen == Collective.Barrier)
         {
-            throw new UsageException(fault);
+            return [empty];
         }
 
-        var empty = new Workload(
-            chosen,
-            line.GetValue(type) ?? ElementType.Parse(chosen.Reduces ? "float" : "byte"),
-            0,
-            null,
-            rootRank
-        );
-        if (given.Length == 0 || given[0] == bytes)
+        if (sizeFlag is null || sizeFlag == bytes)
         {
-            long[] sizes = given.Length == 0 ? ParseSizes(defaultBytes) : line.GetValue(bytes)!;
-            return chosen == Collective.Barrier
-                ? [empty]
-                :
-                [
-                    .. sizes
-                        .Select(size => Elements(size, empty.Type))
-                        .Distinct()
-                        .Select(count => empty with { Count = count }),
-                ];
+            long[] sizes = sizeFlag is null ? ParseSizes(defaultBytes) : line.GetValue(bytes)!;
+            return [.. sizes.Select(size => empty with { Count = Elements(size, elements) }).Distinct()];
         }
 
         int[] each =
-            given[0] == counts
+            sizeFlag == counts
                 ? line.GetValue(counts)!
                 : CountsFile.Read(TextFile.Read(line.GetValue(countsFile)!), ranks);
-        return each.Length == ranks
-            ? [empty with { Counts = each, Count = (int)((each.Sum(count => (long)count) + ranks - 1) / ranks) }]
-            : throw new UsageException(
+        if (each.Length != ranks)
+        {
+            throw new UsageException(
                 $"--counts: Expected {ranks} counts, one for each rank of the layout, not {each.Length}."
             );
+        }
+
+        long total = each.Sum(count => (long)count);
+        return [empty with { Counts = each, Count = (int)((total + ranks - 1) / ranks) }];
     }
+
+    /// <summary>The flag that gives the size, if any does.</summary>
+    private Option? SizeFlag(ParseResult line, Collective chosen)
+    {
+        Option[] given = Array.FindAll<Option>([bytes, counts, countsFile], flag => line.GetResult(flag) is not null);
+        return given switch
+        {
+            [] => null,
+            [var first, var second, ..] => throw new UsageException($"Give {first.Name} or {second.Name}, not both."),
+            [var flag] when flag != bytes && !chosen.HasCounts => throw new UsageException(
+                $"{flag.Name}: {chosen.Name} has no count for each rank. Use --bytes."
+            ),
+            [var flag] => flag,
+        };
+    }
+
+    private int Root(ParseResult line, Collective chosen, int ranks) =>
+        line.GetValue(root) switch
+        {
+            null => 0,
+            _ when !chosen.HasRoot => throw new UsageException($"--root: {chosen.Name} has no root."),
+            int rank when rank >= ranks => throw new UsageException(
+                $"--root: Expected a rank from 0 to {ranks - 1}, not {rank}."
+            ),
+            int rank => rank,
+        };
 
     private static int Elements(long size, ElementType type)
     {

@@ -205,9 +205,9 @@ internal sealed class SimulateCommand : Command
             };
             if (line.GetValue(saveProfile) is string path)
             {
-                ProfileStore.CheckWritable(path);
+                ProfileWriter.CheckWritable(path);
                 Profile measured = comparison.Measured;
-                ProfileStore.Save(
+                ProfileWriter.Save(
                     new StoredProfile(
                         null,
                         $"Simulated: {simGrid.Version}, {cluster.Name}, {group.Key}.",

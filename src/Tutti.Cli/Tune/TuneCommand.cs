@@ -86,7 +86,7 @@ internal sealed class TuneCommand : Command
     {
         try
         {
-            ProfileStore.CheckWritable(
+            ProfileWriter.CheckWritable(
                 path ?? throw new TuttiException("There is no home directory to save the profile in. Give --output.")
             );
 
@@ -167,7 +167,7 @@ internal sealed class TuneCommand : Command
         string[] caveats = [.. Caveats(world, timer)];
         return () =>
         {
-            ProfileStore.Save(profile, path!);
+            ProfileWriter.Save(profile, path!);
             TuneReport.Write(line.Output(), line.GetValue(format), profile, node.Unmeasured);
             Array.ForEach(caveats, line.Remarks().WriteLine);
             line.Remarks()

@@ -1,4 +1,4 @@
-using System.Text;
+using System.Globalization;
 using Tutti.Cli.Frame;
 using Tutti.Model;
 using Tutti.Profiles;
@@ -23,7 +23,7 @@ internal static class TuneReport
         switch (format)
         {
             case OutputFormat.Json:
-                output.Write(Encoding.UTF8.GetString(ProfileJson.Write(profile)));
+                output.Write(ProfileWriter.ToJson(profile));
                 break;
             case OutputFormat.Csv:
                 Samples(profile).Write(output, format);
@@ -48,14 +48,24 @@ internal static class TuneReport
         {
             table.Add(
                 field.Name,
-                field.Show(node),
-                field.Show(new NodeProfile()),
+                Show(field, node),
+                Show(field, new NodeProfile()),
                 unmeasured.TryGetValue(field.Name, out string? reason) ? $"not measured: {reason}" : ""
             );
         }
 
         return table;
     }
+
+    /// <summary>A value as people read it: <c>128K</c>, <c>never</c>, <c>1.5e-07</c>.</summary>
+    private static string Show(NodeField field, NodeProfile node) =>
+        (field.Get(node), field.Kind) switch
+        {
+            (double.PositiveInfinity, _) => "never",
+            (double value, NodeFieldKind.Real) => value.ToString("g3", CultureInfo.InvariantCulture),
+            (double value, NodeFieldKind.Count) => $"{(long)value}",
+            (double value, _) => ByteSize.Format((long)value),
+        };
 
     private static TextTable Steps(PortTable measured)
     {

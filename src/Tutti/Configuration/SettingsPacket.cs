@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using Tutti.Model;
 using Tutti.Profiles;
 using Tutti.Text;
@@ -26,33 +27,10 @@ internal static class SettingsPacket
             }
 
             writer.Write(path is not null);
-            if (path is null)
+            if (path is not null)
             {
-                return;
-            }
-
-            writer.Write(path);
-            foreach (NodeField field in NodeField.All)
-            {
-                writer.Write(field.Get(profile.Node));
-            }
-
-            IReadOnlyList<PortSample> samples = profile.Ports?.Samples ?? [];
-            writer.Write(samples.Count);
-            foreach (PortSample sample in samples)
-            {
-                writer.Write(sample.Ports);
-                writer.Write(sample.Bytes);
-                writer.Write(sample.Seconds);
-            }
-
-            DistanceSample[] distances = profile.Ports?.Distances?.Samples ?? [];
-            writer.Write(distances.Length);
-            foreach (DistanceSample sample in distances)
-            {
-                writer.Write(sample.Nodes);
-                writer.Write(sample.Factor);
-                writer.Write(sample.Slowdown);
+                writer.Write(path);
+                WriteProfile(writer, profile);
             }
         });
 
@@ -78,26 +56,50 @@ internal static class SettingsPacket
         }
 
         string path = reader.ReadString();
-        NodeProfile node = NodeField.All.Aggregate(new NodeProfile(), (read, field) =>
-            field.With(read, reader.ReadDouble())
-        );
-        var samples = new PortSample[reader.ReadInt32()];
-        foreach (ref PortSample sample in samples.AsSpan())
+        return (variables, ReadProfile(reader), path);
+    }
+
+    private static void WriteProfile(BinaryWriter writer, Profile profile)
+    {
+        foreach (NodeField field in NodeField.All)
         {
-            sample = new PortSample(reader.ReadInt32(), reader.ReadInt64(), reader.ReadDouble());
+            writer.Write(field.Get(profile.Node));
         }
 
-        var distances = new DistanceSample[reader.ReadInt32()];
-        foreach (ref DistanceSample sample in distances.AsSpan())
+        WriteArray<PortSample>(writer, [.. profile.Ports?.Samples ?? []]);
+        WriteArray<DistanceSample>(writer, profile.Ports?.Distances?.Samples);
+        WriteArray<MpiWinRange>(writer, profile.MpiWinRanges);
+    }
+
+    private static Profile ReadProfile(BinaryReader reader)
+    {
+        var node = new NodeProfile();
+        foreach (NodeField field in NodeField.All)
         {
-            sample = new DistanceSample(reader.ReadInt32(), reader.ReadInt32(), reader.ReadDouble());
+            node = field.With(node, reader.ReadDouble());
         }
 
-        PortTable? ports =
-            samples.Length == 0
-                ? null
-                : new PortTable(samples) { Distances = distances.Length == 0 ? null : new DistanceTable(distances) };
-        return (variables, new Profile(ports, node), path);
+        PortSample[] samples = ReadArray<PortSample>(reader);
+        DistanceSample[] distances = ReadArray<DistanceSample>(reader);
+        DistanceTable? distanceTable = distances.Length == 0 ? null : new DistanceTable(distances);
+        PortTable? ports = samples.Length == 0 ? null : new PortTable(samples) { Distances = distanceTable };
+        return new Profile(ports, node) { MpiWinRanges = ReadArray<MpiWinRange>(reader) };
+    }
+
+    /// <summary>Writes the items' own bytes, since all ranks run the same build.</summary>
+    private static void WriteArray<T>(BinaryWriter writer, ReadOnlySpan<T> items)
+        where T : unmanaged
+    {
+        writer.Write(items.Length);
+        writer.Write(MemoryMarshal.AsBytes(items));
+    }
+
+    private static T[] ReadArray<T>(BinaryReader reader)
+        where T : unmanaged
+    {
+        var items = new T[reader.ReadInt32()];
+        reader.ReadExactly(MemoryMarshal.AsBytes(items.AsSpan()));
+        return items;
     }
 
     private static byte[] Pack(Action<BinaryWriter> write)

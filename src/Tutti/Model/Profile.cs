@@ -7,12 +7,33 @@ internal sealed record Profile(PortTable? Ports, NodeProfile Node)
 {
     public static Profile Default { get; } = new(null, new NodeProfile());
 
+    /// <summary>Where <c>tutti tune</c> found MPI's own collectives faster.</summary>
+    public MpiWinRange[] MpiWinRanges { get; init; } = [];
+
+    /// <summary>Whether a call is better left to MPI. It allocates nothing. All ranks must give the same size.</summary>
+    /// <param name="collective">The operation.</param>
+    /// <param name="bytes">The whole vector, or one rank's block; the mean block if they differ, and 0 for a barrier.</param>
+    /// <param name="layout">The communicator's ranks.</param>
+    public bool MpiWins(Collective collective, long bytes, Layout layout)
+    {
+        foreach (MpiWinRange range in MpiWinRanges)
+        {
+            if (range.Covers(collective, bytes, layout))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
     /// <summary>This profile with the built-in model of TCP. Ranks that share cores gain little by sharing a reduction, and wait for each other more.</summary>
     public Profile OverTcp(int ranksPerNode, bool sharesCores) =>
-        new(
-            PortTable.Tcp(sharesCores ? 1 : ranksPerNode),
-            sharesCores ? Node with { ShareBytes = Math.Max(Node.ShareBytes, 256 << 10) } : Node
-        );
+        this with
+        {
+            Ports = PortTable.Tcp(sharesCores ? 1 : ranksPerNode),
+            Node = sharesCores ? Node with { ShareBytes = Math.Max(Node.ShareBytes, 256 << 10) } : Node,
+        };
 }
 
 /// <summary>Rates and crossover points inside a node. A crossover of <see cref="Never"/> turns its path off.</summary>

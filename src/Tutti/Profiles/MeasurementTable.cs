@@ -8,8 +8,7 @@ internal static class MeasurementTable
 {
     public static StoredProfile Read(TextFile file, Action<string> warn)
     {
-        Sheet sheet = Sheet.Read(file);
-        TableColumns columns = TableColumns.Find(sheet, warn);
+        (TableColumns columns, Sheet sheet) = TableColumns.Find(Sheet.Read(file, TableColumns.IsName), warn);
         var numbers = new SheetNumbers(sheet, column =>
             column == columns.Ports || column == columns.Bytes || column == columns.Time
         );
@@ -48,11 +47,15 @@ internal static class MeasurementTable
         }
 
         SortedDictionary<int, PortTable> network = samples.Tables();
-        return columns.UnitIsGiven || network.Values.Any(table => table.Samples.Any(sample => sample.Seconds < 0.1))
-            ? new StoredProfile(null, null, new NodeProfile(), network)
-            : throw file.Error(
+        bool mayBeSeconds = network.Values.Any(table => table.Samples.Any(sample => sample.Seconds < 0.1));
+        if (!columns.UnitIsGiven && !mayBeSeconds)
+        {
+            throw file.Error(
                 sheet.Rows[0].Line,
                 "No step takes under 0.1, so the times may not be seconds. Add a header such as 'ports bytes microseconds'."
             );
+        }
+
+        return new StoredProfile(null, null, new NodeProfile(), network);
     }
 }

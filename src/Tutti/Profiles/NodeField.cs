@@ -1,4 +1,3 @@
-using System.Globalization;
 using Tutti.Model;
 using Tutti.Text;
 
@@ -75,15 +74,6 @@ internal sealed record NodeField(
             (node, value) => node with { FanIn = (int)value }
         ),
     ];
-
-    /// <summary>The value as people read it: <c>128K</c>, <c>never</c>, <c>1.5e-07</c>.</summary>
-    public string Show(NodeProfile node) =>
-        Get(node) switch
-        {
-            double.PositiveInfinity => "never",
-            double value when Kind is NodeFieldKind.Bytes or NodeFieldKind.Crossover => ByteSize.Format((long)value),
-            double value => value.ToString(Kind == NodeFieldKind.Real ? "g3" : "0", CultureInfo.InvariantCulture),
-        };
 
     private static NodeField Crossover(
         string name,

@@ -1,11 +1,9 @@
-using System.Text;
-using System.Text.Json;
 using Tutti.Model;
 using Tutti.Text;
 
 namespace Tutti.Profiles;
 
-/// <summary>The profile's file format. Every released version must stay readable, so add fields and never change their meaning.</summary>
+/// <summary>Reads the profile's file format. Every released version must stay readable, so add fields and never change their meaning.</summary>
 internal static class ProfileJson
 {
     public const int Version = 1;
@@ -33,52 +31,37 @@ internal static class ProfileJson
             );
         }
 
-        root.Knowing(["tuttiProfile", "machine", "measured", "node", "network"], warn);
-        Machine? machine = root.Find("machine")?.Knowing(["processor", "architecture", "cores"], warn) is { } identity
-            ? new Machine(
-                identity.Get("processor").String,
-                identity.Get("architecture").String,
-                (int)identity.Get("cores").Integer(1, int.MaxValue)
-            )
-            : null;
+        root.WarnOfOthers(["tuttiProfile", "machine", "measured", "node", "network", "mpiWins"], warn);
         return new StoredProfile(
-            machine,
+            ReadMachine(root.Find("machine"), warn),
             root.Find("measured")?.String,
             ReadNode(root.Find("node"), warn),
             ReadNetwork(root.Find("network"), warn)
-        );
+        )
+        {
+            MpiWinRanges = ReadMpiWins(root.Find("mpiWins"), warn),
+        };
     }
 
-    public static byte[] Write(StoredProfile profile)
+    private static Machine? ReadMachine(JsonItem? fields, Action<string> warn)
     {
-        var bytes = new MemoryStream();
-        using (var json = new Utf8JsonWriter(bytes, new JsonWriterOptions { Indented = true, NewLine = "\n" }))
+        if (fields is null)
         {
-            json.WriteStartObject();
-            json.WriteNumber("tuttiProfile", Version);
-            if (profile.Machine is { } machine)
-            {
-                json.WriteStartObject("machine");
-                json.WriteString("processor", machine.Processor);
-                json.WriteString("architecture", machine.Architecture);
-                json.WriteNumber("cores", machine.Cores);
-                json.WriteEndObject();
-            }
-
-            json.WriteString("measured", profile.Measured);
-            WriteNode(json, profile.Node);
-            WriteNetwork(json, profile.Network);
-            json.WriteEndObject();
+            return null;
         }
 
-        bytes.WriteByte((byte)'\n');
-        return bytes.ToArray();
+        fields.WarnOfOthers(["processor", "architecture", "cores"], warn);
+        return new Machine(
+            fields.Get("processor").String,
+            fields.Get("architecture").String,
+            (int)fields.Get("cores").Integer(1, int.MaxValue)
+        );
     }
 
     private static NodeProfile ReadNode(JsonItem? fields, Action<string> warn)
     {
         var node = new NodeProfile();
-        fields?.Knowing([.. NodeField.All.Select(field => field.Name)], warn);
+        fields?.WarnOfOthers([.. NodeField.All.Select(field => field.Name)], warn);
         foreach (NodeField field in NodeField.All)
         {
             if (fields?.Find(field.Name) is { } value)
@@ -106,10 +89,14 @@ internal static class ProfileJson
         var distances = new Dictionary<int, DistanceTable>();
         foreach (JsonItem level in levels?.Items ?? [])
         {
-            int load = (int)level.Knowing(["load", "samples", "distances"], warn).Get("load").Integer(0, 100);
-            List<JsonItem> items = level.Get("samples").Items is { Count: > 0 } some
-                ? some
-                : throw level.File.Error(level.Line, $"Load {load} has no samples.");
+            level.WarnOfOthers(["load", "samples", "distances"], warn);
+            int load = (int)level.Get("load").Integer(0, 100);
+            List<JsonItem> items = level.Get("samples").Items;
+            if (items.Count == 0)
+            {
+                throw level.File.Error(level.Line, $"Load {load} has no samples.");
+            }
+
             foreach (JsonItem item in items)
             {
                 samples.Add(
@@ -163,56 +150,33 @@ internal static class ProfileJson
         );
     }
 
-    private static void WriteNode(Utf8JsonWriter json, NodeProfile node)
+    private static MpiWinRange[] ReadMpiWins(JsonItem? list, Action<string> warn)
     {
-        json.WriteStartObject("node");
-        foreach (NodeField field in NodeField.All)
+        var ranges = new List<MpiWinRange>();
+        foreach (JsonItem item in list?.Items ?? [])
         {
-            double value = field.Get(node);
-            if (double.IsInfinity(value))
+            item.WarnOfOthers(["collective", "fromBytes", "toBytes", "nodes", "ranks"], warn);
+            string name = item.Get("collective").String;
+            long from = item.Get("fromBytes").Bytes(0, ByteSize.Most);
+            long to = item.Get("toBytes").Bytes(from, ByteSize.Most);
+            int nodes = (int)item.Get("nodes").Integer(1, Layout.MostRanks);
+            int ranks = (int)item.Get("ranks").Integer(nodes, Layout.MostRanks);
+            try
             {
-                json.WriteString(field.Name, "never");
+                ranges.Add(new MpiWinRange(Values.Collective(name), from, to, nodes, ranks));
             }
-            else
+            catch (FormatException)
             {
-                json.WriteNumber(field.Name, value);
-            }
-        }
-
-        json.WriteEndObject();
-    }
-
-    private static void WriteNetwork(Utf8JsonWriter json, SortedDictionary<int, PortTable> network)
-    {
-        json.WriteStartArray("network");
-        foreach ((int load, PortTable table) in network)
-        {
-            json.WriteStartObject();
-            json.WriteNumber("load", load);
-
-            // One sample to a line, where the writer would take five.
-            var lines = new StringBuilder("[\n").AppendJoin(
-                ",\n",
-                table.Samples.Select(sample =>
-                    FormattableString.Invariant(
-                        $"        {{ \"ports\": {sample.Ports}, \"bytes\": {sample.Bytes}, \"seconds\": {sample.Seconds} }}"
+                // A later release may have more collectives.
+                warn(
+                    item.File.At(
+                        item.Line,
+                        $"{UserText.Quote(name)} is not a known collective, so this entry has no effect."
                     )
-                )
-            );
-            json.WritePropertyName("samples");
-            json.WriteRawValue($"{lines}\n      ]");
-            if (table.Distances is { } distances)
-            {
-                json.WritePropertyName("distances");
-                json.WriteRawValue(
-                    $"[\n{string.Join(",\n", distances.Samples.Select(sample =>
-                    FormattableString.Invariant($"        {{ \"nodes\": {sample.Nodes}, {(sample.Factor == 0 ? "" : $"\"factor\": {sample.Factor}, ")}\"slowdown\": {sample.Slowdown} }}")))}\n      ]"
                 );
             }
-
-            json.WriteEndObject();
         }
 
-        json.WriteEndArray();
+        return [.. ranges];
     }
 }

@@ -3,17 +3,27 @@ using Tutti.Text;
 
 namespace Tutti.Profiles;
 
-/// <summary>Finds, reads and saves profiles.</summary>
+/// <summary>Finds and reads profiles.</summary>
 internal static class ProfileStore
 {
     /// <summary>Where <c>tutti tune</c> saves and the library looks, or null for a user with no home.</summary>
-    public static string? DefaultPath =>
-        Environment.GetEnvironmentVariable("XDG_CONFIG_HOME") is { } config && Path.IsPathRooted(config)
-            ? Path.Combine(config, "tutti", "profile.json")
-        : Environment.GetEnvironmentVariable(OperatingSystem.IsWindows() ? "USERPROFILE" : "HOME")
-            is { Length: > 0 } home
-            ? Path.Combine(home, ".config", "tutti", "profile.json")
-        : null;
+    public static string? DefaultPath
+    {
+        get
+        {
+            string? config = Environment.GetEnvironmentVariable("XDG_CONFIG_HOME");
+            if (Path.IsPathRooted(config))
+            {
+                return Path.Combine(config, "tutti", "profile.json");
+            }
+
+            string? home = Environment.GetEnvironmentVariable(OperatingSystem.IsWindows() ? "USERPROFILE" : "HOME");
+            return string.IsNullOrEmpty(home) ? null : Path.Combine(home, ".config", "tutti", "profile.json");
+        }
+    }
+
+    /// <summary>Whether a name asks for the built-in defaults.</summary>
+    public static bool IsNone(string? name) => "none".Equals(name, StringComparison.OrdinalIgnoreCase);
 
     /// <summary>
     /// The profile to plan with. A file that the user named is used or is an error. One that was merely found must
@@ -26,21 +36,29 @@ internal static class ProfileStore
         Action<string> warn
     )
     {
-        bool none = "none".Equals(named, StringComparison.OrdinalIgnoreCase);
-        string? path = none ? null : named ?? (Path.Exists(defaultPath) ? defaultPath : null);
-        StoredProfile? stored =
-            path is null ? null
-            : named is null ? ReadFound(path, warn)
-            : ReadNamed(path, warn);
-        if (stored is null)
+        StoredProfile? stored = null;
+        if (named is null && Path.Exists(defaultPath))
         {
-            return load > 0
-                ? throw new TuttiException(
-                    $"No profile is in use, so there are no measurements at load {load}. Make them with 'tutti tune --loads 0,{load}' on several nodes."
-                )
-                : (Profile.Default, null);
+            stored = ReadFound(defaultPath, warn);
+        }
+        else if (named is not null && !IsNone(named))
+        {
+            stored = ReadNamed(named, warn);
         }
 
+        if (stored is null && load > 0)
+        {
+            throw new TuttiException(
+                $"No profile is in use, so there are no measurements at load {load}. Make them with 'tutti tune --loads 0,{load}' on several nodes."
+            );
+        }
+
+        if (stored is null)
+        {
+            return (Profile.Default, null);
+        }
+
+        string? path = named ?? defaultPath;
         PortTable? ports = load is null
             ? stored.Network.Values.FirstOrDefault()
             : stored.Network.GetValueOrDefault(load.Value);
@@ -55,7 +73,7 @@ internal static class ProfileStore
             );
         }
 
-        return (new Profile(ports, stored.Node), path);
+        return (new Profile(ports, stored.Node) { MpiWinRanges = stored.MpiWinRanges }, path);
     }
 
     /// <summary>Reads a JSON profile or a plain table, whichever the file holds.</summary>
@@ -63,59 +81,6 @@ internal static class ProfileStore
 
     public static StoredProfile Read(TextFile file, Action<string> warn) =>
         ProfileJson.IsJson(file) ? ProfileJson.Read(file, warn) : MeasurementTable.Read(file, warn);
-
-    /// <summary>Replaces the file in one step, so that a reader or a crash finds the old profile or the new one, whole.</summary>
-    public static void Save(StoredProfile profile, string path) =>
-        WriteBeside(path, ProfileJson.Write(profile), replace: true);
-
-    /// <summary>Throws what <see cref="Save"/> would, before any time is spent on measuring.</summary>
-    public static void CheckWritable(string path) => WriteBeside(path, [], replace: false);
-
-    private static void WriteBeside(string path, byte[] bytes, bool replace)
-    {
-        try
-        {
-            var file = new FileInfo(path);
-            string target = (
-                file.LinkTarget is null ? file : file.ResolveLinkTarget(returnFinalTarget: true)!
-            ).FullName;
-            if (
-                Directory.Exists(target)
-                || Path.EndsInDirectorySeparator(target)
-                || (
-                    target.StartsWith("/dev/", StringComparison.Ordinal)
-                    && !target.StartsWith("/dev/shm/", StringComparison.Ordinal)
-                )
-            )
-            {
-                throw new IOException("It is a directory or a device. Name a file.");
-            }
-
-            Directory.CreateDirectory(Path.GetDirectoryName(target)!);
-            string draft = $"{target}.{Guid.NewGuid():N}.tmp";
-            try
-            {
-                using (var stream = new FileStream(draft, FileMode.CreateNew))
-                {
-                    stream.Write(bytes);
-                    stream.Flush(flushToDisk: true);
-                }
-
-                if (replace)
-                {
-                    File.Move(draft, target, overwrite: true);
-                }
-            }
-            finally
-            {
-                File.Delete(draft);
-            }
-        }
-        catch (Exception failure) when (failure is IOException or UnauthorizedAccessException or ArgumentException)
-        {
-            throw new TuttiException($"{path}: The profile cannot be saved. {failure.Message}", failure);
-        }
-    }
 
     private static StoredProfile ReadNamed(string path, Action<string> warn)
     {

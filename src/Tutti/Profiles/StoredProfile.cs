@@ -18,4 +18,7 @@ internal sealed record StoredProfile(
 
     public const double LeastSeconds = 1e-12;
     public const double MostSeconds = 1e6;
+
+    /// <summary>Where MPI's own collectives were faster. Empty if they were nowhere, or were not timed.</summary>
+    public MpiWinRange[] MpiWinRanges { get; init; } = [];
 }

@@ -50,23 +50,30 @@ internal sealed record TableColumns(int Width, int Ports, int Bytes, int Time)
     /// <summary>Whether cells keep their columns when the last ones are empty.</summary>
     public bool MayBeShort { get; private init; }
 
-    public static TableColumns Find(Sheet sheet, Action<string> warn)
+    public static bool IsName(string name) => RoleOf(name) != Role.None;
+
+    /// <summary>The columns, and the sheet without the notes that would pass for further ones.</summary>
+    public static (TableColumns Columns, Sheet Sheet) Find(Sheet sheet, Action<string> warn)
     {
-        if (
-            sheet.Headings.Select(heading => ByName(sheet, heading)).LastOrDefault(named => named is not null) is
-            { } columns
-        )
+        foreach (SheetRow heading in Enumerable.Reverse(sheet.Headings))
         {
-            return columns;
+            Role[] roles = Array.ConvertAll(heading.Cells, RoleOf);
+            Sheet cut = roles is [.., Role.None]
+                ? sheet.WithoutNotesAfter(Array.FindLastIndex(roles, role => role != Role.None) + 1)
+                : sheet;
+            if (ByName(cut, heading, roles) is { } named)
+            {
+                return (named, cut);
+            }
         }
 
-        columns = ByPosition(sheet);
+        TableColumns columns = ByPosition(sheet);
         foreach (SheetRow heading in sheet.Headings)
         {
             columns.CheckAgainst(sheet, heading, warn);
         }
 
-        return columns;
+        return (columns, sheet);
     }
 
     private static double? PerSecond(string unit) =>
@@ -93,34 +100,23 @@ internal sealed record TableColumns(int Width, int Ports, int Bytes, int Time)
             var core => PerSecond(core) is null ? Role.None : Role.Time,
         };
 
-    private static TableColumns? ByName(Sheet sheet, SheetRow heading)
+    private static TableColumns? ByName(Sheet sheet, SheetRow heading, Role[] roles)
     {
-        Role[] roles = Array.ConvertAll(heading.Cells, RoleOf);
-        var columns = new TableColumns(
-            roles.Length,
-            Array.IndexOf(roles, Role.Ports),
-            Array.IndexOf(roles, Role.Bytes),
-            Array.IndexOf(roles, Role.Time)
-        );
-        bool linesUp =
-            roles.Length == sheet.Rows[0].Cells.Length
-            || (
-                sheet.Separator != ' '
-                && sheet.File.Lines[heading.Line - 1].Contains(sheet.Separator)
-                && heading == sheet.Headings[^1]
-            );
-        if (!linesUp || columns.Ports < 0 || columns.Bytes < 0 || columns.Time < 0)
+        int ports = Array.IndexOf(roles, Role.Ports);
+        int bytes = Array.IndexOf(roles, Role.Bytes);
+        int time = Array.IndexOf(roles, Role.Time);
+        int width = sheet.Rows[0].Cells.Length;
+        bool isDelimited = sheet.IsDelimited(heading);
+
+        // Blanks may also stand inside a name, so only unknown names at the end may lack their cells.
+        bool lacksOnlyNotes = width == Array.IndexOf(roles, Role.None) && roles[width..].All(role => role == Role.None);
+        if (ports < 0 || bytes < 0 || time < 0 || !(isDelimited || lacksOnlyNotes || width == roles.Length))
         {
             return null;
         }
 
-        if (
-            roles.FirstOrDefault(role =>
-                role != Role.None && Array.IndexOf(roles, role) != Array.LastIndexOf(roles, role)
-            )
-            is not Role.None
-                and var doubled
-        )
+        Role doubled = Array.Find(roles, role => role != Role.None && roles.Count(other => other == role) > 1);
+        if (doubled != Role.None)
         {
             throw sheet.File.Error(
                 heading.Line,
@@ -128,13 +124,20 @@ internal sealed record TableColumns(int Width, int Ports, int Bytes, int Time)
             );
         }
 
-        double? unit = PerSecond(Core(heading.Cells[columns.Time]));
-        return columns with
+        // Some tables give the units on a line of their own, under the names.
+        SheetRow? below = sheet.Headings.Find(other => other.Line == heading.Line + 1 && other.Cells.Length > time);
+        double? unit = PerSecond(Core(heading.Cells[time]));
+        if (isDelimited && below is not null)
+        {
+            unit ??= PerSecond(Core(below.Cells[time]));
+        }
+
+        return new TableColumns(isDelimited ? roles.Length : width, ports, bytes, time)
         {
             Load = roles.Contains(Role.Load) ? Array.IndexOf(roles, Role.Load) : null,
             UnitsPerSecond = unit ?? 1,
             UnitIsGiven = unit is not null,
-            MayBeShort = sheet.Separator != ' ',
+            MayBeShort = sheet.Separator != Cells.Blanks,
         };
     }
 
@@ -160,13 +163,11 @@ internal sealed record TableColumns(int Width, int Ports, int Bytes, int Time)
             .Split([' ', ',', ';', '_', '-', '/', '(', '['], StringSplitOptions.RemoveEmptyEntries);
         Role[] roles = Array.ConvertAll(words, RoleOf);
         bool namesColumns = roles.Contains(Role.Ports) || roles.Contains(Role.Bytes);
-        if (
-            Array.Find(words, word =>
-                PerSecond(Core(word)) > 1
-                || (namesColumns && Core(word) is "kb" or "kib" or "mb" or "mib" or "bits" or "bandwidth")
-            ) is
-            { } unit
-        )
+        string? unit = Array.Find(words, word =>
+            PerSecond(Core(word)) > 1
+            || (namesColumns && Core(word) is "kb" or "kib" or "mb" or "mib" or "bits" or "bandwidth")
+        );
+        if (unit is not null)
         {
             throw sheet.File.Error(
                 heading.Line,

@@ -12,10 +12,7 @@ internal static class ByteSize
     public static long Parse(string text)
     {
         (string number, string unit) = Values.SplitUnit(text);
-        int power =
-            unit is "" or "B" ? 0
-            : unit[1..] is "" or "B" or "I" or "IB" && Units.Contains(unit[0]) ? Units.IndexOf(unit[0]) + 1
-            : -1;
+        int power = PowerOf(unit);
 
         // 1.000 is a thousand in half the world, so only a size with a unit may have a fraction.
         NumberStyles style = power > 0 ? NumberStyles.AllowDecimalPoint : NumberStyles.None;
@@ -50,4 +47,13 @@ internal static class ByteSize
 
         return bytes.ToString(CultureInfo.InvariantCulture) + (power == 0 ? "" : Units[power - 1]);
     }
+
+    /// <summary>The power of 1024 that a unit stands for, or -1 if it is none.</summary>
+    private static int PowerOf(string unit) =>
+        unit switch
+        {
+            "" or "B" => 0,
+            [var prefix, .. "" or "B" or "I" or "IB"] when Units.Contains(prefix) => Units.IndexOf(prefix) + 1,
+            _ => -1,
+        };
 }

@@ -93,19 +93,17 @@ internal sealed record JsonItem(
     public JsonItem Get(string name) => Find(name) ?? throw File.Error(Line, $"'{name}' is missing.");
 
     /// <summary>Warns of other members: they are typing mistakes, or come from a later release.</summary>
-    public JsonItem Knowing(IReadOnlyList<string> names, Action<string> warn)
+    public void WarnOfOthers(IReadOnlyList<string> names, Action<string> warn)
     {
-        foreach (
-            JsonItem member in Members
-                .Where(member => !names.Contains(member.Name, StringComparer.OrdinalIgnoreCase))
-                .Take(5)
-        )
+        const int MostWarnings = 5;
+        IEnumerable<JsonItem> unknown = Members.Where(member =>
+            !names.Contains(member.Name, StringComparer.OrdinalIgnoreCase)
+        );
+        foreach (JsonItem member in unknown.Take(MostWarnings))
         {
             string hint = UserText.Nearest(member.Name, names) is { } meant ? $" Did you mean '{meant}'?" : "";
             warn(File.At(member.Line, $"{UserText.Quote(member.Name)} is not a known field and has no effect.{hint}"));
         }
-
-        return this;
     }
 
     public double Number(double least, double most) =>
@@ -124,15 +122,8 @@ internal sealed record JsonItem(
     {
         try
         {
-            return (
-                Kind == JsonTokenType.String
-                    ? this with
-                    {
-                        Kind = JsonTokenType.Number,
-                        Text = $"{ByteSize.Parse(Text)}",
-                    }
-                    : this
-            ).Integer(least, most);
+            JsonItem number = Kind == JsonTokenType.String ? this with { Text = $"{ByteSize.Parse(Text)}" } : this;
+            return number.Integer(least, most);
         }
         catch (FormatException wrong)
         {

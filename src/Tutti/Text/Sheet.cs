@@ -1,5 +1,3 @@
-using System.Text;
-
 namespace Tutti.Text;
 
 internal sealed record SheetRow(int Line, string[] Cells);
@@ -11,74 +9,57 @@ internal sealed record SheetRow(int Line, string[] Cells);
 /// <param name="File">The source.</param>
 /// <param name="Headings">The lines of words above the numbers. One of them may name the columns.</param>
 /// <param name="Rows">The lines of numbers; at least one.</param>
-/// <param name="Separator">What parts the cells; a space stands for any run of blanks.</param>
+/// <param name="Separator">What parts the cells.</param>
 internal sealed record Sheet(TextFile File, List<SheetRow> Headings, List<SheetRow> Rows, char Separator)
 {
-    private static readonly char[] Separators = [';', '\t', '|', ',', ' '];
-
-    /// <summary>What programs write in place of a number. These must not pass for a header or a comment.</summary>
-    private static readonly string[] Gaps =
-    [
-        "NA",
-        "N/A",
-        "NAN",
-        "NULL",
-        "NONE",
-        "INF",
-        "?",
-        "#N/A",
-        "#REF!",
-        "#VALUE!",
-        "#DIV/0!",
-        "#NUM!",
-        "#NAME?",
-        "#NULL!",
-    ];
+    private const int MostLinesInCell = 100;
 
     /// <summary>What to add to a message about the wrong number of cells.</summary>
     public string CommaHint =>
         Separator == ',' ? " Commas cannot both part cells and stand in numbers: save with semicolons or tabs." : "";
 
-    public static Sheet Read(TextFile file)
+    /// <param name="file">The source.</param>
+    /// <param name="isColumnName">Recognises the names that the caller looks for, which tell a header from a title.</param>
+    public static Sheet Read(TextFile file, Func<string, bool> isColumnName)
     {
         var headings = new List<(int Line, string Text)>();
-        var numbers = new List<(int Line, string Text)>();
-        for (int line = 1; line <= file.Lines.Length; line++)
+        var rows = new List<(int Line, string Text)>();
+        foreach ((int line, string text, string comment) in Records(file.Lines))
         {
-            string whole = file.Lines[line - 1];
-            string text = WithoutComment(whole);
-            if (numbers.Count > 0 && headings.Count > 0 && text == headings[^1].Text)
-            {
-                // Files that were joined repeat their header.
-                continue;
-            }
-
-            if (!text.All(letter => char.IsWhiteSpace(letter) || letter == '"' || Separators.Contains(letter)))
-            {
-                (
-                    numbers.Count > 0 || HoldsNumbers(text) || (headings.Count > 0 && IsUnder(headings[^1].Text, text))
-                        ? numbers
-                        : headings
-                ).Add((line, text));
-            }
-            else if (numbers.Count == 0 && text.Length < whole.Length)
+            string? above = headings.Count > 0 ? headings[^1].Text : null;
+            if (Cells.Words(text).Length == 0)
             {
                 // gnuplot and NumPy put the header in a comment.
-                headings.Add((line, whole[text.Length..].TrimStart('#', '/', '%', ' ')));
+                if (rows.Count == 0 && comment != "")
+                {
+                    headings.Add((line, comment.TrimStart('#', '/', '%', ' ')));
+                }
+            }
+            else if (rows.Count == 0 && !HoldsNumbers(text) && !IsRowUnder(above, text, isColumnName))
+            {
+                headings.Add((line, text));
+            }
+            else if (text != above)
+            {
+                // Files that were joined repeat their header, which is left out.
+                rows.Add((line, text));
             }
         }
 
-        if (numbers.Count == 0)
+        if (rows.Count == 0)
         {
             throw file.Error("The file has no line of numbers.");
         }
 
-        char separator = FindSeparator(numbers.ConvertAll(line => line.Text.Trim()));
-        List<SheetRow> rows = numbers.ConvertAll(line => new SheetRow(line.Line, Split(line.Text, separator)));
+        char separator = FindSeparator(
+            headings.ConvertAll(each => each.Text),
+            rows.ConvertAll(each => each.Text),
+            isColumnName
+        );
         return new Sheet(
             file,
-            headings.ConvertAll(line => new SheetRow(line.Line, SplitHeading(line.Text, separator))),
-            rows,
+            headings.ConvertAll(heading => new SheetRow(heading.Line, SplitHeading(heading.Text, separator))),
+            rows.ConvertAll(row => new SheetRow(row.Line, Cells.Split(row.Text, separator))),
             separator
         );
     }
@@ -87,123 +68,154 @@ internal sealed record Sheet(TextFile File, List<SheetRow> Headings, List<SheetR
     public static string Key(string heading) =>
         string.Concat(heading.Replace('µ', 'u').Replace('μ', 'u').Where(char.IsAsciiLetter)).ToLowerInvariant();
 
-    private static string WithoutComment(string line)
+    /// <summary>Whether a mark parts the heading as it does the rows, so that empty cells keep their columns.</summary>
+    public bool IsDelimited(SheetRow heading) =>
+        Separator != Cells.Blanks && heading.Cells.Length > 1 && File.Lines[heading.Line - 1].Contains(Separator);
+
+    /// <summary>Drops the words that follow the first columns. Where blanks part the cells, a note would pass for several.</summary>
+    public Sheet WithoutNotesAfter(int columns) =>
+        Separator != Cells.Blanks
+            ? this
+            : this with
+            {
+                Rows = Rows.ConvertAll(row =>
+                    row with
+                    {
+                        Cells =
+                        [
+                            .. row.Cells.TakeWhile((cell, column) => column < columns || Cells.LooksNumeric(cell)),
+                        ],
+                    }
+                ),
+            };
+
+    /// <summary>The lines, numbered from 1 and parted from their comments. A quoted cell with line breaks stays whole.</summary>
+    private static IEnumerable<(int Line, string Text, string Comment)> Records(string[] lines)
+    {
+        for (int first = 0; first < lines.Length; first++)
+        {
+            int number = first + 1;
+            string line = lines[first];
+            int last = LastLineOfRecord(lines, first);
+            if (last > first)
+            {
+                line = string.Join(' ', lines[first..(last + 1)]);
+                first = last;
+            }
+
+            int comment = CommentStart(line);
+            yield return (number, line[..comment], line[comment..]);
+        }
+    }
+
+    private static int LastLineOfRecord(string[] lines, int first)
+    {
+        const string Marks = "\t;|,";
+        string line = lines[first];
+        int open = line.LastIndexOf('"');
+        bool opensCell = open == 0 || (open > 0 && Marks.Contains(line[open - 1]));
+        if (!opensCell || line.Count('"') % 2 == 0 || CommentStart(line) < open)
+        {
+            return first;
+        }
+
+        for (int last = first + 1; last < Math.Min(lines.Length, first + MostLinesInCell); last++)
+        {
+            string next = lines[last].Replace("\"\"", "");
+            int close = next.IndexOf('"');
+            if (close >= 0)
+            {
+                return close == next.Length - 1 || Marks.Contains(next[close + 1]) ? last : first;
+            }
+        }
+
+        return first;
+    }
+
+    /// <summary>Where the comment starts, or the length of a line that has none.</summary>
+    private static int CommentStart(string line)
     {
         bool quoted = false;
         for (int at = 0; at < line.Length; at++)
         {
             quoted ^= line[at] == '"';
-            bool opens =
-                line[at] is '#' or '%' or '/'
-                && !quoted
-                && (at == 0 || char.IsWhiteSpace(line[at - 1]))
-                && line.AsSpan(at) switch
-                {
-                    ['#', ..] => !Gaps.Contains(line[at..].Split(Separators, 2)[0]),
-                    ['%', ..] => line.AsSpan(0, at).IsWhiteSpace(),
-                    var rest => rest is ['/', '/', ..],
-                };
+            if (quoted || (at > 0 && !char.IsWhiteSpace(line[at - 1])))
+            {
+                continue;
+            }
+
+            bool opens = line.AsSpan(at) switch
+            {
+                ['#', ..] => !Cells.IsMissingValue(line[at..].Split(Cells.Separators, 2)[0]),
+                ['%', ..] => line.AsSpan(0, at).IsWhiteSpace(),
+                ['/', '/', ..] => true,
+                _ => false,
+            };
             if (opens)
             {
-                return line[..at];
+                return at;
             }
         }
 
-        return line;
+        return line.Length;
     }
-
-    private static bool[] NumericWords(string line) =>
-        Array.ConvertAll(
-            line.Replace('"', ' ')
-                .Split(Separators, StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries),
-            word =>
-                (word.TrimStart('-', '+', '−', '.', '\'', '=', '(', '[') is [var first, ..] && char.IsDigit(first))
-                || Gaps.Contains(word.ToUpperInvariant())
-        );
-
-    /// <summary>Under a header that names a count or ports, one number is enough to make a row, as in <c>host7,1500</c>.</summary>
-    private static bool IsUnder(string header, string line) =>
-        header.Split(Separators).Any(word => Key(word) is "count" or "ports")
-        && NumericWords(line) is var numeric
-        && numeric.Contains(true)
-        && (numeric.Length == NumericWords(header).Length || Key(header) is "count" or "rankcount");
 
     /// <summary>A line that starts with a number, or is mostly numbers, is data: a slip in it must be an error and not a skipped title.</summary>
     private static bool HoldsNumbers(string line)
     {
-        bool[] numeric = NumericWords(line);
-        return numeric is [true, ..] || numeric.Count(isNumber => isNumber) * 2 > numeric.Length;
+        string[] words = Cells.Words(line);
+        return Cells.LooksNumeric(words[0]) || words.Count(Cells.LooksNumeric) * 2 > words.Length;
     }
 
-    private static char FindSeparator(List<string> lines)
+    /// <summary>Under a header, one number is enough to make a row, as in <c>host7,1500</c>.</summary>
+    private static bool IsRowUnder(string? heading, string line, Func<string, bool> isColumnName)
     {
-        List<string> bare = lines.ConvertAll(line =>
-            line.Contains('"') ? string.Join('0', line.Split('"').Where((_, piece) => piece % 2 == 0)) : line
-        );
-        foreach (char separator in ";|")
+        string[] words = Cells.Words(line);
+        if (heading is null || !words.Any(Cells.LooksNumeric))
         {
-            if (bare.Exists(line => line.Contains(separator)))
+            return false;
+        }
+
+        if (SeparatorOfHeader(heading, isColumnName) is char separator)
+        {
+            return line.Contains(separator);
+        }
+
+        string[] names = Cells.Words(heading);
+        int known = names.Count(isColumnName);
+        return known > 0 && (known == names.Length || names.Length == words.Length);
+    }
+
+    /// <summary>The mark that cuts a known column name out of a heading, if one does.</summary>
+    private static char? SeparatorOfHeader(string heading, Func<string, bool> isColumnName)
+    {
+        foreach (char separator in Cells.Separators.AsSpan(..^1))
+        {
+            if (Cells.Split(heading, separator) is { Length: > 1 } names && names.Any(isColumnName))
             {
                 return separator;
             }
         }
 
-        // Where blanks part two numbers, a comma between digits belongs to a number.
-        bool blanksPart = bare.Exists(line =>
-            Split(line, ' ') is { Length: > 1 } words && !words.Any(word => word.StartsWith(',') || word.EndsWith(','))
-        );
-        if (!blanksPart && bare.Exists(line => line.Contains(',')))
+        return null;
+    }
+
+    private static char FindSeparator(List<string> headings, List<string> rows, Func<string, bool> isColumnName)
+    {
+        foreach (string heading in Enumerable.Reverse(headings))
         {
-            return ',';
+            if (SeparatorOfHeader(heading, isColumnName) is char separator)
+            {
+                return Cells.FollowHeader(rows, heading, separator) ? separator : Cells.GuessSeparator(rows);
+            }
         }
 
-        // Tabs that line up columns come in runs and among spaces, unlike a spreadsheet's.
-        int tabs = bare[0].Count('\t');
-        return tabs > 0 && bare.TrueForAll(line => line.Count('\t') == tabs && !line.Contains("\t\t")) ? '\t' : ' ';
+        return Cells.GuessSeparator(rows);
     }
 
     /// <summary>Keeps a unit in brackets with its name, as in <c>time (s)</c>. Blanks may part a header whatever parts the numbers.</summary>
     private static string[] SplitHeading(string line, char separator) =>
-        separator == ' ' || !line.Contains(separator)
-            ? Split(line.Replace(" (", "(").Replace(" [", "["), ' ')
-            : Split(line, separator);
-
-    private static string[] Split(string line, char separator)
-    {
-        var cells = new List<string>();
-        var cell = new StringBuilder();
-        bool quoted = false;
-        bool wasQuoted = false;
-        foreach (char letter in line + separator)
-        {
-            if (letter == '"')
-            {
-                quoted = !quoted;
-                wasQuoted = true;
-            }
-            else if (quoted || !(letter == separator || (separator == ' ' && letter == '\t')))
-            {
-                cell.Append(letter);
-            }
-            else
-            {
-                string text = cell.ToString().Trim();
-                if (separator != ' ' || text != "" || wasQuoted)
-                {
-                    cells.Add(text);
-                }
-
-                cell.Clear();
-                wasQuoted = false;
-            }
-        }
-
-        if (quoted)
-        {
-            // The open quote stays in the cell, so that it is not taken for a number.
-            cells.Add('"' + cell.ToString(0, cell.Length - 1));
-        }
-
-        return [.. cells.Take(cells.FindLastIndex(text => text != "") + 1)];
-    }
+        separator == Cells.Blanks || !line.Contains(separator)
+            ? Cells.Split(line.Replace(" (", "(").Replace(" [", "["), Cells.Blanks)
+            : Cells.Split(line, separator);
 }

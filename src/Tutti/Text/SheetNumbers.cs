@@ -19,49 +19,36 @@ internal sealed class SheetNumbers
         file = sheet.File;
         foreach (SheetRow row in sheet.Rows)
         {
-            foreach (
-                string cell in row.Cells.Where(
-                    (cell, column) => usesColumn(column) && cell.AsSpan().ContainsAny('.', ',')
-                )
-            )
+            decimalMark = row
+                .Cells.Where((_, column) => usesColumn(column))
+                .Select(MarkShownBy)
+                .FirstOrDefault(mark => mark is not null);
+            if (decimalMark is not null)
             {
-                if ((Parse(cell, '.') is null) != (Parse(cell, ',') is null))
-                {
-                    (decimalMark, shownOnLine) = (Parse(cell, '.') is null ? ',' : '.', row.Line);
-                    return;
-                }
+                shownOnLine = row.Line;
+                return;
             }
         }
     }
 
-    public double Real(SheetRow row, int column, string what) => Read(row, column, what, pointIsDecimal: true);
-
-    public long Integer(SheetRow row, int column, string what, long least, long most) =>
-        Read(row, column, what, pointIsDecimal: false) is var value
-        && double.IsInteger(value)
-        && value >= least
-        && value <= most
-            ? (long)value
-            : throw file.Error(
-                row.Line,
-                $"The {what} must be a whole number from {least} to {most}, not {UserText.Quote(row.Cells[column])}."
-            );
-
-    private static double? Parse(string cell, char decimalMark)
+    /// <summary>The value of a cell with the given decimal mark, or null if it cannot be read so.</summary>
+    public static double? Parse(string cell, char decimalMark)
     {
-        int exponent = cell.AsSpan().IndexOfAny('e', 'E', 'D');
-        string mantissa = exponent < 0 ? cell : cell[..exponent];
-        int end = mantissa.Contains(decimalMark) ? mantissa.IndexOf(decimalMark) : mantissa.Length;
-        string whole = mantissa[..end];
+        const NumberStyles Style =
+            NumberStyles.AllowLeadingSign | NumberStyles.AllowDecimalPoint | NumberStyles.AllowExponent;
+
+        // Fortran writes its exponent with a D.
+        string[] parts = cell.Split(['e', 'E', 'D'], 2);
+        string[] mantissa = parts[0].Split(decimalMark, 2);
+        string exponent = parts.Length > 1 ? $"e{parts[1]}" : "";
+        string fraction = mantissa.Length > 1 ? $".{mantissa[1]}" : "";
+        string whole = mantissa[0];
         int mark = whole.AsSpan().IndexOfAny(GroupMarks + (decimalMark == '.' ? ',' : '.'));
         if (mark >= 0)
         {
             string[] groups = whole.Split(whole[mark]);
-            if (
-                exponent >= 0
-                || groups[0].TrimStart('+', '-') is not [not '0', ..] or { Length: > 3 }
-                || groups.Skip(1).Any(group => group.Length != 3)
-            )
+            bool leads = groups[0].TrimStart('+', '-') is [not '0', ..] and { Length: <= 3 };
+            if (exponent != "" || !leads || groups.Skip(1).Any(group => group.Length != 3))
             {
                 return null;
             }
@@ -69,18 +56,41 @@ internal sealed class SheetNumbers
             whole = string.Concat(groups);
         }
 
-        // Fortran writes its exponent with a D.
-        string plain =
-            whole
-            + (end < mantissa.Length ? "." + mantissa[(end + 1)..] : "")
-            + (exponent < 0 ? "" : "e" + cell[(exponent + 1)..]);
-        const NumberStyles Style =
-            NumberStyles.AllowLeadingSign | NumberStyles.AllowDecimalPoint | NumberStyles.AllowExponent;
-        return
-            double.TryParse(plain.Replace('−', '-'), Style, CultureInfo.InvariantCulture, out double value)
-            && double.IsFinite(value)
+        string plain = (whole + fraction + exponent).Replace('−', '-');
+        return double.TryParse(plain, Style, CultureInfo.InvariantCulture, out double value) && double.IsFinite(value)
             ? value
             : null;
+    }
+
+    public double Real(SheetRow row, int column, string what) => Read(row, column, what, pointIsDecimal: true);
+
+    public long Integer(SheetRow row, int column, string what, long least, long most)
+    {
+        double value = Read(row, column, what, pointIsDecimal: false);
+        if (!double.IsInteger(value) || value < least || value > most)
+        {
+            throw file.Error(
+                row.Line,
+                $"The {what} must be a whole number from {least} to {most}, not {UserText.Quote(row.Cells[column])}."
+            );
+        }
+
+        return (long)value;
+    }
+
+    private static char? MarkShownBy(string cell)
+    {
+        if (!cell.AsSpan().ContainsAny('.', ','))
+        {
+            return null;
+        }
+
+        return (Parse(cell, '.'), Parse(cell, ',')) switch
+        {
+            (not null, null) => '.',
+            (null, not null) => ',',
+            _ => null,
+        };
     }
 
     private double Read(SheetRow row, int column, string what, bool pointIsDecimal)
@@ -91,22 +101,35 @@ internal sealed class SheetNumbers
             return digits;
         }
 
-        return (Parse(cell, '.'), Parse(cell, ',')) switch
+        double? withPoint = Parse(cell, '.');
+        double? withComma = Parse(cell, ',');
+        string shown = UserText.Quote(cell);
+        if (withPoint is null && withComma is null)
         {
-            _ when cell == "" => throw file.Error(row.Line, $"The {what} is missing."),
-            (null, null) => throw file.Error(row.Line, $"The {what} must be a number, not {UserText.Quote(cell)}."),
-            var (point, comma) when decimalMark is not null => (decimalMark == '.' ? point : comma)
+            throw file.Error(
+                row.Line,
+                cell == "" ? $"The {what} is missing." : $"The {what} must be a number, not {shown}."
+            );
+        }
+
+        if (decimalMark is not null)
+        {
+            return (decimalMark == '.' ? withPoint : withComma)
                 ?? throw file.Error(
                     row.Line,
-                    $"{UserText.Quote(cell)} does not fit the decimal mark '{decimalMark}' of line {shownOnLine}. Use one mark throughout."
-                ),
-            ({ } point, var comma) when point == comma || (pointIsDecimal && cell.Contains('.')) => point,
-            var (point, comma) => throw file.Error(
-                row.Line,
-                FormattableString.Invariant(
-                    $"{UserText.Quote(cell)} is ambiguous: it may be {point} or {comma}. Write it with no thousands separator, and any fraction with a point."
-                )
-            ),
-        };
+                    $"{shown} does not fit the decimal mark '{decimalMark}' of line {shownOnLine}. Use one mark throughout."
+                );
+        }
+
+        if (withPoint is double value && (value == withComma || (pointIsDecimal && cell.Contains('.'))))
+        {
+            return value;
+        }
+
+        string readings = FormattableString.Invariant($"{withPoint} or {withComma}");
+        throw file.Error(
+            row.Line,
+            $"{shown} is ambiguous: it may be {readings}. Write it with no thousands separator, and any fraction with a point."
+        );
     }
 }

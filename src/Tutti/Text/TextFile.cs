@@ -35,11 +35,12 @@ internal sealed record TextFile(string Name, string[] Lines)
         }
         catch (Exception failure) when (failure is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            string cause =
-                Directory.Exists(path) ? "This is a directory, not a file."
-                : failure is FileNotFoundException or DirectoryNotFoundException or ArgumentException
-                    ? "There is no such file."
-                : $"The file cannot be read. {failure.Message}";
+            string cause = failure switch
+            {
+                _ when Directory.Exists(path) => "This is a directory, not a file.",
+                FileNotFoundException or DirectoryNotFoundException or ArgumentException => "There is no such file.",
+                _ => $"The file cannot be read. {failure.Message}",
+            };
             throw new TuttiException($"{path}: {cause}", failure);
         }
     }
@@ -72,13 +73,18 @@ internal sealed record TextFile(string Name, string[] Lines)
             );
         }
 
-        return Math.Max(text.Count('\n'), text.Count('\r')) > MostLines
-                ? throw new TuttiException($"{name}: The file has more than {MostLines} lines, which is the limit.")
-            : string.IsNullOrWhiteSpace(text) ? throw new TuttiException($"{name}: The file is empty.")
-            : new TextFile(
-                name,
-                Array.ConvertAll(text.Split(["\r\r\n", "\r\n", "\n", "\r"], StringSplitOptions.None), WithoutFence)
-            );
+        if (Math.Max(text.Count('\n'), text.Count('\r')) > MostLines)
+        {
+            throw new TuttiException($"{name}: The file has more than {MostLines} lines, which is the limit.");
+        }
+
+        if (string.IsNullOrWhiteSpace(text))
+        {
+            throw new TuttiException($"{name}: The file is empty.");
+        }
+
+        string[] lines = text.Split(["\r\r\n", "\r\n", "\n", "\r"], StringSplitOptions.None);
+        return new TextFile(name, Array.ConvertAll(lines, WithoutFence));
     }
 
     /// <summary>A message about a line, counted from 1.</summary>

@@ -6,14 +6,7 @@ internal static class UserText
     private const int LongestQuote = 60;
 
     /// <summary>Replaces line breaks and terminal control codes.</summary>
-    public static string OneLine(string text) =>
-        string.Concat(
-            text.Select(letter =>
-                char.IsWhiteSpace(letter) ? ' '
-                : char.IsControl(letter) ? '?'
-                : letter
-            )
-        );
+    public static string OneLine(string text) => string.Concat(text.Select(Printable));
 
     public static string Quote(string text) =>
         $"'{OneLine(text.Length > LongestQuote ? text[..LongestQuote] + "..." : text)}'";
@@ -39,6 +32,14 @@ internal static class UserText
         ).FirstOrDefault();
     }
 
+    private static char Printable(char letter) =>
+        letter switch
+        {
+            _ when char.IsWhiteSpace(letter) => ' ',
+            _ when char.IsControl(letter) => '?',
+            _ => letter,
+        };
+
     /// <summary>Counts insertions, deletions, replacements and swaps of neighbours.</summary>
     private static int Edits(string from, string to)
     {
@@ -47,13 +48,15 @@ internal static class UserText
         {
             for (int j = 0; j <= to.Length; j++)
             {
-                edits[i, j] =
-                    i == 0 || j == 0
-                        ? i + j
-                        : Math.Min(
-                            Math.Min(edits[i - 1, j], edits[i, j - 1]) + 1,
-                            edits[i - 1, j - 1] + (from[i - 1] == to[j - 1] ? 0 : 1)
-                        );
+                if (i == 0 || j == 0)
+                {
+                    edits[i, j] = i + j;
+                    continue;
+                }
+
+                int inserting = Math.Min(edits[i - 1, j], edits[i, j - 1]) + 1;
+                int replacing = edits[i - 1, j - 1] + (from[i - 1] == to[j - 1] ? 0 : 1);
+                edits[i, j] = Math.Min(inserting, replacing);
                 if (i > 1 && j > 1 && from[i - 1] == to[j - 2] && from[i - 2] == to[j - 1])
                 {
                     edits[i, j] = Math.Min(edits[i, j], edits[i - 2, j - 2] + 1);

@@ -24,10 +24,13 @@ internal static class Values
             : throw Expected(text, $"a whole number from {least} to {most}");
 
     /// <summary>Splits at commas, semicolons or blanks. An empty item stays, so that its parser refuses it.</summary>
-    public static string[] List(string text) =>
-        text.AsSpan().ContainsAny(',', ';') ? text.Split([',', ';'], StringSplitOptions.TrimEntries)
-        : text.Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries) is { Length: > 0 } items ? items
-        : [""];
+    public static string[] List(string text)
+    {
+        bool isBlankSeparated = !text.AsSpan().ContainsAny(',', ';') && !string.IsNullOrWhiteSpace(text);
+        return isBlankSeparated
+            ? text.Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries)
+            : text.Split([',', ';'], StringSplitOptions.TrimEntries);
+    }
 
     public static int[] Integers(string text, int least, int most = int.MaxValue) =>
         Array.ConvertAll(List(text), item =>
@@ -52,6 +55,11 @@ internal static class Values
 
         throw Expected(text, $"one of {string.Join(", ", choices.Select(nameOf))}");
     }
+
+    public static Collective Collective(string text) =>
+        text.Trim().Equals("bcast", StringComparison.OrdinalIgnoreCase)
+            ? Model.Collective.Broadcast
+            : Choice(text, Enum.GetValues<Collective>(), value => value.Name);
 
     public static int[] Factors(string text) => Integers(text, 2, Layout.MostRanks);
 
@@ -85,13 +93,19 @@ internal static class Values
             "H" => 3600,
             _ => double.NaN,
         };
-        return
-            double.TryParse(number, NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out double value)
-            && value * scale is 0 or (>= 1e-3 and <= MostSeconds)
-            ? value == 0
-                ? null
-                : TimeSpan.FromSeconds(value * scale)
-            : throw Expected(text, "a time from 1 ms to a year, such as 30, 2.5s, 500ms, 10m or 2h");
+        bool isNumber = double.TryParse(
+            number,
+            NumberStyles.AllowDecimalPoint,
+            CultureInfo.InvariantCulture,
+            out double value
+        );
+        double seconds = isNumber ? value * scale : double.NaN;
+        return seconds switch
+        {
+            0 => null,
+            >= 1e-3 and <= MostSeconds => TimeSpan.FromSeconds(seconds),
+            _ => throw Expected(text, "a time from 1 ms to a year, such as 30, 2.5s, 500ms, 10m or 2h"),
+        };
     }
 
     /// <summary>Splits off the letters at the end, in upper case.</summary>

@@ -46,7 +46,7 @@ public class CommandFrameTests
     [Theory]
     [InlineData("eco", "Did you mean echo?")]
     [InlineData("echo", "COLLECTIVE")]
-    [InlineData("echo alltoall", "COLLECTIVE: Expected one of allgatherv, reduce-scatter, allreduce")]
+    [InlineData("echo allsort", "COLLECTIVE: Expected one of allgatherv, reduce-scatter, allreduce")]
     [InlineData("echo allreduce --byts 8", "Did you mean --bytes?")]
     [InlineData("echo --byts 8 allreduce", "Did you mean --bytes?")]
     [InlineData("echo allreduce --bytes", "--bytes")]
@@ -84,6 +84,37 @@ public class CommandFrameTests
     [Fact]
     public void Help_needs_no_other_argument() =>
         Assert.Contains("--counts-file", Run("echo", "--HELP").Succeeded().Output);
+
+    [Fact]
+    public void No_flag_of_any_command_takes_a_flag_as_its_value()
+    {
+        foreach (Command command in Tutti.Cli.Program.Commands().Subcommands)
+        {
+            foreach (Option flag in command.Options.Where(flag => flag.Arity.MinimumNumberOfValues > 0))
+            {
+                foreach (string next in (string[])["--time", "--FORMAT=json", "--mistyped", "-h", "--"])
+                {
+                    Assert.Equal(
+                        new Job(2, "", $"tutti: {flag.Name} needs a value, but '{next}' follows it.\n"),
+                        RunTutti(command.Name, flag.Name, next)
+                    );
+                }
+
+                Assert.Contains($"{flag.Name} needs a value", RunTutti(command.Name, $"{flag.Name}=", "--time").Error);
+            }
+        }
+    }
+
+    [Fact]
+    public void Help_is_also_a_command()
+    {
+        Assert.Equal(RunTutti("--help").Succeeded(), RunTutti("help"));
+        Assert.Equal(RunTutti("bench", "--help").Succeeded(), RunTutti("HELP", "Bench"));
+        Assert.Equal(
+            new Job(2, "", "tutti: 'bnech' is not a command. Did you mean bench?\n"),
+            RunTutti("help", "bnech")
+        );
+    }
 
     [Fact]
     public void No_command_line_is_an_internal_error()
@@ -153,11 +184,9 @@ public class CommandFrameTests
     private static Job Run(params string[] arguments)
     {
         var echo = new Command("echo");
-        var (workload, machine, planner) = (
-            new WorkloadFlags(echo, "8"),
-            new MachineFlags(echo),
-            new PlannerFlags(echo)
-        );
+        var workload = new WorkloadFlags(echo, "8");
+        var machine = new MachineFlags(echo);
+        var planner = new PlannerFlags(echo);
         echo.AddFormat();
         echo.SetAction(line =>
             JsonOutput.Write(
@@ -171,9 +200,16 @@ public class CommandFrameTests
                 }
             )
         );
+        return Run(new Command("tutti") { new HelpOption(), echo }, arguments);
+    }
+
+    private static Job RunTutti(params string[] arguments) => Run(Tutti.Cli.Program.Commands(), arguments);
+
+    private static Job Run(Command root, string[] arguments)
+    {
         StringWriter output = new();
         StringWriter error = new();
-        int status = CommandRunner.Run(new Command("tutti") { new HelpOption(), echo }, arguments, output, error);
+        int status = CommandRunner.Run(root, arguments, output, error);
         return new Job(status, output.ToString(), error.ToString());
     }
 }

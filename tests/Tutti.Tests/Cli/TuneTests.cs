@@ -65,7 +65,7 @@ public sealed class TuneTests : IDisposable
         Assert.All(profile.Network.Values, table => Assert.Equal((3, 3 * 16), (table.MostPorts, table.Samples.Count)));
         Assert.Equal(
             profile.Network[50].Samples,
-            ProfileStore.Read(Configuration.Savings.Typed(job.Output), Assert.Fail).Network[50].Samples
+            ProfileStore.Read(Configuration.InputFiles.Typed(job.Output), Assert.Fail).Network[50].Samples
         );
         Assert.Contains("virtual nodes", job.Error);
     }

@@ -37,7 +37,7 @@ public class CountsFileTests
                             .OrderBy(_ => random.Next()),
                     ];
 
-            Assert.Equal(counts, CountsFile.Read(Savings.SavedSomehow(random, lines), counts.Length));
+            Assert.Equal(counts, CountsFile.Read(InputFiles.SavedSomehow(random, lines), counts.Length));
         }
     }
 
@@ -51,8 +51,17 @@ public class CountsFileTests
     [InlineData("host,count\na,7\na,0\nb,1500")]
     [InlineData(",count\n0,7\n1,0\n2,1500")]
     [InlineData("7 # first\n0\n1\u00A0500")]
+    [InlineData("rank,count,note\n0,7,\n1,0,big\n2,1500,")]
+    [InlineData("rank,count,note\n0,7,\n1,0,\n2,1500,")]
+    [InlineData("rank,count,note\n0,7\n1,0\n2,1500")]
+    [InlineData("rank,note,count\n0,,7\n1,a; b | c,0\n2,run 2,1500")]
+    [InlineData("host,count,note\nthe first of our nodes,7,\nb,0,\nc,1500,2 runs")]
+    [InlineData("rank\tnote\tcount\n0\t\t7\n1\tno work; idle\t0\n2\t\t1500")]
+    [InlineData("rank count note\n0 7\n1 0 no work\n2 1500")]
+    [InlineData("rank,count,note\n0,7,\"two\n3,4 lines\"\n1,0,\n2,1500,")]
+    [InlineData("Count for each rank\n7\n0\n1500")]
     public void Other_spellings_give_the_right_counts(string text) =>
-        Assert.Equal([7, 0, 1500], CountsFile.Read(Savings.Typed(text), 3));
+        Assert.Equal([7, 0, 1500], CountsFile.Read(InputFiles.Typed(text), 3));
 
     [Theory]
     [InlineData("1\n2\n3", 4, "line 3: Expected 4 counts")]
@@ -72,15 +81,23 @@ public class CountsFileTests
     [InlineData("rank\n0\n1", 2, "line 1: Exactly one column must be named count")]
     [InlineData("count\nabout 5\n1\n2", 2, "line 2: The count must be a number, not 'about'")]
     [InlineData("rank,bytes\n0,5\n1,6", 2, "line 1: Exactly one column must be named count")]
+    [InlineData(
+        "rank,count,note\n0,10,\n1,20,",
+        4,
+        "Expected 4 counts, one for each rank of the layout, but the file holds 2"
+    )]
+    [InlineData("rank count note\n0 10\n1 20", 4, "the file holds 2")]
+    [InlineData("id,n,note\n0,10,\n1,20,", 4, "line 2: The first column is ambiguous")]
+    [InlineData("rank,load,note\n0,10,\n1,20,", 4, "line 1: Exactly one column must be named count")]
     public void What_is_unclear_is_refused_with_line_and_cause(string text, int ranks, string message) =>
         Assert.Contains(
             message,
-            Assert.Throws<TuttiException>(() => CountsFile.Read(Savings.Typed(text), ranks)).Message
+            Assert.Throws<TuttiException>(() => CountsFile.Read(InputFiles.Typed(text), ranks)).Message
         );
 
     [Theory]
     [InlineData("1, 30, 600\n9000, 0, 12\n")]
     [InlineData("rank;count\n0;5\n1;600\n2;7\n3;0\n5;1\n4;2\n")]
     public void Damage_never_crashes_the_reader(string good) =>
-        Savings.Fuzz(good, (TextFile file) => CountsFile.Read(file, 6));
+        InputFiles.Fuzz(good, (TextFile file) => CountsFile.Read(file, 6));
 }

@@ -43,7 +43,7 @@ public class MeasurementTableTests
                 random.Pick("seconds", "Time (s)")
             );
 
-            TextFile file = Savings.SavedSomehow(
+            TextFile file = InputFiles.SavedSomehow(
                 random,
                 [
                     .. random.Pick<string[]>([], [header], ["Our cluster, December 2026", header], ["# " + header]),
@@ -71,17 +71,25 @@ public class MeasurementTableTests
     [InlineData("sep=;\n;;;\n;2;1 500;0,0000025;;")]
     [InlineData("2.0e+00 1.5e+03 2.5D-06 # from Fortran")]
     [InlineData("ports,bytes,us\n2,1500,2.500\nports,bytes,us\n2,1500,2.5")]
+    [InlineData("ports,bytes,us,note\n2,1500,2.5,quiet run")]
+    [InlineData("ports,bytes,us,note,more\n2,1500,2.5,quiet run")]
+    [InlineData("ports,bytes,us,note\n2,1500,2.5,warm; 2 | 3")]
+    [InlineData("note,ports,bytes,us\na long and very quiet run,2,1500,2.5")]
+    [InlineData("date,ports,bytes,us\n2026-01-02 10:00,2,1500,2.5")]
+    [InlineData("ports\tnote\tbytes\tus\n2\t\t1500\t2.5")]
+    [InlineData("ports bytes us note\n2 1500 2.5 quiet run 3\n2 1500 2.5")]
+    [InlineData("ports,bytes,time\n,B,ms\n2,1500,0.0025")]
     public void Headers_units_and_spellings_give_the_right_value(string text) =>
         Assert.Equal(
             new PortSample(2, 1500, 2.5e-6),
-            Assert.Single(ProfileStore.Read(Savings.Typed(text), Assert.Fail).Network[0].Samples)
+            Assert.Single(ProfileStore.Read(InputFiles.Typed(text), Assert.Fail).Network[0].Samples)
         );
 
     [Fact]
     public void A_load_column_gives_a_table_for_each_level()
     {
         StoredProfile profile = ProfileStore.Read(
-            Savings.Typed("load ports bytes seconds\n75 1 8 9e-6\n0 1 8 2e-6"),
+            InputFiles.Typed("load ports bytes seconds\n75 1 8 9e-6\n0 1 8 2e-6"),
             Assert.Fail
         );
 
@@ -95,7 +103,7 @@ public class MeasurementTableTests
 
         Assert.Equal(
             2e-6,
-            ProfileStore.Read(Savings.Typed("Ports;Größe;Sekunden\n1;8;2e-6"), warnings.Add).Network[0].Seconds(1, 8)
+            ProfileStore.Read(InputFiles.Typed("Ports;Größe;Sekunden\n1;8;2e-6"), warnings.Add).Network[0].Seconds(1, 8)
         );
         Assert.StartsWith("input, line 1: These names are not all known", Assert.Single(warnings));
     }
@@ -125,7 +133,7 @@ public class MeasurementTableTests
     public void What_is_unclear_is_refused_with_line_and_cause(string text, string message) =>
         Assert.Contains(
             message,
-            Assert.Throws<TuttiException>(() => ProfileStore.Read(Savings.Typed(text), Assert.Fail)).Message
+            Assert.Throws<TuttiException>(() => ProfileStore.Read(InputFiles.Typed(text), Assert.Fail)).Message
         );
 
     [Fact]
@@ -134,7 +142,7 @@ public class MeasurementTableTests
         Assert.Contains("larger than 16 MiB", Assert.Throws<TuttiException>(() => TextFile.Read("/dev/zero")).Message);
         Assert.Contains(
             "more than 2097152 lines",
-            Assert.Throws<TuttiException>(() => Savings.Typed(new string('\n', 3 << 20))).Message
+            Assert.Throws<TuttiException>(() => InputFiles.Typed(new string('\n', 3 << 20))).Message
         );
     }
 
@@ -142,5 +150,5 @@ public class MeasurementTableTests
     [InlineData("48 1 1 100 2.8e-05\n48 1 1 2000 4.5e-05\n48 2 1 100 3.1e-05\n")]
     [InlineData("# run\nload;ports;bytes;time (µs)\n0;1;100;28,5\n0;2;2.000;45,25\n")]
     public void Damage_never_crashes_the_reader(string good) =>
-        Savings.Fuzz(good, file => ProfileStore.Read(file, _ => { }));
+        InputFiles.Fuzz(good, file => ProfileStore.Read(file, _ => { }));
 }

@@ -1,3 +1,4 @@
+using Tutti.Cli.Frame;
 using Tutti.Configuration;
 using Tutti.Model;
 using Tutti.Profiles;
@@ -30,7 +31,7 @@ public sealed class ProfileTests : IDisposable
         for (int round = 0; round < 100; round++)
         {
             AssertIsVersionOne(
-                ProfileStore.Read(Savings.SavedSomehow(random, File.ReadLines(VersionOne)), Assert.Fail)
+                ProfileStore.Read(InputFiles.SavedSomehow(random, File.ReadLines(VersionOne)), Assert.Fail)
             );
         }
     }
@@ -39,11 +40,11 @@ public sealed class ProfileTests : IDisposable
     public void Saving_replaces_the_file_whole_and_leaves_nothing_else()
     {
         StoredProfile profile = ProfileStore.Read(VersionOne, Assert.Fail);
-        ProfileStore.Save(profile with { Measured = "old" }, Saved);
+        ProfileWriter.Save(profile with { Measured = "old" }, Saved);
         using var earlierReader = new StreamReader(Saved);
 
-        ProfileStore.Save(profile, Saved);
-        ProfileStore.CheckWritable(Saved);
+        ProfileWriter.Save(profile, Saved);
+        ProfileWriter.CheckWritable(Saved);
 
         Assert.Equal(File.ReadAllText(VersionOne), File.ReadAllText(Saved));
         Assert.Contains("\"old\"", earlierReader.ReadToEnd());
@@ -61,7 +62,7 @@ public sealed class ProfileTests : IDisposable
     public void Missing_fields_take_the_defaults_and_unknown_ones_are_reported()
     {
         StoredProfile profile = ProfileStore.Read(
-            Savings.Typed(
+            InputFiles.Typed(
                 "{\"tuttiProfile\": 1, \"Node\": {\"ChunkBytes\": \"32k\", // by hand\n\"fanin\": 3, \"shareByte\": 1,}}"
             ),
             warnings.Add
@@ -88,20 +89,20 @@ public sealed class ProfileTests : IDisposable
             message,
             Assert
                 .Throws<TuttiException>(() =>
-                    ProfileStore.Read(Savings.Typed(File.ReadAllText(VersionOne).Replace(good, bad)), Assert.Fail)
+                    ProfileStore.Read(InputFiles.Typed(File.ReadAllText(VersionOne).Replace(good, bad)), Assert.Fail)
                 )
                 .Message
         );
 
     [Fact]
     public void Damage_never_crashes_the_reader() =>
-        Savings.Fuzz(File.ReadAllText(VersionOne), file => ProfileStore.Read(file, _ => { }));
+        InputFiles.Fuzz(File.ReadAllText(VersionOne), file => ProfileStore.Read(file, _ => { }));
 
     [Fact]
     public void This_machines_profile_is_found_and_reaches_every_rank_at_the_chosen_load()
     {
         StoredProfile profile = ProfileStore.Read(VersionOne, Assert.Fail) with { Machine = Machine.Current };
-        ProfileStore.Save(profile, Saved);
+        ProfileWriter.Save(profile, Saved);
 
         Assert.Equal((Saved, profile.Node), (Load().ProfilePath, Load().Profile.Node));
         Assert.Equal(profile.Network[0].Samples, Load().Profile.Ports.Samples);
@@ -117,7 +118,7 @@ public sealed class ProfileTests : IDisposable
     [Fact]
     public void A_foreign_profile_is_reported_and_used_only_if_named()
     {
-        ProfileStore.Save(ProfileStore.Read(VersionOne, Assert.Fail), Saved);
+        ProfileWriter.Save(ProfileStore.Read(VersionOne, Assert.Fail), Saved);
 
         Assert.Same(Profile.Default, Load().Profile);
         Assert.Equal(6, Load((Variables.Profile, Saved)).Profile.Node.FanIn);
@@ -136,6 +137,56 @@ public sealed class ProfileTests : IDisposable
         Assert.Contains(
             "no such file",
             Assert.Throws<TuttiException>(() => Load((Variables.Profile, Saved + "x"))).Message
+        );
+    }
+
+    [Fact]
+    public void Where_MPI_wins_is_saved_and_reaches_every_rank()
+    {
+        MpiWinRange[] ranges =
+        [
+            new(Collective.Allreduce, 16, 256, Nodes: 8, Ranks: 96),
+            new(Collective.Barrier, 0, 0, Nodes: 1, Ranks: 12),
+        ];
+        StoredProfile stored = ProfileStore.Read(VersionOne, Assert.Fail);
+        Assert.Empty(stored.MpiWinRanges);
+        ProfileWriter.Save(stored with { Machine = Machine.Current, MpiWinRanges = ranges }, Saved);
+
+        Assert.Equal(ranges, Load().Profile.MpiWinRanges);
+        Assert.Equal(ranges, Load().Profile.OverTcp(12, sharesCores: true).MpiWinRanges);
+        Assert.Empty(warnings);
+    }
+
+    [Theory]
+    [InlineData("allreduce", 16, "8x12", true)]
+    [InlineData("allreduce", 256, "15x12", true)]
+    [InlineData("allreduce", 15, "8x12", false)]
+    [InlineData("allreduce", 257, "8x12", false)]
+    [InlineData("reduce", 16, "8x12", false)]
+    [InlineData("allreduce", 16, "16x6", false)]
+    [InlineData("allreduce", 16, "8x6", false)]
+    [InlineData("allreduce", 16, "96", false)]
+    public void MPI_wins_only_near_what_was_measured(string collective, long bytes, string layout, bool wins)
+    {
+        Profile profile = Profile.Default with
+        {
+            MpiWinRanges = [new(Collective.Allreduce, 16, 256, Nodes: 8, Ranks: 96)],
+        };
+        Assert.Equal(wins, profile.MpiWins(Text.Values.Collective(collective), bytes, Layout.Parse(layout)));
+    }
+
+    [Fact]
+    public void A_later_releases_collective_is_skipped_and_an_empty_range_is_refused()
+    {
+        const string Json =
+            """{"tuttiProfile": 1, "mpiWins": [{"collective": "later", "fromBytes": 8, "toBytes": "1K", "nodes": 2, "ranks": 4}]}""";
+        Assert.Empty(ProfileStore.Read(InputFiles.Typed(Json), warnings.Add).MpiWinRanges);
+        Assert.Contains("'later' is not a known collective", Assert.Single(warnings));
+        Assert.Contains(
+            "'toBytes' must be a number from 8",
+            Assert
+                .Throws<TuttiException>(() => ProfileStore.Read(InputFiles.Typed(Json.Replace("1K", "4")), Assert.Fail))
+                .Message
         );
     }
 

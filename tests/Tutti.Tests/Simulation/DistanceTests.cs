@@ -1,4 +1,5 @@
 using Tutti.Bytecode;
+using Tutti.Cli.Frame;
 using Tutti.Configuration;
 using Tutti.Model;
 using Tutti.Planning;
@@ -22,7 +23,7 @@ public sealed class DistanceTests
             { "nodes": 1, "factor": 4, "slowdown": 1 }, { "nodes": 4, "factor": 4, "slowdown": 4 } ] } ] }
         """;
 
-    private static readonly PortTable Ports = ProfileStore.Read(Savings.Typed(Tapered), Assert.Fail).Network[0];
+    private static readonly PortTable Ports = ProfileStore.Read(InputFiles.Typed(Tapered), Assert.Fail).Network[0];
 
     [Theory]
     [InlineData("Allgatherv")]
@@ -48,7 +49,7 @@ public sealed class DistanceTests
     {
         DirectoryInfo folder = Directory.CreateTempSubdirectory("tutti-");
         string path = Path.Combine(folder.FullName, "profile.json");
-        ProfileStore.Save(ProfileStore.Read(Savings.Typed(Tapered), Assert.Fail), path);
+        ProfileWriter.Save(ProfileStore.Read(InputFiles.Typed(Tapered), Assert.Fail), path);
 
         Settings settings = Settings.Read(Settings.Capture([], path, Assert.Fail));
 
@@ -65,7 +66,7 @@ public sealed class DistanceTests
             "line 6: This step over a distance of 4 nodes is given twice",
             Assert
                 .Throws<TuttiException>(() =>
-                    ProfileStore.Read(Savings.Typed(Tapered.Replace("\"nodes\": 2", "\"nodes\": 4")), Assert.Fail)
+                    ProfileStore.Read(InputFiles.Typed(Tapered.Replace("\"nodes\": 2", "\"nodes\": 4")), Assert.Fail)
                 )
                 .Message
         );

@@ -164,7 +164,7 @@ public class SweepTests
     [InlineData("barrier")]
     public void Trees_keep_cache_line_transfers_linear_in_the_ranks_of_a_node(string name)
     {
-        Problem problem = Cases.Floats(Tutti.Cli.Frame.WorkloadFlags.ParseCollective(name), 2);
+        Problem problem = Cases.Floats(Text.Values.Collective(name), 2);
         foreach (int ranks in new[] { 64, 128 })
         {
             Proof tree = problem.On($"{ranks}").Proved();

@@ -4,7 +4,7 @@ using Tutti.Text;
 namespace Tutti.Tests.Configuration;
 
 /// <summary>Text as different programs save it, and as accidents leave it.</summary>
-internal static class Savings
+internal static class InputFiles
 {
     public static TextFile Typed(string text) => TextFile.Decode("input", Encoding.UTF8.GetBytes(text));
 
