@@ -45,14 +45,8 @@ internal sealed class DoctorCommand : Command
         }
         catch (Exception failure) when (failure is TuttiException or ArgumentException or TimeoutException)
         {
-            findings.Add(
-                new(
-                    "self-test",
-                    Health.Problem,
-                    failure.Message,
-                    $"Check {Variables.Layout} and the other TUTTI_ variables."
-                )
-            );
+            string advice = $"Check {Variables.Layout} and the other TUTTI_ variables.";
+            findings.Add(Finding.Problem("self-test", failure.Message, advice));
         }
 
         return findings;
@@ -64,18 +58,21 @@ internal sealed class DoctorCommand : Command
         List<Finding>? findings = null;
         try
         {
-            World.Launch(
-                world => findings = JobChecks.Run(world) is var found && world.Rank == 0 ? found : null,
-                overrides
-            );
+            World.Launch(Examine, overrides);
         }
         catch (TuttiException failure)
         {
-            findings = [new("start-up", Health.Problem, failure.Message)];
+            findings = [Finding.Problem("start-up", failure.Message)];
         }
 
-        findings?.Insert(0, new("launcher", Health.Ok, launcher.Name));
+        findings?.Insert(0, Finding.Ok("launcher", launcher.Name));
         return findings;
+
+        void Examine(Communicator world)
+        {
+            List<Finding> found = JobChecks.Run(world);
+            findings = world.Rank == 0 ? found : null;
+        }
     }
 
     private static void Write(List<Finding> findings, TextWriter output, OutputFormat format)

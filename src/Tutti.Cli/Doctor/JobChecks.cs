@@ -13,40 +13,30 @@ internal static class JobChecks
     {
         world.Timeout ??= TimeSpan.FromSeconds(60);
         Engine engine = world.Group.Engine;
-        string layout = $"{engine.Layout} (nodes: {world.NodeCount}, ranks: {world.Size})";
-        return engine is MpiEngine mpi
-            ?
-            [
-                new("engine", Health.Ok, mpi.Comm.Mpi.Version),
-                new("layout", Health.Ok, layout),
-                .. InsideHosts(world, mpi),
-                .. BetweenHosts(mpi.Survey),
-                SelfTest(world),
-            ]
-            :
-            [
-                new("engine", Health.Ok, "threads, which read each other's buffers in place"),
-                new("layout", Health.Ok, layout),
-                SelfTest(world),
-            ];
+        var layout = Finding.Ok("layout", $"{engine.Layout} (nodes: {world.NodeCount}, ranks: {world.Size})");
+        if (engine is not MpiEngine mpi)
+        {
+            return [Finding.Ok("engine", "threads, which read each other's buffers in place"), layout, SelfTest(world)];
+        }
+
+        var library = Finding.Ok("engine", mpi.Comm.Mpi.Version);
+        return [library, layout, .. InsideHosts(world, mpi), .. BetweenHosts(mpi.Survey), SelfTest(world)];
     }
 
     private static IEnumerable<Finding> BetweenHosts(HostSurvey survey)
     {
         if (survey.UsesTcp)
         {
-            yield return new(
+            yield return Finding.Ok(
                 "network",
-                Health.Ok,
                 "no host has a fast network device, so plans assume TCP unless the profile has step times"
             );
         }
 
         if (survey.IsOversubscribed)
         {
-            yield return new(
+            yield return Finding.Note(
                 "cores",
-                Health.Note,
                 "a machine has more ranks than cores, so waiting ranks yield or sleep",
                 "For full speed, start at most one rank for each core."
             );
@@ -62,44 +52,49 @@ internal static class JobChecks
         int lacking = world.Allreduce(hasNeighbours && engine.Arena is not SharedArena ? 1 : 0, Reduction.Sum);
         if (sharing == 0)
         {
-            return [new("shared memory", Health.Ok, "not needed, with one rank on each host")];
+            return [Finding.Ok("shared memory", "not needed, with one rank on each host")];
         }
 
-        Finding memory =
-            lacking == 0
-                ? new(
-                    "shared memory",
-                    Health.Ok,
-                    engine.Arena is SharedArena ? $"in {engine.Arena.Kind}" : "on every host with several ranks"
-                )
-            : !engine.Settings.SharedMemory
-                ? new("shared memory", Health.Note, "turned off", $"Unset {Variables.SharedMemory}.")
-            : new(
-                "shared memory",
-                Health.Problem,
-                $"{lacking} ranks have none, and use slower MPI messages",
-                "Run a host's ranks in one process namespace, or give them a common /dev/shm with free space."
-            );
-        return
-        [
-            memory,
-            engine.Access == Access.SingleCopy
-                ? new("single copy", Health.Ok, "process_vm_readv works")
-                : new(
-                    "single copy",
-                    Health.Note,
-                    "the kernel forbids process_vm_readv, so long blocks are copied twice",
-                    SingleCopyAdvice()
-                ),
-        ];
+        return [SharedMemory(engine, lacking), SingleCopy(engine)];
     }
 
-    private static string SingleCopyAdvice()
+    private static Finding SharedMemory(MpiEngine engine, int ranksLacking)
     {
+        if (ranksLacking == 0)
+        {
+            string place = engine.Arena is SharedArena ? $"in {engine.Arena.Kind}" : "on every host with several ranks";
+            return Finding.Ok("shared memory", place);
+        }
+
+        if (!engine.Settings.SharedMemory)
+        {
+            return Finding.Note("shared memory", "turned off", $"Unset {Variables.SharedMemory}.");
+        }
+
+        return Finding.Problem(
+            "shared memory",
+            $"{ranksLacking} ranks have none, and use slower MPI messages",
+            "Run a host's ranks in one process namespace, or give them a common /dev/shm with free space."
+        );
+    }
+
+    private static Finding SingleCopy(MpiEngine engine)
+    {
+        if (engine.Access == Access.SingleCopy)
+        {
+            return Finding.Ok("single copy", "process_vm_readv works");
+        }
+
         const string Scope = "/proc/sys/kernel/yama/ptrace_scope";
-        return File.Exists(Scope) && File.ReadAllText(Scope).Trim() != "0"
+        bool isRestricted = File.Exists(Scope) && File.ReadAllText(Scope).Trim() != "0";
+        string advice = isRestricted
             ? "An administrator can allow it with 'sysctl kernel.yama.ptrace_scope=0', which lets any of a user's processes read the others."
             : "Run a host's ranks in one container, and give it the SYS_PTRACE capability.";
+        return Finding.Note(
+            "single copy",
+            "the kernel forbids process_vm_readv, so long blocks are copied twice",
+            advice
+        );
     }
 
     /// <summary>The three main collectives, at sizes that take different paths, against sums worked out by formula.</summary>
@@ -114,19 +109,17 @@ internal static class JobChecks
                 .. Failures(world, Math.Max(1, 400_000 / world.Size)),
             ];
             return failed.Length == 0
-                ? new("self-test", Health.Ok, "allreduce, allgatherv and reduce-scatter give the right results")
-                : new(
+                ? Finding.Ok("self-test", "allreduce, allgatherv and reduce-scatter give the right results")
+                : Finding.Problem(
                     "self-test",
-                    Health.Problem,
                     $"wrong results from {string.Join(", ", failed)}",
                     $"This is a fault in Tutti or in the machine. Report it with this output, and try {Variables.SharedMemory}=0."
                 );
         }
         catch (ArgumentException misfit)
         {
-            return new(
+            return Finding.Problem(
                 "self-test",
-                Health.Problem,
                 misfit.Message,
                 $"Unset {Variables.Algorithm}, {Variables.Factors}, {Variables.Order} and {Variables.Scratch}, or make them fit the layout."
             );
@@ -141,9 +134,8 @@ internal static class JobChecks
         int own = counts[world.Rank];
         long[] indices = [.. Enumerable.Range(0, total).Select(index => (long)index)];
         long[] input = Array.ConvertAll(indices, index => index + world.Rank);
-        long[] sums = Array.ConvertAll(indices, index =>
-            (index * world.Size) + ((long)world.Size * (world.Size - 1) / 2)
-        );
+        long sumOfRanks = (long)world.Size * (world.Size - 1) / 2;
+        long[] sums = Array.ConvertAll(indices, index => (index * world.Size) + sumOfRanks);
         var failed = new List<string>();
         Check("allreduce", world.PlanAllreduce<long>(total, Reduction.Sum), input, sums);
         Check("allgatherv", world.PlanAllgatherv<long>(counts), indices.AsSpan(start, own), indices);

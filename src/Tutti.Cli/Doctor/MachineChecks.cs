@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics.Arm;
 using Tutti.Configuration;
 using Tutti.Engines;
 using Tutti.Model;
@@ -12,31 +13,18 @@ internal static class MachineChecks
 {
     public static IEnumerable<Finding> Processor()
     {
-        yield return new(
-            "tutti",
-            Health.Ok,
-            $"{typeof(World).Assembly.GetName().Version?.ToString(3)} on {RuntimeInformation.FrameworkDescription}, {RuntimeInformation.OSDescription}"
-        );
-        yield return new(
-            "processor",
-            Health.Ok,
-            $"{Machine.Current}; this process may use {Environment.ProcessorCount}"
-        );
-        yield return Vector.IsHardwareAccelerated
-            ? new("vector width", Health.Ok, $"{(Bytes.HasWideVectors ? 512 : 8 * Vector<byte>.Count)} bits")
-            : new(
-                "vector width",
-                Health.Note,
-                "none, so reductions are slow",
-                "Unset DOTNET_EnableHWIntrinsic and its like."
-            );
+        string? version = typeof(World).Assembly.GetName().Version?.ToString(3);
+        string platform = $"{RuntimeInformation.FrameworkDescription}, {RuntimeInformation.OSDescription}";
+        yield return Finding.Ok("tutti", $"{version} on {platform}");
+        yield return Finding.Ok("processor", $"{Machine.Current}; this process may use {Environment.ProcessorCount}");
+        yield return VectorWidth();
     }
 
     /// <summary>Reports on the variables and the profile. Returns the settings, or the defaults if they are wrong.</summary>
     public static Settings Configuration(Dictionary<string, string> overrides, List<Finding> findings)
     {
         Dictionary<string, string> variables = Variables.Collect(Environment.GetEnvironmentVariables(), warning =>
-            findings.Add(new("settings", Health.Problem, warning))
+            findings.Add(Finding.Problem("settings", warning))
         );
         foreach ((string name, string value) in overrides)
         {
@@ -47,43 +35,48 @@ internal static class MachineChecks
         try
         {
             Settings settings = Settings.Read(Settings.Capture(variables, ProfileStore.DefaultPath, warnings.Add));
-            findings.Add(
-                new(
-                    "settings",
-                    Health.Ok,
-                    variables.Count == 0
-                        ? "none set"
-                        : string.Join(' ', variables.Select(variable => $"{variable.Key}={variable.Value}"))
-                )
-            );
-            findings.Add(
-                settings.ProfilePath is { } path
-                    ? new(
-                        "profile",
-                        Health.Ok,
-                        $"{path}, {(settings.Profile.Ports is { } table ? $"with step times for up to {table.MostPorts} ports" : "with no network measurements")}"
-                    )
-                    : new(
-                        "profile",
-                        Health.Note,
-                        "none, so the built-in defaults are used",
-                        "Run 'tutti tune' the way your jobs are started."
-                    )
-            );
-            findings.AddRange(warnings.Select(warning => new Finding("profile", Health.Problem, warning)));
+            string assignments = string.Join(' ', variables.Select(variable => $"{variable.Key}={variable.Value}"));
+            findings.Add(Finding.Ok("settings", variables.Count == 0 ? "none set" : assignments));
+            findings.Add(Profile(settings));
+            findings.AddRange(warnings.Select(warning => Finding.Problem("profile", warning)));
             return settings;
         }
         catch (TuttiException wrong)
         {
             findings.Add(
-                new(
+                Finding.Problem(
                     "settings",
-                    Health.Problem,
                     wrong.Message,
                     "Correct or unset the variable. 'tutti tune' makes a new profile."
                 )
             );
             return Settings.Default;
         }
+    }
+
+    private static Finding VectorWidth()
+    {
+        if (!Vector.IsHardwareAccelerated)
+        {
+            const string Advice = "Unset DOTNET_EnableHWIntrinsic and its like.";
+            return Finding.Note("vector width", "none, so reductions are slow", Advice);
+        }
+
+        int bits = Bytes.HasWideVectors ? 512 : 8 * Vector<byte>.Count;
+        return Finding.Ok("vector width", AdvSimd.IsSupported ? $"{bits} bits (NEON)" : $"{bits} bits");
+    }
+
+    private static Finding Profile(Settings settings)
+    {
+        if (settings.ProfilePath is not { } path)
+        {
+            const string Advice = "Run 'tutti tune' the way your jobs are started.";
+            return Finding.Note("profile", "none, so the built-in defaults are used", Advice);
+        }
+
+        string network = settings.Profile.Ports is { } table
+            ? $"step times for up to {table.MostPorts} ports"
+            : "no network measurements";
+        return Finding.Ok("profile", $"{path}, with {network}");
     }
 }

@@ -74,6 +74,30 @@ public class DoctorTests
         }
     }
 
+    // Each row has the variables that srun gives a task. No other task exists, so the library sees one rank.
+    [Theory]
+    [InlineData("srun --mpi=none", "SLURM_PROCID=0")]
+    [InlineData("srun with PMIx", "PMIX_RANK=0")]
+    public void A_library_that_cannot_talk_to_srun_gets_the_flag_that_mends_it(string launcher, string variable)
+    {
+        Job job = Job.Run(Doctor, ["SLURM_STEP_NUM_TASKS=2", "TUTTI_MPI=mpich", variable]);
+
+        Assert.Equal(1, job.ExitCode);
+        Finding problem = Assert.Single(Findings(job), finding => finding.Health == Health.Problem);
+        Assert.Contains($"sees 1 of the 2 ranks that {launcher} started", problem.Detail);
+        Assert.Contains("srun --mpi=pmi2 for MPICH", problem.Detail);
+    }
+
+    [Theory]
+    [InlineData("SLURM_NTASKS=2")]
+    [InlineData("SLURM_STEP_NUM_TASKS=1")]
+    public void A_batch_script_or_a_step_of_one_task_runs_on_threads(string variable)
+    {
+        List<Finding> findings = Findings(Job.Run([.. Doctor, "--no-launch"], [variable]).Succeeded());
+
+        Assert.StartsWith("threads", findings.Single(finding => finding.Topic == "engine").Detail);
+    }
+
     private static List<Finding> Findings(Job job) =>
         JsonSerializer.Deserialize<Diagnosis>(job.Output, JsonOutput.Options).Findings;
 }

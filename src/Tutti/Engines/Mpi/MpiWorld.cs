@@ -27,12 +27,9 @@ internal static class MpiWorld
         try
         {
             library ??= Start(launcher, threadLevel);
-            RunRank(
-                new MpiEngine(new MpiComm(library, library.World), ownsMpi, exitsTogether: true, () =>
-                    Settings.Capture(overrides)
-                ),
-                body
-            );
+            var world = new MpiComm(library, library.World);
+            var engine = new MpiEngine(world, ownsMpi, exitsTogether: true, () => Settings.Capture(overrides));
+            RunRank(engine, body);
         }
         finally
         {
@@ -52,6 +49,8 @@ internal static class MpiWorld
         {
             // The other ranks may be waiting anywhere, so only ending the job is sure to release them.
             Diagnostics.WriteError($"tutti: rank {engine.Rank} failed: {failure}");
+
+            // The rank that failed first should get its message out first.
             Thread.Sleep(failure is PeerFailedException ? 1000 : 50);
             engine.Comm.Mpi.Abort(1);
             throw;
@@ -68,28 +67,47 @@ internal static class MpiWorld
 
         if (!mpi.IsInitialized)
         {
-            mpi.Initialize(threadLevel);
-            ownsMpi = true;
-
-            // MPICH raises the errors of every request on the world.
-            new MpiComm(mpi, mpi.World).ReturningErrors();
-
-            // An exit from inside the body must not wait for the other ranks: the launcher ends them.
-            AppDomain.CurrentDomain.ProcessExit += (_, _) =>
-            {
-                if (running == 0 && !mpi.IsFinalized)
-                {
-                    mpi.Finish();
-                }
-            };
+            WarnOfBareSrun(launcher, mpi);
+            Initialize(mpi, threadLevel);
         }
 
         int size = new MpiComm(mpi, mpi.World).Size;
-        return size == (launcher.Ranks ?? size)
-            ? mpi
-            : throw new TuttiException(
-                $"{mpi.Version} sees {size} of the {launcher.Ranks} ranks that {launcher.Name} started, so the library does not match the launcher. "
-                    + "Use the library's own mpirun, or set TUTTI_MPI to openmpi, mpich or the path of the right library."
+        if (launcher.Ranks is int started && started != size)
+        {
+            throw new TuttiException(
+                $"{mpi.Version} sees {size} of the {started} ranks that {launcher.Name} started, so the library does not match the launcher. "
+                    + launcher.Remedy
             );
+        }
+
+        return mpi;
+    }
+
+    /// <summary>Most builds of Open MPI end the process inside <c>MPI_Init</c> here, so the advice must come before it.</summary>
+    private static void WarnOfBareSrun(MpiLauncher launcher, MpiLibrary mpi)
+    {
+        bool isFirstTask = Environment.GetEnvironmentVariable("SLURM_PROCID") is null or "0";
+        if (launcher.IsSrunWithoutPmi && mpi.Abi == MpiAbi.OpenMpi && isFirstTask)
+        {
+            Diagnostics.Warn($"{mpi.Version} may fail to start under {launcher.Name}. {launcher.Remedy}");
+        }
+    }
+
+    private static void Initialize(MpiLibrary mpi, int threadLevel)
+    {
+        mpi.Initialize(threadLevel);
+        ownsMpi = true;
+
+        // MPICH raises the errors of every request on the world.
+        new MpiComm(mpi, mpi.World).ReturningErrors();
+
+        // An exit from inside the body must not wait for the other ranks: the launcher ends them.
+        AppDomain.CurrentDomain.ProcessExit += (_, _) =>
+        {
+            if (running == 0 && !mpi.IsFinalized)
+            {
+                mpi.Finish();
+            }
+        };
     }
 }
