@@ -27,7 +27,7 @@ internal sealed class DropInCommand : Command
         Arguments.Add(program);
         library = this.AddPath(
             "--library",
-            "The library to use. Default: the one beside this command, in LD_LIBRARY_PATH, or in /usr/local/lib."
+            "The library to use. Default: the one that came with this command, or one in LD_LIBRARY_PATH or /usr/local/lib."
         );
         pathOnly = this.AddSwitch("--path", "Print only the library's path, and fail if there is none.");
         SetAction(Run);
@@ -49,6 +49,7 @@ internal sealed class DropInCommand : Command
         string[] directories =
         [
             Beside,
+            Path.Combine(Beside, "..", "lib"),
             Path.Combine(Beside, "runtimes", Runtime, "native"),
             .. searched,
             "/usr/local/lib",
@@ -70,6 +71,11 @@ internal sealed class DropInCommand : Command
         if (words[0].StartsWith('-'))
         {
             throw new UsageException($"{UserText.Quote(words[0])} is not a known flag. See 'tutti drop-in --help'.");
+        }
+
+        if (!OperatingSystem.IsLinux())
+        {
+            throw new TuttiException($"{FileName} works only on Linux.");
         }
 
         string? found =
