@@ -172,6 +172,7 @@ public sealed unsafe partial class Communicator
     private void Run<T>(in Call call, ReadOnlySpan<T> send, Span<T> receive)
         where T : unmanaged
     {
+        using CallGuard.Scope scope = guard.Enter();
         CachedCalls.Entry entry = group.Calls.Find(call) ?? Compile(call);
         fixed (
             T* from = send,

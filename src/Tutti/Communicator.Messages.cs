@@ -12,20 +12,21 @@ public sealed partial class Communicator
 
     /// <summary>Sends a message. It may wait until the destination receives, so ranks that send to each other use <see cref="SendReceive"/>.</summary>
     public void Send<T>(ReadOnlySpan<T> send, int destination)
-        where T : unmanaged => Exchange("send", send, destination, default, NoRank);
+        where T : unmanaged => Communicate("send", send, destination, default, NoRank);
 
     /// <summary>Receives the next message from a rank, and returns its length. A message longer than <paramref name="receive"/> is an error.</summary>
     public int Receive<T>(Span<T> receive, int source)
-        where T : unmanaged => Exchange("receive", default, NoRank, receive, source);
+        where T : unmanaged => Communicate("receive", default, NoRank, receive, source);
 
     /// <summary>Sends and receives at once, as a halo exchange needs, and returns the length received.</summary>
     public int SendReceive<T>(ReadOnlySpan<T> send, int destination, Span<T> receive, int source)
-        where T : unmanaged => Exchange("send-receive", send, destination, receive, source);
+        where T : unmanaged => Communicate("send-receive", send, destination, receive, source);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private int Exchange<T>(string call, ReadOnlySpan<T> send, int destination, Span<T> receive, int source)
+    private int Communicate<T>(string call, ReadOnlySpan<T> send, int destination, Span<T> receive, int source)
         where T : unmanaged
     {
+        using CallGuard.Scope scope = guard.Enter();
         CheckPeer(destination, nameof(destination));
         CheckPeer(source, nameof(source));
         CallCheck.Require(

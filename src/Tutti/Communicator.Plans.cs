@@ -1,3 +1,4 @@
+using Tutti.Execution;
 using Tutti.Execution.Kernels;
 using Tutti.Groups;
 using Tutti.Model;
@@ -119,6 +120,11 @@ public sealed unsafe partial class Communicator
         Plan<byte>(Call.Barrier, options is null ? null : options with { SharedBuffers = false });
 
     internal Plan<T> Plan<T>(in Call call, PlanOptions? options)
-        where T : unmanaged =>
-        new(PersistentCall.Create(group, call, options, validates: true), options?.SharedBuffers == true);
+        where T : unmanaged
+    {
+        using CallGuard.Scope scope = guard.Enter();
+        return Track(
+            new Plan<T>(PersistentCall.Create(group, call, options, validates: true), options?.SharedBuffers == true)
+        );
+    }
 }

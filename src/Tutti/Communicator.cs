@@ -17,9 +17,16 @@ public sealed partial class Communicator : IDisposable
     private readonly HashSet<Communicator> descendants = [];
 
     private readonly bool ownsEngine;
+    private readonly CallGuard guard;
+    private OpenPlans? plans;
 
-    internal Communicator(Group group, Communicator? root = null, bool ownsEngine = false) =>
-        (this.group, this.root, this.ownsEngine) = (group, root ?? this, ownsEngine);
+    internal Communicator(Group group, Communicator? root = null, bool ownsEngine = false)
+    {
+        this.group = group;
+        this.root = root ?? this;
+        this.ownsEngine = ownsEngine;
+        guard = new CallGuard(group.Engine, "communicator");
+    }
 
     /// <summary>This rank's number, from 0 to <see cref="Size"/> - 1.</summary>
     public int Rank => group.Rank;
@@ -40,15 +47,19 @@ public sealed partial class Communicator : IDisposable
     public TimeSpan? Timeout
     {
         get => group.Context.Timeout;
-        set =>
-            group.Context.Timeout =
-                value == System.Threading.Timeout.InfiniteTimeSpan ? null
-                : value <= TimeSpan.Zero
-                    ? throw new ArgumentOutOfRangeException(
-                        nameof(value),
-                        $"The timeout is {value}. Expected a positive time, or null for none."
-                    )
-                : value;
+        set
+        {
+            TimeSpan? limit = value == System.Threading.Timeout.InfiniteTimeSpan ? null : value;
+            if (limit <= TimeSpan.Zero)
+            {
+                throw new ArgumentOutOfRangeException(
+                    nameof(value),
+                    $"The timeout is {value}. Expected a positive time, or null for none."
+                );
+            }
+
+            group.Context.Timeout = limit;
+        }
     }
 
     /// <summary>Ends any wait of this communicator with an <see cref="OperationCanceledException"/>, which fails the communicator.</summary>
@@ -82,6 +93,7 @@ public sealed partial class Communicator : IDisposable
     /// <param name="key">Orders the new ranks. Equal keys keep their order.</param>
     public Communicator Split(int color, int key = 0)
     {
+        using CallGuard.Scope scope = guard.Enter();
         var part = new Communicator(group.Split(color, key), root);
         lock (root.descendants)
         {
@@ -109,6 +121,7 @@ public sealed partial class Communicator : IDisposable
     /// </summary>
     public void Dispose()
     {
+        using CallGuard.Scope scope = guard.EnterFromAnyRank();
         if (ownsEngine && !group.Context.IsClosed)
         {
             CloseAll();
@@ -130,5 +143,12 @@ public sealed partial class Communicator : IDisposable
         {
             return descendants.Append(this).Aggregate(false, (cutShort, each) => each.group.Close() | cutShort);
         }
+    }
+
+    private Plan<T> Track<T>(Plan<T> plan)
+        where T : unmanaged
+    {
+        plan.Join(plans ??= new OpenPlans());
+        return plan;
     }
 }

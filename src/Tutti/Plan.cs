@@ -17,9 +17,16 @@ public sealed unsafe class Plan<T> : IDisposable
     private readonly PersistentCall call;
     private readonly Executable executable;
     private readonly bool needsSharedBuffers;
+    private readonly CallGuard guard;
+    private OpenPlans? owner;
 
-    internal Plan(PersistentCall call, bool needsSharedBuffers) =>
-        (this.call, executable, this.needsSharedBuffers) = (call, call.Executable, needsSharedBuffers);
+    internal Plan(PersistentCall call, bool needsSharedBuffers)
+    {
+        this.call = call;
+        this.needsSharedBuffers = needsSharedBuffers;
+        executable = call.Executable;
+        guard = new CallGuard(call.Group.Engine, "plan");
+    }
 
     /// <summary>The elements that this rank's send buffer must hold. A longer buffer is fine.</summary>
     public int SendLength => (int)(executable.Shape.SendBytes / sizeof(T));
@@ -29,6 +36,8 @@ public sealed unsafe class Plan<T> : IDisposable
 
     /// <summary>The scratch memory that the plan holds, in bytes for each rank.</summary>
     public long ScratchBytes => call.ScratchBytes;
+
+    internal PersistentCall Call => call;
 
     /// <summary>Runs the operation, and returns when this rank's result is complete.</summary>
     /// <param name="send">This rank's contribution.</param>
@@ -40,6 +49,7 @@ public sealed unsafe class Plan<T> : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Execute(ReadOnlySpan<T> send, Span<T> receive, CancellationToken cancellationToken = default)
     {
+        using CallGuard.Scope scope = guard.Enter();
         call.ThrowIfNotReady(cancellationToken);
         fixed (
             T* from = send,
@@ -59,6 +69,7 @@ public sealed unsafe class Plan<T> : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void ExecuteInPlace(Span<T> buffer, CancellationToken cancellationToken = default)
     {
+        using CallGuard.Scope scope = guard.Enter();
         call.ThrowIfNotReady(cancellationToken);
         fixed (T* both = buffer)
         {
@@ -83,13 +94,31 @@ public sealed unsafe class Plan<T> : IDisposable
     ) => Launch(send, receive, willBeAwaited: true, cancellationToken).AsTask();
 
     /// <summary>Frees the plan's scratch memory without waiting for other ranks. An execution still in flight fails.</summary>
-    public void Dispose() => call.Close();
+    public void Dispose()
+    {
+        using CallGuard.Scope scope = guard.EnterFromAnyRank();
+        if (owner is null)
+        {
+            call.Close();
+        }
+        else
+        {
+            owner.Close(call);
+        }
+    }
 
     /// <summary>Says what the planner chose.</summary>
     public override string ToString() =>
         call.Strategy.Factors.Length == 0
             ? $"{executable.Collective.Name} on one node"
             : $"{executable.Collective.Name} on {executable.Layout}: {call.Strategy.Algorithm.ToString().ToLowerInvariant()} with factors {string.Join(',', call.Strategy.Factors)}";
+
+    /// <summary>Every call holds the guard to its end, so the guard is unreachable only when the plan is both lost and idle.</summary>
+    internal void Join(OpenPlans plans)
+    {
+        owner = plans;
+        plans.Add(call, guard);
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private Request Launch(
@@ -99,6 +128,7 @@ public sealed unsafe class Plan<T> : IDisposable
         CancellationToken cancellationToken
     )
     {
+        using CallGuard.Scope scope = guard.Enter();
         call.ThrowIfNotReady(cancellationToken);
         MemoryHandle from = default;
         MemoryHandle to = default;

@@ -76,6 +76,9 @@ public sealed class ThreadTests
             Task.Run(() => World.RunThreads(layout, Faults.Throw))
         );
         Assert.Equal("the mesh is inside out", thrown.Message);
+        Assert.Equal(1, thrown.Data["Rank"]);
+        Assert.Contains("on rank 1", thrown.ToString());
+        Assert.Contains(nameof(Faults.Throw), thrown.StackTrace);
     }
 
     [Theory(Timeout = Limit)]

@@ -7,7 +7,15 @@ namespace Tutti.Engines.Threads;
 /// <summary>A rank that is a thread. Virtual nodes exchange messages through mailboxes, as real ones would through MPI.</summary>
 internal sealed unsafe class ThreadEngine(ThreadWorld world, int rank) : Engine(rank)
 {
+    /// <summary>The rank whose code is running. It follows that code through awaits and into tasks.</summary>
+    private static readonly AsyncLocal<ThreadEngine?> Caller = new();
+
     private volatile bool hasReturned;
+
+    /// <summary>The managed id of the rank's own thread.</summary>
+    public int ThreadId { get; private set; }
+
+    private ThreadWorld World => world;
 
     public Mailbox Mailbox { get; } = new();
 
@@ -27,7 +35,39 @@ internal sealed unsafe class ThreadEngine(ThreadWorld world, int rank) : Engine(
 
     public override Exception? Failure => world.Failure;
 
+    /// <summary>Makes the calling thread the rank's own.</summary>
+    public void Begin()
+    {
+        ThreadId = Environment.CurrentManagedThreadId;
+        Caller.Value = this;
+    }
+
     public void Leave() => hasReturned = true;
+
+    /// <summary>Lets a thread other than the rank's own call for it, unless that thread runs another rank's code.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    public void AdmitOtherThread(string subject)
+    {
+        bool isPooled = Thread.CurrentThread.IsThreadPoolThread;
+        if (isPooled)
+        {
+            world.PoolThreads.Ensure();
+        }
+
+        if (Caller.Value is not ThreadEngine caller || caller == this || caller.World != world)
+        {
+            return;
+        }
+
+        // A thread of the program's own may serve any rank, whichever of them happened to start it.
+        if (isPooled || caller.ThreadId == Environment.CurrentManagedThreadId)
+        {
+            throw new InvalidOperationException(
+                $"Rank {caller.Rank} used a {subject} of rank {Rank}. Each rank has its own: "
+                    + "keep it in a local variable of the body, and not in one that the ranks share."
+            );
+        }
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override void Send(Transfer transfer, byte* data, int bytes, int peer, int tag)

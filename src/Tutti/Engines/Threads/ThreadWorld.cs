@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using System.Diagnostics;
 using System.Runtime.ExceptionServices;
 using Tutti.Configuration;
 using Tutti.Model;
@@ -10,7 +11,17 @@ internal sealed class ThreadWorld
 {
     public const int MostRanks = 4096;
 
+    /// <summary>After a failure, how long the other ranks get to end by themselves.</summary>
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(1);
+
+    private static readonly TimeSpan LookInterval = TimeSpan.FromMilliseconds(50);
+
     private TuttiException? failure;
+    private int failedRank;
+    private long failedAt;
+
+    /// <summary>The threads that may still use the ranks' memory, the caller of <see cref="Run"/> included.</summary>
+    private int users = 1;
 
     public ThreadWorld(Layout layout, Settings settings)
     {
@@ -21,6 +32,7 @@ internal sealed class ThreadWorld
 
         Layout = layout;
         Settings = settings;
+        PoolThreads = new PoolReservation(layout.Ranks);
         Engines = [.. Enumerable.Range(0, layout.Ranks).Select(rank => new ThreadEngine(this, rank))];
     }
 
@@ -30,6 +42,8 @@ internal sealed class ThreadWorld
 
     public ThreadEngine[] Engines { get; }
 
+    public PoolReservation PoolThreads { get; }
+
     public DeadlockDetector Deadlocks { get; } = new();
 
     /// <summary>For each group that has failed, the rank that did so first.</summary>
@@ -37,8 +51,36 @@ internal sealed class ThreadWorld
 
     public Exception? Failure => Volatile.Read(ref failure);
 
-    /// <summary>Returns when all ranks have, and throws what the first one to fail threw.</summary>
+    /// <summary>
+    /// Returns when all ranks have, and throws what the first one to fail threw. After a failure it leaves behind ranks
+    /// that are blocked outside Tutti, since they may be waiting for the one that failed.
+    /// </summary>
     public void Run(Action<Engine> body)
+    {
+        foreach (Thread thread in StartRanks(body))
+        {
+            while (!thread.Join(LookInterval))
+            {
+                if (IsGraceOver() && thread.ThreadState.HasFlag(System.Threading.ThreadState.WaitSleepJoin))
+                {
+                    break;
+                }
+            }
+        }
+
+        PoolThreads.Release();
+        ReleaseMemory();
+        lock (Engines)
+        {
+            if (failure?.InnerException is Exception cause)
+            {
+                RankAttribution.Add(cause, failedRank);
+                ExceptionDispatchInfo.Throw(cause);
+            }
+        }
+    }
+
+    private List<Thread> StartRanks(Action<Engine> body)
     {
         var threads = new List<Thread>();
         foreach (ThreadEngine engine in Engines)
@@ -48,6 +90,7 @@ internal sealed class ThreadWorld
                 Name = $"Tutti rank {engine.Rank}",
                 IsBackground = true,
             };
+            Interlocked.Increment(ref users);
             try
             {
                 thread.Start();
@@ -56,22 +99,19 @@ internal sealed class ThreadWorld
             catch (OutOfMemoryException noThread)
             {
                 Fail(engine.Rank, noThread);
+                ReleaseMemory();
                 break;
             }
         }
 
-        threads.ForEach(thread => thread.Join());
-        Array.ForEach(Engines, engine => engine.Arena.Close());
-        if (failure?.InnerException is Exception cause)
-        {
-            ExceptionDispatchInfo.Throw(cause);
-        }
+        return threads;
     }
 
     private void RunRank(ThreadEngine engine, Action<Engine> body)
     {
         try
         {
+            engine.Begin();
             body(engine);
         }
         catch (Exception cause)
@@ -81,6 +121,17 @@ internal sealed class ThreadWorld
         finally
         {
             engine.Leave();
+            ReleaseMemory();
+        }
+    }
+
+    private bool IsGraceOver() => Failure is not null && Stopwatch.GetElapsedTime(failedAt) > Grace;
+
+    private void ReleaseMemory()
+    {
+        if (Interlocked.Decrement(ref users) == 0)
+        {
+            Array.ForEach(Engines, engine => engine.Arena.Close());
         }
     }
 
@@ -92,6 +143,8 @@ internal sealed class ThreadWorld
         {
             if (failure is null || (failure.InnerException is PeerFailedException && cause is not PeerFailedException))
             {
+                failedRank = rank;
+                failedAt = Stopwatch.GetTimestamp();
                 Volatile.Write(ref failure, reported);
             }
         }
