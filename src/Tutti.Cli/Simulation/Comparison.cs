@@ -15,111 +15,119 @@ internal sealed record SimulatedPlan(Strategy Strategy, double Seconds);
 /// <param name="Chosen">The planner's choice.</param>
 /// <param name="InGivenOrder">Its choice when it may not reorder the nodes, if their blocks are unequal.</param>
 /// <param name="RunnersUp">The next best strategies by the planner's estimate.</param>
-/// <param name="Peers">What came of each peer's model.</param>
+/// <param name="Peers">What came of each peer.</param>
+/// <param name="BoundSeconds">The time that no algorithm can beat.</param>
 internal sealed record ComparisonRow(
     Workload Workload,
     Layout Layout,
     SimulatedPlan Chosen,
     SimulatedPlan? InGivenOrder,
     SimulatedPlan[] RunnersUp,
-    (Peer Peer, Outcome Outcome)[] Peers
+    (Peer Peer, Outcome Outcome)[] Peers,
+    double BoundSeconds
 )
 {
     /// <summary>How many times as fast Tutti is as the best peer that finished.</summary>
-    public double? Speedup =>
-        Chosen.Seconds == 0
-            ? null
-            : Peers.Where(peer => peer.Outcome.Ending == Ending.Finished).Min(peer => (double?)peer.Outcome.Seconds)
-                / Chosen.Seconds;
+    public double? Speedup => Chosen.Seconds == 0 ? null : Peers.Min(peer => peer.Outcome.Seconds) / Chosen.Seconds;
 }
 
-/// <summary>Simulates Tutti and its peers on one layout.</summary>
-internal sealed class Comparison(SimGrid simGrid, Platform platform, Layout layout, Action<string> announce)
+/// <summary>Simulates Tutti and its peers, one row after another.</summary>
+internal sealed class Comparison(Peer[] peers, PeerBudget budget, Action<string> announce)
 {
-    private readonly int[] nodeOfRank = [.. Enumerable.Range(0, layout.Ranks).Select(layout.NodeOf)];
+    /// <summary>A peer is screened out if it takes more than so many times as long as the best on fewer nodes.</summary>
+    public const double ScreeningRatio = 2;
 
-    /// <summary>The rows so far. A peer that ran out of time in one would only use the time up again on more ranks or bytes.</summary>
-    public required IReadOnlyList<ComparisonRow> Earlier { get; init; }
-
-    public required Peer[] Peers { get; init; }
-
-    public required int? PeerLimitSeconds { get; init; }
+    public List<ComparisonRow> Rows { get; } = [];
 
     public required int RunnersUp { get; init; }
 
-    /// <summary>The profile to plan with, or null for <see cref="Measured"/>.</summary>
-    public Profile? GivenProfile { get; init; }
+    /// <summary>The profile to plan with, or null for the cluster's own.</summary>
+    public required Profile? GivenProfile { get; init; }
 
-    /// <summary>The platform's profile, which sets what both sides are charged inside a node.</summary>
-    public Profile Measured
+    /// <summary>Adds a row.</summary>
+    /// <param name="request">What to plan.</param>
+    /// <param name="cluster">Where to run it.</param>
+    /// <param name="screen">A smaller cluster to try the peers on first, or null.</param>
+    public void Add(PlanRequest request, Cluster cluster, Cluster? screen)
     {
-        get
-        {
-            if (field is null)
-            {
-                announce($"{layout}: measuring the ports");
-                field = new Survey(simGrid, platform, layout).Measure();
-            }
-
-            return field;
-        }
-    }
-
-    public ComparisonRow Run(Workload workload, Problem problem, PlanOptions options)
-    {
-        Profile profile = GivenProfile ?? Measured;
+        Workload workload = request.Workload;
+        Problem problem = request.Problem;
+        PlanOptions options = request.Options;
+        Layout layout = cluster.Layout;
+        Profile profile = GivenProfile ?? cluster.Profile;
         bool mayReorder =
             workload.Counts is not null
             && options is { Reorder: not false, NodeOrder: null }
             && Planner.NodeBytes(problem, layout, problem.BlockBytes(layout.Ranks)).Distinct().Count() > 1;
-        return new ComparisonRow(
-            workload,
-            layout,
-            Simulate("tutti", options, null),
-            mayReorder ? Simulate("tutti without reordering", options with { Reorder = false }, null) : null,
-            RunnersUp == 0
-                ? []
-                :
-                [
-                    .. Planner
-                        .RunnersUp(problem, layout, profile, options, RunnersUp)
-                        .Select((strategy, index) => Simulate($"runner-up {index + 1}", options, strategy)),
-                ],
-            [.. Peers.Select(peer => (peer, Ask(peer, workload)))]
+        Strategy[] runnersUp =
+            RunnersUp == 0 ? [] : [.. Planner.RunnersUp(problem, layout, profile, options, RunnersUp)];
+        Rows.Add(
+            new ComparisonRow(
+                workload,
+                layout,
+                Simulate("tutti", options, null),
+                mayReorder ? Simulate("tutti without reordering", options with { Reorder = false }, null) : null,
+                [.. runnersUp.Select((strategy, index) => Simulate($"runner-up {index + 1}", options, strategy))],
+                TimePeers(workload, cluster, screen),
+                LowerBound.Seconds(workload, layout, cluster.BestRoute)
+            )
         );
 
         SimulatedPlan Simulate(string name, PlanOptions chosen, Strategy? strategy)
         {
+            Announce(layout, workload, name);
             Blueprint blueprint = Planner.Plan(problem, layout, profile, chosen, strategy);
-            var replay = new Replay(platform, nodeOfRank, Rehearsal.Of(blueprint, Measured));
-            Announce(workload, name);
-            return new SimulatedPlan(blueprint.Strategy, simGrid.Run(replay).Required("Tutti's trace").Seconds);
+            return new SimulatedPlan(blueprint.Strategy, cluster.Time(blueprint));
         }
     }
 
-    private Outcome Ask(Peer peer, Workload workload)
+    private (Peer Peer, Outcome Outcome)[] TimePeers(Workload workload, Cluster cluster, Cluster? screen)
     {
-        if (
-            Earlier.Any(row =>
-                row.Layout.Ranks <= layout.Ranks
-                && row.Workload.Bytes <= workload.Bytes
-                && Array.Exists(row.Peers, each => each.Peer == peer && each.Outcome.Ending == Ending.OutOfTime)
-            )
-        )
+        if (screen is null || workload.Root >= screen.Layout.Ranks)
         {
-            return new Outcome(Ending.NotTried);
+            return [.. peers.Select(peer => (peer, Time(peer, workload, cluster)))];
         }
 
-        Announce(workload, peer.Name);
-        return simGrid.Run(
-            new Replay(platform, nodeOfRank, Peer.TraceOf(workload, layout.Ranks, Measured.Node))
+        Workload smaller = FirstNodes.Of(workload, screen.Layout);
+        Outcome[] trials = Array.ConvertAll(peers, peer => Time(peer, smaller, screen));
+        var results = new (Peer Peer, Outcome Outcome)[peers.Length];
+
+        // The best go first, and only one that also finishes on the whole cluster can screen out the rest.
+        double? best = null;
+        foreach ((int index, Outcome trial) in trials.Index().OrderBy(each => each.Item.Seconds ?? double.MaxValue))
+        {
+            Outcome outcome = trial switch
             {
-                Setting = peer.Setting,
-                LimitSeconds = PeerLimitSeconds,
-            }
-        );
+                { Ending: Ending.OutOfTime } => new Outcome(Ending.NotTried),
+                _ when trial.Seconds > ScreeningRatio * best => new Outcome(Ending.ScreenedOut),
+                _ => Time(peers[index], workload, cluster),
+            };
+            results[index] = (peers[index], outcome);
+            best ??= outcome.Ending == Ending.Finished ? trial.Seconds : null;
+        }
+
+        return results;
     }
 
-    private void Announce(Workload workload, string who) =>
+    private Outcome Time(Peer peer, Workload workload, Cluster cluster)
+    {
+        // A peer that ran out of time would only use the time up again on more ranks or bytes, unless it is cached.
+        bool ranOutOfTime = Rows.Exists(row =>
+            row.Layout.Ranks <= cluster.Layout.Ranks
+            && row.Workload.Bytes <= workload.Bytes
+            && Array.Exists(row.Peers, each => each.Peer == peer && each.Outcome.Ending == Ending.OutOfTime)
+        );
+        var call = PeerCall.Of(workload, cluster.Layout.Ranks);
+        if (ranOutOfTime)
+        {
+            Outcome known = cluster.Time(peer, call, budget with { IsCacheOnly = true });
+            return known.Ending == Ending.Finished ? known : new Outcome(Ending.NotTried);
+        }
+
+        Announce(cluster.Layout, workload, peer.Name);
+        return cluster.Time(peer, call, budget);
+    }
+
+    private void Announce(Layout layout, Workload workload, string who) =>
         announce($"{layout}, {ByteSize.Format(workload.Bytes)} bytes: {who}");
 }

@@ -1,118 +1,106 @@
 using Tutti.Cli.Frame;
-using Tutti.Model;
 using Tutti.Text;
 
 namespace Tutti.Cli.Simulation;
 
-/// <summary>One of SimGrid's models of a collective: a library's way of choosing an algorithm, or one algorithm by name.</summary>
-internal sealed record Peer(string Name, string Setting)
+/// <summary>How peer.c carries out a collective. It reads these names.</summary>
+internal enum PeerMethod
 {
+    /// <summary>One call to MPI.</summary>
+    Library,
+    TwoLevels,
+    Lanes,
+
+    /// <summary>A scan by recursive doubling over all ranks.</summary>
+    Doubling,
+}
+
+/// <summary>An opponent: a library's way of choosing an algorithm, one of SimGrid's algorithms, or one of peer.c's.</summary>
+/// <param name="Name">Its column.</param>
+/// <param name="Setting">The SimGrid setting that chooses what MPI's collectives do.</param>
+/// <param name="Method">What peer.c does with them.</param>
+internal sealed record Peer(string Name, string Setting, PeerMethod Method = PeerMethod.Library)
+{
+    private const string OpenMpi = "smpi/coll-selector:ompi";
+    private const string Mpich = "smpi/coll-selector:mpich";
+
     private static readonly Peer[] Libraries =
     [
-        new("openmpi", "smpi/coll-selector:ompi"),
-        new("mpich", "smpi/coll-selector:mpich"),
+        new("openmpi", OpenMpi),
+        new("mpich", Mpich),
         new("mvapich2", "smpi/coll-selector:mvapich2"),
     ];
 
-    /// <summary>
-    /// SimGrid 3.32's recursive halving skips an exchange unless both sides have data, and its MVAPICH2 calls that.
-    /// With counts of 1000000,0 on two nodes it ends without a message.
-    /// </summary>
-    public bool MaySkipMessagesOf(Workload workload) =>
-        workload.Collective == Collective.ReduceScatter
-        && workload.Counts is { } counts
-        && counts.Contains(0)
-        && Name is ("ompi_basic_recursivehalving" or "mvapich2");
-
-    /// <summary>The libraries, and the algorithms that stand in where a library's model crashes or takes too long to simulate.</summary>
-    public static Peer[] For(Collective collective) =>
-        collective switch
-        {
-            Collective.Allgatherv => [.. Libraries, .. Named("allgatherv", "mpich_rdb", "ompi_bruck")],
-            Collective.ReduceScatter or Collective.ReduceScatterBlock =>
-            [
-                .. Libraries,
-                .. Named("reduce_scatter", "ompi_basic_recursivehalving", "ompi_butterfly"),
-            ],
-            Collective.Allreduce =>
-            [
-                .. Libraries,
-                .. Named("allreduce", "rdb", "rab_rdb", "lr", "smp_rdb", "smp_rsag_lr"),
-            ],
-            _ => Libraries,
-        };
+    /// <summary>Each is built twice, from the collectives of Open MPI and of MPICH.</summary>
+    private static readonly Peer[] Hierarchical =
+    [
+        new("two_level", OpenMpi, PeerMethod.TwoLevels),
+        new("two_level_mpich", Mpich, PeerMethod.TwoLevels),
+        new("lanes", OpenMpi, PeerMethod.Lanes),
+        new("lanes_mpich", Mpich, PeerMethod.Lanes),
+    ];
 
     /// <summary>Reads <c>--peers</c>.</summary>
-    public static Peer[] Choose(Collective collective, string? list)
+    /// <param name="collective">The collective's name on the command line.</param>
+    /// <param name="list">The flag's value, or null for all peers.</param>
+    public static Peer[] Choose(string collective, string? list)
     {
+        Peer[] all = [.. Libraries, .. Algorithms(collective), .. Hierarchical];
+        if (list is null)
+        {
+            return all;
+        }
+
+        if (list.Trim().Equals("none", StringComparison.OrdinalIgnoreCase))
+        {
+            return [];
+        }
+
         try
         {
-            return list is null ? For(collective)
-                : list.Trim().Equals("none", StringComparison.OrdinalIgnoreCase) ? []
-                :
-                [
-                    .. Values
-                        .List(list)
-                        .Select(name =>
-                            Array.Find(For(collective), peer => peer.Name == name)
-                            ?? Values.Choice(name, For(collective), peer => peer.Name)
-                        )
-                        .Distinct(),
-                ];
+            return [.. Values.List(list).Select(Find).Distinct()];
         }
         catch (FormatException wrong)
         {
             throw new UsageException($"--peers: {wrong.Message}");
         }
+
+        Peer Find(string name) =>
+            Array.Find(all, peer => peer.Name == name) ?? Values.Choice(name, all, peer => peer.Name);
     }
 
-    /// <summary>
-    /// Every rank makes the call. SimGrid's models reduce for free, so they are then charged the least that any algorithm
-    /// must do: all but one of the ranks' inputs are folded in, and the ranks share that work evenly.
-    /// </summary>
-    public static Action<Trace> TraceOf(Workload workload, int ranks, NodeProfile rates) =>
-        trace =>
+    /// <summary>The node-aware algorithms, and the best flat ones, which a library's selector may miss.</summary>
+    private static Peer[] Algorithms(string collective) =>
+        collective switch
         {
-            Collective collective = workload.Collective;
-            int count = workload.Count;
-            int root = workload.Root;
-            int[] counts = workload.CountsFor(ranks);
-            string all = string.Join(' ', counts);
-
-            // SimGrid's numbers for MPI_SHORT, MPI_FLOAT and MPI_DOUBLE. Only the size matters.
-            int type = workload.Type.Size switch
-            {
-                2 => 3,
-                4 => 5,
-                8 => 0,
-                _ => Trace.ByteType,
-            };
-            trace.EveryRank(rank =>
-                collective switch
-                {
-                    Collective.Allgatherv => $"allgatherv {counts[rank]} {all} {type} {type}",
-                    Collective.ReduceScatter or Collective.ReduceScatterBlock => $"reducescatter {all} 0 {type}",
-                    Collective.Allreduce => $"allreduce {count} 0 {type}",
-                    Collective.Allgather => $"allgather {count} {count} {type} {type}",
-                    Collective.Broadcast => $"bcast {count} {root} {type}",
-                    Collective.Reduce => $"reduce {count} 0 {root} {type}",
-                    Collective.Gather => $"gather {count} {count} {root} {type} {type}",
-                    Collective.Gatherv => $"gatherv {counts[rank]} {all} {root} {type} {type}",
-                    Collective.Scatter => $"scatter {count} {count} {root} {type} {type}",
-                    Collective.Scatterv => $"scatterv {all} {counts[rank]} {root} {type} {type}",
-                    _ => "barrier",
-                }
-            );
-            double inputBytes =
-                !collective.Reduces ? 0
-                : collective is Collective.Allreduce or Collective.Reduce ? workload.Bytes
-                : counts.Sum(each => (long)each) * workload.Type.Size;
-            for (int rank = 0; rank < ranks; rank++)
-            {
-                trace.Work(rank, inputBytes * (ranks - 1) / ranks / rates.ReduceBytesPerSecond);
-            }
+            "allgather" => Named("allgather", "bruck", "rdb", "smp_simple", "mvapich2_smp", "SMP_NTS", "loosely_lr"),
+            "allgatherv" => Named("allgatherv", "mpich_rdb", "ompi_bruck"),
+            "reduce-scatter" or "reduce-scatter-block" => Named(
+                "reduce_scatter",
+                "ompi_basic_recursivehalving",
+                "ompi_butterfly"
+            ),
+            "allreduce" => Named(
+                "allreduce",
+                "rdb",
+                "rab_rdb",
+                "lr",
+                "smp_rdb",
+                "smp_rsag_lr",
+                "smp_rsag_rab",
+                "mvapich2_two_level"
+            ),
+            "broadcast" => Named("bcast", "binomial_tree", "scatter_rdb_allgather", "SMP_binomial", "SMP_binary"),
+            "reduce" => Named("reduce", "binomial", "scatter_gather", "mvapich2_two_level"),
+            "gather" => Named("gather", "ompi_binomial", "mvapich2_two_level"),
+            "scatter" => Named("scatter", "ompi_binomial", "mvapich2_two_level_direct"),
+            "barrier" => Named("barrier", "ompi_recursivedoubling", "ompi_bruck", "mpich_smp"),
+            "alltoall" => Named("alltoall", "bruck", "ring"),
+            "alltoallv" => Named("alltoallv", "ring"),
+            "scan" or "exclusive-scan" => [new("doubling", OpenMpi, PeerMethod.Doubling)],
+            _ => [],
         };
 
-    private static IEnumerable<Peer> Named(string collective, params string[] algorithms) =>
-        algorithms.Select(algorithm => new Peer(algorithm, $"smpi/{collective}:{algorithm}"));
+    private static Peer[] Named(string collective, params string[] algorithms) =>
+        Array.ConvertAll(algorithms, algorithm => new Peer(algorithm, $"smpi/{collective}:{algorithm}"));
 }

@@ -1,6 +1,5 @@
 using System.Text.RegularExpressions;
 using Tutti.Cli.Frame;
-using Tutti.Execution.Kernels;
 using Tutti.Text;
 
 namespace Tutti.Cli.Simulation;
@@ -49,14 +48,14 @@ internal sealed partial record Platform(string Name, string Path, string[] Hosts
     )
     {
         string path = simGrid.PathOf($"{topology}-{nodes}.xml");
+        int lastHost = size.Hosts - 1;
         File.WriteAllText(
             path,
             $"""
             <?xml version='1.0'?>
             <!DOCTYPE platform SYSTEM "https://simgrid.org/simgrid.dtd">
             <platform version="4.1">
-              <cluster id="cluster" topology="{topology}" topo_parameters="{size.Shape}" prefix="n" radical="0-{size.Hosts
-                - 1}" suffix=""
+              <cluster id="cluster" topology="{topology}" topo_parameters="{size.Shape}" prefix="n" radical="0-{lastHost}" suffix=""
                        speed="1Gf" bw="10GBps" lat="0.5us" loopback_bw="40GBps" loopback_lat="0.2us"/>
             </platform>
 

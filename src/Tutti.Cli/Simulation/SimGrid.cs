@@ -1,68 +1,76 @@
 using System.Diagnostics;
 using System.Globalization;
 using System.Runtime.InteropServices;
-using System.Security.Cryptography;
-using System.Text;
-using System.Text.Json;
 using Tutti.Cli.Frame;
 using Tutti.Text;
 
 namespace Tutti.Cli.Simulation;
 
 /// <summary>
-/// Runs smpirun, one replay at a time, in a temporary directory. It is a shell script that splits most of its arguments
+/// Runs smpirun, one job at a time, in a temporary directory. It is a shell script that splits most of its arguments
 /// at spaces, so it gets only fixed names relative to that directory, and the platform's path, which it quotes.
 /// </summary>
 internal sealed class SimGrid : IDisposable
 {
-    private const string TraceFile = "trace";
-    private const string TraceList = "traces";
     private const string HostFile = "hosts";
     private const string Wrapper = "wrapper";
     private const string IdFile = "id";
 
-    /// <summary>The stack of a simulated rank. SimGrid's default of 8 MiB is too much for thousands.</summary>
-    private const int StackKibibytes = 256;
+    private const string UnderLimits = """ulimit -c 0; ulimit -S -t "$1" 2>/dev/null; shift; exec "$@" """;
 
-    private const string UnderLimits =
-        $"""ulimit -c 0; ulimit -S -t "$1" 2>/dev/null; shift; exec smpirun -wrapper "sh {Wrapper}" "$@" """;
-
-    /// <summary>Tells us which process is the simulator, since smpirun only starts it.</summary>
-    private const string WrapperScript = $"""echo $$ >{IdFile}.new; mv {IdFile}.new {IdFile}; exec "$@" """;
+    /// <summary>Tells us which process is the simulator, and preloads the program for the sake of charges.c.</summary>
+    private const string WrapperScript = $"""echo $$ >{IdFile}; export LD_PRELOAD="$1"; shift; exec "$@" """;
 
     private static readonly TimeSpan BetweenMemoryChecks = TimeSpan.FromMilliseconds(50);
 
+    private static readonly string[] CommonArguments =
+    [
+        "-quiet",
+        "-no-privatize",
+        // In KiB. The default of 8 MiB is too much for thousands of ranks.
+        "--cfg=contexts/stack-size:256",
+        // Only what charges.c charges takes time, and never this machine's own work.
+        "--cfg=smpi/simulate-computation:no",
+        "--cfg=smpi/test:0",
+        SimGridLog.Format,
+    ];
+
     private readonly DirectoryInfo directory;
-    private readonly string? cache;
+    private readonly ResultCache cache;
     private readonly long memoryBytes;
     private readonly PosixSignalRegistration[] interruptions;
+
+    /// <summary>Tells one installation of SimGrid from another.</summary>
+    private readonly string installation;
+
     private Process? running;
 
-    /// <param name="cache">A directory that keeps outcomes between runs, or null.</param>
-    /// <param name="memoryBytes">The resident memory that one replay may take.</param>
-    public SimGrid(string? cache, long memoryBytes)
+    /// <param name="cache">Keeps outcomes between runs, or null.</param>
+    /// <param name="memoryBytes">The resident memory that one job may take.</param>
+    public SimGrid(ResultCache? cache, long memoryBytes)
     {
-        if (
-            OperatingSystem.IsWindows()
-            || !(Environment.GetEnvironmentVariable("PATH") ?? "")
-                .Split(':')
-                .Any(folder => File.Exists(Path.Combine(folder, "smpirun")))
-        )
+        string? launcher = (Environment.GetEnvironmentVariable("PATH") ?? "")
+            .Split(':')
+            .Select(folder => Path.Combine(folder, "smpirun"))
+            .FirstOrDefault(File.Exists);
+        if (OperatingSystem.IsWindows() || launcher is null)
         {
             throw new TuttiException(
-                "Simulating needs SimGrid, and smpirun is not on the PATH. On Debian and Ubuntu: sudo apt-get install libsimgrid-dev. Elsewhere see simgrid.org."
+                "Simulating needs SimGrid, and smpirun is not on the PATH. On Debian and Ubuntu: sudo apt-get install libsimgrid-dev gcc. Elsewhere see simgrid.org."
             );
         }
 
         this.memoryBytes = memoryBytes;
-        this.cache = cache is null ? null : Directory.CreateDirectory(cache).FullName;
         directory = Directory.CreateTempSubdirectory("tutti-simulate-");
+
+        // Even without a cache, a run that checks a peer serves several sizes.
+        this.cache = cache ?? new ResultCache(directory.CreateSubdirectory("cache").FullName);
         interruptions = Array.ConvertAll([PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP], signal =>
             PosixSignalRegistration.Create(signal, _ => CleanUp())
         );
-        File.WriteAllText(PathOf(TraceList), TraceFile + "\n");
         File.WriteAllText(PathOf(Wrapper), WrapperScript);
-        Version = Start(["-version"], null).Text.Replace("version ", "", StringComparison.Ordinal).Trim();
+        Version = Start(["smpirun", "-version"]).Text.Replace("version ", "", StringComparison.Ordinal).Trim();
+        installation = $"{Version} {RuntimeInformation.OSArchitecture} {ResultCache.Hash(File.ReadAllBytes(launcher))}";
     }
 
     /// <summary>Such as "SimGrid 3.32".</summary>
@@ -70,11 +78,20 @@ internal sealed class SimGrid : IDisposable
 
     public string PathOf(string name) => Path.Combine(directory.FullName, name);
 
-    /// <summary>Has SimGrid place an idle rank on every host, which works for every form of platform file.</summary>
+    /// <summary>Has SimGrid replay an empty trace on every host, which works for every form of platform file.</summary>
     public string[] HostsOf(string platformPath)
     {
-        File.WriteAllText(PathOf(TraceFile), "");
-        ReplayLog log = Start([.. Arguments(Path.GetFullPath(platformPath)), "-map"], null);
+        File.WriteAllText(PathOf("empty"), "");
+        File.WriteAllText(PathOf("traces"), "empty\n");
+        SimGridLog log = Start([
+            "smpirun",
+            "-map",
+            "-platform",
+            Path.GetFullPath(platformPath),
+            "-replay",
+            "traces",
+            .. CommonArguments,
+        ]);
         return log.ExitCode == 0
             ? [.. log.Hosts]
             : throw new UsageException(
@@ -82,43 +99,46 @@ internal sealed class SimGrid : IDisposable
             );
     }
 
-    public Outcome Run(Replay replay)
-    {
-        File.WriteAllLines(PathOf(HostFile), replay.NodeOfRank.Select(node => replay.Platform.Hosts[node]));
-        using (var writer = new StreamWriter(PathOf(TraceFile), append: false, Encoding.ASCII, bufferSize: 1 << 16))
-        {
-            var trace = new Trace(writer, replay.NodeOfRank.Length);
-            trace.EveryRank(_ => "init");
-            replay.Write(trace);
-            trace.EveryRank(_ => "finalize");
-        }
+    /// <summary>What came of the same job before, if the cache has it.</summary>
+    public Outcome? Recall(SimGridJob job) => cache.Find(KeyOf(job));
 
-        List<string> arguments =
-        [
-            .. Arguments(replay.Platform.Path),
-            "-np",
-            $"{replay.NodeOfRank.Length}",
-            "-hostfile",
-            HostFile,
-        ];
-        arguments.AddRange(replay.Setting is null ? [] : [$"--cfg={replay.Setting}"]);
-        arguments.AddRange(replay.HasMarks ? ["--log=smpi_replay.thres:verbose"] : []);
-        string? kept = cache is null ? null : Path.Combine(cache, Fingerprint(replay.Platform, arguments) + ".json");
+    public Outcome Run(SimGridJob job)
+    {
+        string key = KeyOf(job);
         if (
-            Recall(kept) is { } known
-            && (known.Ending != Ending.OutOfTime || known.LimitSeconds >= replay.LimitSeconds)
+            cache.Find(key) is { } known
+            && (known.Ending != Ending.OutOfTime || known.LimitSeconds >= job.LimitSeconds)
         )
         {
             return known;
         }
 
-        ReplayLog log = Start(arguments, replay.LimitSeconds);
-        Outcome outcome = log.ToOutcome(replay.LimitSeconds);
+        string program = Build(job.Program);
+        File.WriteAllLines(PathOf(HostFile), HostsOf(job));
+        File.WriteAllBytes(PathOf(SimGridJob.InputFile), job.Input);
+        SimGridLog log = Start(
+            [
+                "smpirun",
+                "-wrapper",
+                $"sh {Wrapper} {program}",
+                "-platform",
+                job.Platform.Path,
+                "-np",
+                $"{job.NodeOfRank.Length}",
+                "-hostfile",
+                HostFile,
+                .. Options(job),
+                program,
+                job.Argument,
+            ],
+            job.LimitSeconds
+        );
+        Outcome outcome = log.ToOutcome(job.LimitSeconds);
 
-        // A replay that someone hung up on, interrupted, killed, terminated or gave too little memory says nothing of its model.
-        if (kept is not null && log.ExitCode is not (129 or 130 or 137 or 143) && outcome.Ending != Ending.OutOfMemory)
+        // An interruption or a lack of memory says nothing of the job itself.
+        if (!log.WasInterrupted && outcome.Ending != Ending.OutOfMemory)
         {
-            File.WriteAllText(kept, JsonSerializer.Serialize(outcome));
+            cache.Keep(key, outcome);
         }
 
         return outcome;
@@ -130,54 +150,55 @@ internal sealed class SimGrid : IDisposable
         CleanUp();
     }
 
-    private static string[] Arguments(string platformPath) =>
-        [
-            "-quiet",
-            "-no-privatize",
-            "-platform",
-            platformPath,
-            "-replay",
-            TraceList,
-            $"--cfg=contexts/stack-size:{StackKibibytes}",
-            ReplayLog.Format,
-        ];
+    private static IEnumerable<string> HostsOf(SimGridJob job) =>
+        job.NodeOfRank.Select(node => job.Platform.Hosts[node]);
 
-    private static Outcome? Recall(string? path)
-    {
-        try
-        {
-            return File.Exists(path) ? JsonSerializer.Deserialize<Outcome>(File.ReadAllText(path)) : null;
-        }
-        catch (JsonException)
-        {
-            // Cut short by an interruption. It is simulated again.
-            return null;
-        }
-    }
+    private static string[] Options(SimGridJob job) =>
+        job.Setting is null ? CommonArguments : [.. CommonArguments, $"--cfg={job.Setting}"];
 
     /// <summary>Covers all that SimGrid is given, so a changed plan or platform is never answered from the cache.</summary>
-    private string Fingerprint(Platform platform, List<string> arguments)
+    private string KeyOf(SimGridJob job) =>
+        ResultCache.Hash([
+            installation,
+            job.Program.Fingerprint,
+            job.Argument,
+            ResultCache.Hash(job.Input),
+            ResultCache.Hash(File.ReadAllBytes(job.Platform.Path)),
+            .. Options(job),
+            .. HostsOf(job),
+        ]);
+
+    /// <summary>Builds a program unless that has been done, and gives its relative path.</summary>
+    private string Build(SimulatedProgram program)
     {
-        IEnumerable<string> files = new[] { platform.Path, PathOf(HostFile), PathOf(TraceFile) }.Select(path =>
+        string file = $"./{program.Name}.so";
+        if (File.Exists(PathOf(file)))
         {
-            using FileStream file = File.OpenRead(path);
-            return Convert.ToHexString(SHA256.HashData(file));
-        });
-        return Convert.ToHexStringLower(
-            SHA256.HashData(
-                Encoding.UTF8.GetBytes(
-                    string.Join('\n', [Version, .. files, .. arguments.Where(argument => argument != platform.Path)])
-                )
-            )
-        );
+            return file;
+        }
+
+        string kept = $"{ResultCache.Hash([installation, program.Fingerprint])}.so";
+        if (cache.Read(kept) is { } built)
+        {
+            File.WriteAllBytes(PathOf(file), built);
+            return file;
+        }
+
+        Array.ForEach(program.Sources, source => File.WriteAllText(PathOf(source.File), source.Text));
+        SimGridLog log = Start(["smpicc", .. program.CompilerArguments, "-o", file]);
+        if (log.ExitCode != 0)
+        {
+            throw new TuttiException($"Simulating needs smpicc and a C compiler, and they failed: {log.Text.Trim()}");
+        }
+
+        cache.Write(kept, File.ReadAllBytes(PathOf(file)));
+        return file;
     }
 
-    private ReplayLog Start(List<string> arguments, int? limitSeconds)
+    private SimGridLog Start(string[] command, int? limitSeconds = null)
     {
-        var start = new ProcessStartInfo(
-            "/bin/sh",
-            ["-c", UnderLimits, "sh", $"{limitSeconds?.ToString(null, null) ?? "unlimited"}", .. arguments]
-        )
+        string limit = limitSeconds?.ToString(CultureInfo.InvariantCulture) ?? "unlimited";
+        var start = new ProcessStartInfo("/bin/sh", ["-c", UnderLimits, "sh", limit, .. command])
         {
             WorkingDirectory = directory.FullName,
             RedirectStandardInput = true,
@@ -202,7 +223,7 @@ internal sealed class SimGrid : IDisposable
         }
 
         running = null;
-        return new ReplayLog(process.ExitCode, log.Result + output.Result, tooLarge);
+        return new SimGridLog(process.ExitCode, log.Result + output.Result, tooLarge);
     }
 
     private long ResidentBytes()
@@ -214,7 +235,8 @@ internal sealed class SimGrid : IDisposable
             );
             return simulator.WorkingSet64;
         }
-        catch (Exception failure) when (failure is IOException or ArgumentException or InvalidOperationException)
+        catch (Exception failure)
+            when (failure is IOException or FormatException or ArgumentException or InvalidOperationException)
         {
             // It has not started yet, or has just ended.
             return 0;

@@ -9,10 +9,10 @@ using Tutti.Text;
 
 namespace Tutti.Cli.Simulation;
 
-/// <summary><c>tutti simulate</c>: replays Tutti's bytecode and the MPI libraries' algorithms on a cluster that SimGrid simulates.</summary>
+/// <summary><c>tutti simulate</c>: runs Tutti's bytecode and the MPI libraries' algorithms on a cluster that SimGrid simulates.</summary>
 internal sealed class SimulateCommand : Command
 {
-    /// <summary>A peer's trace grows with the square of the ranks.</summary>
+    /// <summary>A peer's work grows with the square of the ranks.</summary>
     private const int MostRanks = 16384;
 
     private const int DefaultLimitSeconds = 30;
@@ -26,6 +26,8 @@ internal sealed class SimulateCommand : Command
     private readonly Option<string> platform;
     private readonly Option<int[]> nodes;
     private readonly Option<string> peers;
+    private readonly Option<int?> screenNodes;
+    private readonly Option<bool> cachedPeers;
     private readonly Option<TimeSpan?> timeLimit;
     private readonly Option<long?> memoryLimit;
     private readonly Option<int> runnersUp;
@@ -60,16 +62,27 @@ internal sealed class SimulateCommand : Command
             "The models to compare with, by the names of their columns, or none. Default: all.",
             text => text
         );
+        screenNodes = this.AddFlag<int?>(
+            "--screen-nodes",
+            "N",
+            $"Try the peers on the first N nodes, and go on with those within {Comparison.ScreeningRatio} times the best.",
+            text => Values.Integer(text, 2, MostRanks)
+        );
+        cachedPeers = new Option<bool>("--cached-peers")
+        {
+            Description = "Simulate only Tutti, and show the peers that the cache has.",
+        };
+        Options.Add(cachedPeers);
         timeLimit = this.AddFlag(
             "--time-limit",
             "TIME",
-            $"The processor time for one replay of a peer's model, or none. Default: {DefaultLimitSeconds}s.",
+            $"The processor time for one run of a peer, or none. Default: {DefaultLimitSeconds}s.",
             Values.Duration
         );
         memoryLimit = this.AddFlag<long?>(
             "--memory-limit",
             "SIZE",
-            "The resident memory for one replay. Default: 4G, or half of the machine's if that is less.",
+            "The resident memory for one run of SimGrid. Default: 4G, or half of the machine's if that is less.",
             text =>
                 ByteSize.Parse(text) is >= LeastMemoryBytes and long bytes
                     ? bytes
@@ -86,30 +99,12 @@ internal sealed class SimulateCommand : Command
         cache = this.AddFlag(
             "--cache",
             "DIRECTORY",
-            "Keep the result of each replay there, and do not repeat it.",
+            "Where results are kept so that no run is repeated, or none. Default: ~/.cache/tutti/simulations.",
             text => text.Trim() == "" ? throw new FormatException("Expected the path of a directory.") : text
         );
         format = this.AddFormat();
         SetAction(Run);
     }
-
-    private static Layout FirstNodes(Layout layout, int count) =>
-        count <= layout.Nodes
-            ? Layout.OfSizes([.. Enumerable.Range(0, count).Select(node => layout.RanksOf(node).Length)])
-            : throw new UsageException($"--nodes: Expected at most the layout's {layout.Nodes} nodes, not {count}.");
-
-    private static Workload ForFirstRanks(Workload workload, int ranks) =>
-        workload.Root >= ranks
-            ? throw new UsageException(
-                $"--root: Rank {workload.Root} is not among the {ranks} ranks that --nodes leaves."
-            )
-        : workload.Counts?[..ranks] is { } counts
-            ? workload with
-            {
-                Counts = counts,
-                Count = (int)((counts.Sum(count => (long)count) + ranks - 1) / ranks),
-            }
-        : workload;
 
     private int Run(ParseResult line)
     {
@@ -120,32 +115,17 @@ internal sealed class SimulateCommand : Command
         Layout whole = settings.Layout
             ?? throw new UsageException("Say what to simulate with --layout, such as 16x12.");
         Layout[] layouts = line.GetValue(nodes) is { Length: > 0 } counts
-            ? [.. counts.Distinct().Select(count => FirstNodes(whole, count))]
+            ? [.. counts.Distinct().Select(count => FirstNodes.Of(whole, count))]
             : [whole];
         IReadOnlyList<Workload> sizes = workloads.Read(line, whole.Ranks);
-        Peer[] opponents = Peer.Choose(workloads.CollectiveOf(line), line.GetValue(peers));
-        string? plotPath = line.GetValue(plot);
-        string? fault =
-            layouts.Max(layout => layout.Ranks) > MostRanks
-                ? $"--layout: Expected at most {MostRanks} ranks to simulate."
-            : plotPath is not null && layouts.Length > 1 && sizes.Count > 1
-                ? "--plot has one axis for sizes or for node counts. Give --bytes one size, or --nodes one number."
-            : line.GetValue(saveProfile) is not null && layouts.Length > 1
-                ? "--save-profile saves one profile. Give --nodes one number."
-            : plotPath is not null
-            && (Directory.Exists(plotPath) || !Directory.Exists(Path.GetDirectoryName(Path.GetFullPath(plotPath))))
-                ? $"--plot: Expected a file in a directory that exists, not {UserText.Quote(plotPath)}."
-            : null;
-        if (fault is not null)
-        {
-            throw new UsageException(fault);
-        }
+        Peer[] opponents = Peer.Choose(workloads.CollectiveOf(line).Name, line.GetValue(peers));
+        CheckLimits(line, layouts, sizes.Count);
 
         // Every request is checked before the first long wait.
         var requests = (
             from layout in layouts
             from size in sizes
-            let workload = ForFirstRanks(size, layout.Ranks)
+            let workload = FirstNodes.Of(size, layout)
             let problem = workload.ToProblem()
             select new PlanRequest(
                 workload,
@@ -159,73 +139,112 @@ internal sealed class SimulateCommand : Command
 
         SimulationReport report = Simulate(line, requests, opponents, hasProfile ? settings.Profile : null);
         report.Write(line.Output(), line.GetValue(format));
-        foreach (
-            Peer peer in opponents.Where(peer => requests.Exists(request => peer.MaySkipMessagesOf(request.Workload)))
-        )
+        if (line.GetValue(plot) is string plotPath)
         {
-            Diagnostics.Warn(
-                $"SimGrid's {peer.Name} can skip messages when blocks are empty, so its time and the speed-up may be too low. Leave it out with --peers."
-            );
-        }
-
-        if (plotPath is not null)
-        {
-            File.WriteAllText(plotPath, report.Svg());
+            File.WriteAllText(plotPath, SimulationPlot.Svg(report));
         }
 
         return CommandRunner.Success;
     }
 
+    private void CheckLimits(ParseResult line, Layout[] layouts, int sizes)
+    {
+        if (layouts.Max(layout => layout.Ranks) > MostRanks)
+        {
+            throw new UsageException($"--layout: Expected at most {MostRanks} ranks to simulate.");
+        }
+
+        if (line.GetValue(saveProfile) is not null && layouts.Length > 1)
+        {
+            throw new UsageException("--save-profile saves one profile. Give --nodes one number.");
+        }
+
+        if (line.GetValue(plot) is not string path)
+        {
+            return;
+        }
+
+        if (layouts.Length > 1 && sizes > 1)
+        {
+            throw new UsageException(
+                "--plot has one axis for sizes or for node counts. Give --bytes one size, or --nodes one number."
+            );
+        }
+
+        if (Directory.Exists(path) || !Directory.Exists(Path.GetDirectoryName(Path.GetFullPath(path))))
+        {
+            throw new UsageException(
+                $"--plot: Expected a file in a directory that exists, not {UserText.Quote(path)}."
+            );
+        }
+    }
+
     private SimulationReport Simulate(ParseResult line, List<PlanRequest> requests, Peer[] opponents, Profile? profile)
     {
+        long halfOfMemory = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2;
         using var simGrid = new SimGrid(
-            line.GetValue(cache),
-            line.GetValue(memoryLimit)
-                ?? Math.Min(DefaultMemoryBytes, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2)
+            ResultCache.Open(line.GetValue(cache)),
+            line.GetValue(memoryLimit) ?? Math.Min(DefaultMemoryBytes, halfOfMemory)
         );
         var clock = Stopwatch.StartNew();
-        var rows = new List<ComparisonRow>();
+        int rowsDone = 0;
+        var comparison = new Comparison(opponents, ReadBudget(line), Announce)
+        {
+            RunnersUp = line.GetValue(runnersUp),
+            GivenProfile = profile,
+        };
         SimulationReport? report = null;
         foreach (IGrouping<Layout, PlanRequest> group in requests.GroupBy(request => request.Layout))
         {
-            Platform cluster = Platform.Open(line.GetValue(platform) ?? Platform.Dragonfly, group.Key.Nodes, simGrid);
-            var comparison = new Comparison(simGrid, cluster, group.Key, doing =>
-                line.Remarks()
-                    .WriteLine($"[{rows.Count + 1}/{requests.Count}, {clock.Elapsed.TotalSeconds:F0} s] {doing}")
-            )
-            {
-                Earlier = rows,
-                Peers = opponents,
-                PeerLimitSeconds =
-                    line.GetResult(timeLimit) is null ? DefaultLimitSeconds
-                    : line.GetValue(timeLimit) is TimeSpan limit ? (int)Math.Ceiling(limit.TotalSeconds)
-                    : null,
-                RunnersUp = line.GetValue(runnersUp),
-                GivenProfile = profile,
-            };
+            Layout layout = group.Key;
+            Cluster cluster = Open(layout);
+            Cluster? screen =
+                line.GetValue(screenNodes) is int few && few < layout.Nodes ? Open(FirstNodes.Of(layout, few)) : null;
+            Announce($"{layout}: measuring the ports");
             if (line.GetValue(saveProfile) is string path)
             {
-                ProfileWriter.CheckWritable(path);
-                Profile measured = comparison.Measured;
-                ProfileWriter.Save(
-                    new StoredProfile(
-                        null,
-                        $"Simulated: {simGrid.Version}, {cluster.Name}, {group.Key}.",
-                        measured.Node,
-                        measured.Ports is null ? [] : new() { [0] = measured.Ports }
-                    ),
-                    path
-                );
+                SaveProfile(cluster, simGrid.Version, path);
             }
 
             foreach (PlanRequest request in group)
             {
-                rows.Add(comparison.Run(request.Workload, request.Problem, request.Options));
+                comparison.Add(request, cluster, screen);
+                rowsDone++;
             }
 
-            report ??= new SimulationReport(simGrid.Version, cluster.Name, comparison.Measured.Node, rows);
+            report ??= new SimulationReport(simGrid.Version, cluster.Platform.Name, cluster.Rates, comparison.Rows);
         }
 
         return report!;
+
+        Cluster Open(Layout layout) =>
+            new(simGrid, Platform.Open(line.GetValue(platform) ?? Platform.Dragonfly, layout.Nodes, simGrid), layout);
+
+        void Announce(string doing) =>
+            line.Remarks().WriteLine($"[{rowsDone + 1}/{requests.Count}, {clock.Elapsed.TotalSeconds:F0} s] {doing}");
+    }
+
+    private PeerBudget ReadBudget(ParseResult line)
+    {
+        TimeSpan? limit = line.GetResult(timeLimit) is null
+            ? TimeSpan.FromSeconds(DefaultLimitSeconds)
+            : line.GetValue(timeLimit);
+        int? seconds = limit is null ? null : (int)Math.Ceiling(limit.Value.TotalSeconds);
+        return new PeerBudget(seconds, line.GetValue(cachedPeers));
+    }
+
+    private static void SaveProfile(Cluster cluster, string simulator, string path)
+    {
+        ProfileWriter.CheckWritable(path);
+        Profile measured = cluster.Profile;
+        ProfileWriter.Save(
+            new StoredProfile(
+                null,
+                $"Simulated: {simulator}, {cluster.Platform.Name}, {cluster.Layout}.",
+                measured.Node,
+                measured.Ports is null ? [] : new() { [0] = measured.Ports }
+            ),
+            path
+        );
     }
 }

@@ -1,21 +1,18 @@
 using System.Globalization;
 using Tutti.Cli.Frame;
-using Tutti.Cli.Plotting;
 using Tutti.Model;
 using Tutti.Text;
 
 namespace Tutti.Cli.Simulation;
 
-/// <summary>The rows of a simulation as a table, JSON or a plot. Every form but CSV says that it is simulated.</summary>
+/// <summary>The rows of a simulation as a table, CSV or JSON. Every form but CSV says that it is simulated.</summary>
 /// <param name="Simulator">SimGrid and its version.</param>
 /// <param name="Platform">The name of the cluster.</param>
 /// <param name="Rates">What was charged inside a node.</param>
 /// <param name="Rows">At least one. All have the same collective and peers.</param>
 internal sealed record SimulationReport(string Simulator, string Platform, NodeProfile Rates, List<ComparisonRow> Rows)
 {
-    private string Collective => Rows[0].Workload.Collective.Name;
-
-    private bool IsByNodes => Rows.Exists(row => row.Layout.Nodes != Rows[0].Layout.Nodes);
+    public string Collective => Rows[0].Workload.Collective.Name;
 
     private bool HasGivenOrder => Rows.Exists(row => row.InGivenOrder is not null);
 
@@ -34,6 +31,7 @@ internal sealed record SimulationReport(string Simulator, string Platform, NodeP
                         Rates.CopyBytesPerSecond,
                         Rates.ReduceBytesPerSecond,
                         Rates.FlagSeconds,
+                        SimulatedProgram.MessageSeconds,
                     },
                     Rows = Rows.Select(Json),
                 }
@@ -45,64 +43,21 @@ internal sealed record SimulationReport(string Simulator, string Platform, NodeP
         {
             output.WriteLine(UserText.OneLine($"Simulated microseconds for {Collective} ({Simulator}, {Platform})."));
             output.WriteLine(
-                $"Copies and reductions run at {Rates.CopyBytesPerSecond / 1e9:G3} GB/s, and a flag takes {Rates.FlagSeconds * 1e6:G2} microseconds."
+                $"Copies and reductions run at {Rates.CopyBytesPerSecond / 1e9:G3} GB/s. A flag takes {Rates.FlagSeconds * 1e6:G2} microseconds, and a message between nodes {SimulatedProgram.MessageSeconds * 1e6:G2} of processor time."
             );
             output.WriteLine();
         }
 
-        Table().Write(output, format);
+        Table(showsBound: format == OutputFormat.Table).Write(output, format);
     }
 
-    /// <summary>Time by node count if that varies, and otherwise by size. A model that did not finish has no point.</summary>
-    public string Svg()
-    {
-        Layout layout = Rows[0].Layout;
-        Workload first = Rows[0].Workload;
-        List<PlotSeries> series = [Series("tutti", row => row.Chosen.Seconds)];
-        series.AddRange(HasGivenOrder ? [Series("tutti, not reordered", row => row.InGivenOrder?.Seconds)] : []);
-        series.AddRange(
-            Rows[0]
-                .Peers.Select(
-                    (peer, index) =>
-                        Series(peer.Peer.Name, row =>
-                            row.Peers[index].Outcome is { Ending: Ending.Finished } done ? done.Seconds : null
-                        )
-                )
-        );
-
-        // A peer with no point would take a colour from the rest, so the axis's title counts it and the table says why.
-        int lost = series.RemoveAll(line => line.Points.Count == 0);
-        string what = !IsByNodes
-            ? $"{layout}"
-            : $"{(first.Counts is null ? $"{ByteSize.Format(first.Bytes)} bytes" : "unequal blocks")}, {layout.LargestNode} ranks a node";
-        string axis = (IsByNodes ? "nodes" : "bytes") + (lost == 0 ? "" : $" (peers that never finished: {lost})");
-        return LogPlot.Svg(
-            UserText.OneLine($"Simulated {Collective}: {what}, {Platform}"),
-            axis,
-            "simulated microseconds",
-            series
-        );
-
-        PlotSeries Series(string name, Func<ComparisonRow, double?> seconds) =>
-            new(
-                name,
-                [
-                    .. Rows.Where(row => seconds(row) is not null)
-                        .Select(row =>
-                            (
-                                (double)(IsByNodes ? row.Layout.Nodes : row.Workload.Bytes),
-                                Microseconds(seconds(row)!.Value)
-                            )
-                        ),
-                ]
-            );
-    }
-
-    private static double Microseconds(double seconds) => Math.Round(seconds * 1e6, 3);
+    public static double Microseconds(double seconds) => Math.Round(seconds * 1e6, 3);
 
     private static string Word(Ending ending) =>
         ending switch
         {
+            Ending.WrongResult => "wrong result",
+            Ending.ScreenedOut => "screened out",
             Ending.Crashed => "crashed",
             Ending.OutOfTime => "out of time",
             Ending.OutOfMemory => "out of memory",
@@ -115,9 +70,10 @@ internal sealed record SimulationReport(string Simulator, string Platform, NodeP
             Collective = row.Workload.Collective.Name,
             row.Workload.Bytes,
             Microseconds = Microseconds(row.Chosen.Seconds),
+            BoundMicroseconds = Microseconds(row.BoundSeconds),
             Peers = row
                 .Peers.Where(peer => peer.Outcome.Ending == Ending.Finished)
-                .ToDictionary(peer => peer.Peer.Name, peer => Microseconds(peer.Outcome.Seconds)),
+                .ToDictionary(peer => peer.Peer.Name, peer => Microseconds(peer.Outcome.Seconds!.Value)),
             FailedPeers = row
                 .Peers.Where(peer => peer.Outcome.Ending != Ending.Finished)
                 .ToDictionary(
@@ -140,7 +96,8 @@ internal sealed record SimulationReport(string Simulator, string Platform, NodeP
             }),
         };
 
-    private TextTable Table()
+    /// <summary>CSV has no bound, since its readers may count columns.</summary>
+    private TextTable Table(bool showsBound)
     {
         List<(string Heading, Func<ComparisonRow, object?> Cell)> columns =
         [
@@ -154,6 +111,11 @@ internal sealed record SimulationReport(string Simulator, string Platform, NodeP
             ),
             ("tutti", row => Microseconds(row.Chosen.Seconds)),
         ];
+        if (showsBound)
+        {
+            columns.Add(("bound", row => Microseconds(row.BoundSeconds)));
+        }
+
         if (HasGivenOrder)
         {
             columns.Add(
@@ -170,8 +132,8 @@ internal sealed record SimulationReport(string Simulator, string Platform, NodeP
         {
             columns.Add(
                 (peer.Name, row =>
-                    row.Peers[index].Outcome is { Ending: Ending.Finished } done
-                        ? Microseconds(done.Seconds)
+                    row.Peers[index].Outcome.Seconds is double seconds
+                        ? Microseconds(seconds)
                         : Word(row.Peers[index].Outcome.Ending)
                 )
             );

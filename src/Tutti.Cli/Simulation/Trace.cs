@@ -1,47 +1,61 @@
+using System.Runtime.InteropServices;
+
 namespace Tutti.Cli.Simulation;
 
-/// <summary>Writes SimGrid's time-independent trace format: a line for each action, with all ranks in one file.</summary>
-internal sealed class Trace(TextWriter writer, int ranks)
+/// <summary>In the order of <c>enum Kind</c> in player.c.</summary>
+internal enum OperationKind
 {
-    /// <summary>An action that replay only logs, which makes it a stopwatch.</summary>
-    public const string MarkAction = "comm_size";
+    Work,
+    Send,
+    Receive,
 
-    /// <summary>SimGrid's number for MPI_BYTE.</summary>
-    public const int ByteType = 6;
+    /// <summary>Waits for a send or receive that this rank started.</summary>
+    Wait,
 
-    /// <summary>Work that is not written yet, so that a run of it becomes one action.</summary>
-    private readonly double[] pendingSeconds = new double[ranks];
+    /// <summary>Sends a flag, which needs no wait.</summary>
+    Signal,
+    SleepUntil,
+}
 
-    public void Work(int rank, double seconds) => pendingSeconds[rank] += seconds;
+/// <summary>One action of a simulated rank, laid out as player.c reads it.</summary>
+/// <param name="Kind">What to do.</param>
+/// <param name="Peer">The rank at the other end of a message.</param>
+/// <param name="Tag">Tells apart a round's messages between two ranks.</param>
+/// <param name="Request">The number within the round by which a wait refers to a message.</param>
+/// <param name="Amount">The bytes of a message, or seconds.</param>
+[StructLayout(LayoutKind.Sequential)]
+internal readonly record struct Operation(
+    OperationKind Kind,
+    int Peer = 0,
+    int Tag = 0,
+    int Request = 0,
+    double Amount = 0
+);
 
-    public void StartSend(int rank, int to, int tag, long bytes) => Act(rank, $"isend {to} {tag} {bytes} {ByteType}");
+/// <summary>Operations that a rank repeats for some rounds.</summary>
+internal sealed record TracePass(int Rounds, Operation[] Operations);
 
-    public void StartReceive(int rank, int from, int tag, long bytes) =>
-        Act(rank, $"irecv {from} {tag} {bytes} {ByteType}");
-
-    public void Wait(int rank, int from, int to, int tag) => Act(rank, $"wait {from} {to} {tag}");
-
-    public void WaitForAll(int rank) => Act(rank, "waitall");
-
-    /// <summary>The replay's result says when the last rank passed each mark.</summary>
-    public void Mark(int rank, int mark) => Act(rank, $"{MarkAction} {mark}");
-
-    public void Act(int rank, string action)
+/// <summary>What all ranks do, in terms that a simulator knows: messages, waits and time that passes.</summary>
+/// <param name="Window">How many rounds may run at once.</param>
+/// <param name="Ranks">The passes of each rank. All ranks have equally many.</param>
+internal sealed record Trace(int Window, TracePass[][] Ranks)
+{
+    /// <summary>The input of player.c.</summary>
+    public byte[] ToBytes()
     {
-        if (pendingSeconds[rank] > 0)
+        using var bytes = new MemoryStream();
+        using var writer = new BinaryWriter(bytes);
+        writer.Write(Window);
+        writer.Write(Ranks[0].Length);
+        foreach ((int rounds, Operation[] operations) in Ranks.SelectMany(passes => passes))
         {
-            writer.Write($"{rank} sleep {pendingSeconds[rank]:R}\n");
-            pendingSeconds[rank] = 0;
+            int requests = operations.Select(operation => operation.Request + 1).DefaultIfEmpty().Max();
+            writer.Write(rounds);
+            writer.Write(requests);
+            writer.Write(operations.Length);
+            writer.Write(MemoryMarshal.AsBytes(operations.AsSpan()));
         }
 
-        writer.Write($"{rank} {action}\n");
-    }
-
-    public void EveryRank(Func<int, string> action)
-    {
-        for (int rank = 0; rank < ranks; rank++)
-        {
-            Act(rank, action(rank));
-        }
+        return bytes.ToArray();
     }
 }

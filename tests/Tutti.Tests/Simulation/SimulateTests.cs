@@ -9,12 +9,18 @@ namespace Tutti.Tests.Simulation;
 [UnsupportedOSPlatform("windows")]
 public sealed class SimulateTests : IDisposable
 {
-    private static readonly string[] Simulate = [Job.Built("Tutti.Cli"), "simulate"];
     private static readonly string SearchPath = Environment.GetEnvironmentVariable("PATH");
 
     private readonly DirectoryInfo folder = Directory.CreateTempSubdirectory("tutti-");
+    private readonly DirectoryInfo cache = Directory.CreateTempSubdirectory("tutti-");
 
-    public void Dispose() => folder.Delete(recursive: true);
+    private string[] Simulate => [Job.Built("Tutti.Cli"), "simulate", "--cache", cache.FullName];
+
+    public void Dispose()
+    {
+        folder.Delete(recursive: true);
+        cache.Delete(recursive: true);
+    }
 
     [Fact]
     public void A_short_allgatherv_beats_the_libraries_on_a_small_Dragonfly()
@@ -47,7 +53,25 @@ public sealed class SimulateTests : IDisposable
         Assert.All(["openmpi", "mpich", "mvapich2"], peer =>
             Assert.True(row.GetProperty("peers").GetProperty(peer).GetDouble() > ours, job.Output)
         );
+        Assert.InRange(row.GetProperty("boundMicroseconds").GetDouble(), 1, ours);
         Assert.Contains("measuring the ports", job.Error);
+    }
+
+    [Fact]
+    public void Peers_are_screened_on_fewer_nodes_and_then_come_from_the_cache()
+    {
+        string[] command = [.. Simulate, "allreduce", "--layout", "3x8", "--screen-nodes", "2", "--format", "json"];
+        string[] peers = ["--peers", "rdb,lanes"];
+
+        Job first = Job.Run([.. command, .. peers, "--bytes", "2M"]).Succeeded();
+        Job again = Job.Run([.. command, .. peers, "--bytes", "2M,4M", "--cached-peers"]).Succeeded();
+
+        JsonElement row = JsonElement.Parse(first.Output).GetProperty("rows")[0];
+        JsonElement rows = JsonElement.Parse(again.Output).GetProperty("rows");
+        Assert.Equal("lanes", Assert.Single(row.GetProperty("peers").EnumerateObject()).Name);
+        Assert.Equal("screened out", row.GetProperty("failedPeers").GetProperty("rdb").GetString());
+        Assert.Equal(row.ToString(), rows[0].ToString());
+        Assert.Contains("not in the cache", rows[1].GetProperty("failedPeers").GetProperty("lanes").GetString());
     }
 
     [Fact]
@@ -104,7 +128,7 @@ public sealed class SimulateTests : IDisposable
     }
 
     [Fact]
-    public void A_replay_is_stopped_at_the_memory_limit()
+    public void A_run_is_stopped_at_the_memory_limit()
     {
         Job job = Job.Run([.. Simulate, "allreduce", "--layout", "160x12", "--bytes", "8", "--memory-limit", "16M"]);
 

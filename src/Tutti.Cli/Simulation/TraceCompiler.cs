@@ -1,0 +1,160 @@
+using Tutti.Bytecode;
+using Tutti.Model;
+using Tutti.Planning;
+
+namespace Tutti.Cli.Simulation;
+
+/// <summary>Translates the bytecode of one pass on one node into a trace.</summary>
+internal sealed class TraceCompiler
+{
+    /// <summary>A flag is a loopback message of this length to each rank that waits for it.</summary>
+    public const int FlagBytes = 8;
+
+    /// <summary>About a gigabyte of trace.</summary>
+    private const long MostOperations = 40_000_000;
+
+    private readonly int[] ranks;
+    private readonly Body[] bodies;
+    private readonly NodeProfile rates;
+
+    /// <summary>The stages that each local rank signals, in order.</summary>
+    private readonly int[][] signals;
+
+    /// <summary>The flags that each local rank waits for.</summary>
+    private readonly Flag[][] awaited;
+
+    private readonly ILookup<Flag, int> readers;
+
+    private TraceCompiler(int[] ranks, Body[] bodies, NodeProfile rates)
+    {
+        this.ranks = ranks;
+        this.bodies = bodies;
+        this.rates = rates;
+        signals = Array.ConvertAll(bodies, body =>
+            body.Code.Select(instruction => (int)instruction.SignalStage).Where(stage => stage != 0).ToArray()
+        );
+        awaited = Array.ConvertAll(bodies, body =>
+            body.Code.Where(instruction => instruction.WaitStage != 0).Select(FlagOf).Distinct().ToArray()
+        );
+        readers = awaited
+            .SelectMany((flags, local) => flags.Select(flag => (Flag: flag, Rank: ranks[local])))
+            .ToLookup(reader => reader.Flag, reader => reader.Rank);
+    }
+
+    /// <summary>The trace of every rank's program.</summary>
+    /// <param name="blueprint">The plan.</param>
+    /// <param name="rates">What copies and reductions cost on the platform, whichever profile made the plan.</param>
+    public static Trace Compile(Blueprint blueprint, NodeProfile rates)
+    {
+        Layout layout = blueprint.Layout;
+        var passes = new TracePass[layout.Ranks][];
+        long operations = 0;
+        for (int node = 0; node < layout.Nodes; node++)
+        {
+            int[] ranks = layout.RanksOf(node).ToArray();
+            Body[][] bodies = Array.ConvertAll(ranks, rank => Compiler.Compile(blueprint, rank).Bodies);
+            TraceCompiler[] compilers =
+            [
+                .. bodies[0].Select((_, pass) => new TraceCompiler(ranks, [.. bodies.Select(own => own[pass])], rates)),
+            ];
+            foreach ((int local, int rank) in ranks.Index())
+            {
+                passes[rank] = Array.ConvertAll(compilers, compiler => compiler.PassOf(local));
+                operations += passes[rank].Sum(pass => (long)pass.Rounds * pass.Operations.Length);
+            }
+
+            if (operations > MostOperations)
+            {
+                throw new TuttiException(
+                    $"The trace would have more than {MostOperations} actions, which is the limit. Simulate fewer ranks or a smaller size."
+                );
+            }
+        }
+
+        return new Trace(blueprint.Window, passes);
+    }
+
+    /// <summary>A wait is satisfied by the peer's first signal of that stage or a later one.</summary>
+    private Flag FlagOf(Instruction wait) =>
+        new(wait.WaitPeer, Array.FindIndex(signals[wait.WaitPeer], stage => stage >= wait.WaitStage));
+
+    private TracePass PassOf(int local)
+    {
+        Body body = bodies[local];
+        List<Operation> operations = [];
+
+        // A flag travels as soon as it is raised, wherever its reader is by then.
+        Dictionary<Flag, int> unseen = [];
+        foreach ((int index, Flag flag) in awaited[local].Index())
+        {
+            unseen[flag] = body.Transfers + index;
+            operations.Add(new(OperationKind.Receive, ranks[flag.Owner], flag.Number, unseen[flag], FlagBytes));
+        }
+
+        Dictionary<(Opcode, int Peer), int> messages = [];
+        int raised = 0;
+        foreach (Instruction instruction in body.Code)
+        {
+            if (instruction.WaitStage != 0 && unseen.Remove(FlagOf(instruction), out int request))
+            {
+                operations.Add(new(OperationKind.Wait, Request: request));
+            }
+
+            if (instruction.Opcode is Opcode.Send or Opcode.Receive)
+            {
+                OperationKind kind = instruction.Opcode == Opcode.Send ? OperationKind.Send : OperationKind.Receive;
+                int tag = messages.GetValueOrDefault((instruction.Opcode, instruction.Peer));
+                messages[(instruction.Opcode, instruction.Peer)] = tag + 1;
+                operations.Add(new(kind, instruction.Peer, tag, instruction.Transfer, instruction.Length));
+            }
+            else if (instruction.Opcode == Opcode.Complete)
+            {
+                operations.Add(new(OperationKind.Wait, Request: instruction.Transfer));
+            }
+            else
+            {
+                AddWork(operations, SecondsOf(instruction));
+            }
+
+            if (instruction.SignalStage != 0)
+            {
+                var flag = new Flag(local, raised++);
+                operations.AddRange(
+                    readers[flag].Select(rank => new Operation(OperationKind.Signal, rank, flag.Number, 0, FlagBytes))
+                );
+            }
+        }
+
+        return new TracePass(body.Rounds, [.. operations]);
+    }
+
+    /// <summary>A run of work becomes one operation, which is quicker to simulate.</summary>
+    private static void AddWork(List<Operation> operations, double seconds)
+    {
+        if (operations is [.., { Kind: OperationKind.Work } last])
+        {
+            operations[^1] = last with { Amount = last.Amount + seconds };
+        }
+        else if (seconds > 0)
+        {
+            operations.Add(new(OperationKind.Work, Amount: seconds));
+        }
+    }
+
+    /// <summary>A reduction pays for each source that it folds in, and a copy for each target after the first.</summary>
+    private double SecondsOf(Instruction instruction)
+    {
+        double copying = instruction.Length / rates.CopyBytesPerSecond;
+        double folding = instruction.Length / rates.ReduceBytesPerSecond;
+        return instruction.Opcode switch
+        {
+            Opcode.Copy or Opcode.Pull => instruction.Rows * copying,
+            Opcode.Reduce when instruction.Sources == 1 => instruction.Targets * copying,
+            Opcode.Reduce => ((instruction.Sources - 1) * folding) + ((instruction.Targets - 1) * copying),
+            _ => 0,
+        };
+    }
+
+    /// <summary>The <c>Number</c>th signal of local rank <c>Owner</c> in a round.</summary>
+    private readonly record struct Flag(int Owner, int Number);
+}
