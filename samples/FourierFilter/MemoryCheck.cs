@@ -25,10 +25,8 @@ internal static class MemoryCheck
         // Not comm.Node: virtual nodes share the memory of their host.
         uint host = Environment.MachineName.Aggregate(0u, (hash, letter) => BitOperations.Crc32C(hash, letter));
         using Communicator neighbours = comm.Split(color: (int)(host >> 1), key: comm.Rank);
-        double needed = neighbours.Allreduce(
-            ((double)planes.Count * grid.PlanePoints * sizeof(double)) + (modes * BytesPerMode),
-            Reduction.Sum
-        );
+        double slabBytes = (double)planes.Count * grid.PlanePoints * sizeof(double);
+        double needed = neighbours.Allreduce(slabBytes + (modes * BytesPerMode), Reduction.Sum);
         double present = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
         Failure.Together(comm, $"the grid {grid} is too large", () =>
         {

@@ -1,6 +1,5 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
-using System.Globalization;
 using FourierFilter.Filtering;
 
 namespace FourierFilter;
@@ -73,53 +72,28 @@ internal sealed record Settings(
             return null;
         }
 
-        T[]? List<T>(Option<string> option, int? count, Func<T, bool> isValid, string expected)
-            where T : IParsable<T>
-        {
-            string? text = parsed.GetValue(option);
-            string[]? items = text?.Split(',');
-            return items
-                ?.Select(item =>
-                    items.Length == (count ?? items.Length)
-                    && T.TryParse(item, CultureInfo.InvariantCulture, out T? value)
-                    && isValid(value)
-                        ? value
-                        : throw Failure.Usage($"{option.Name} takes {expected}, not '{text}'.")
-                )
-                .ToArray();
-        }
-
-        int? Number(Option<string> option, int least) =>
-            List<int>(option, 1, value => value >= least, $"a whole number from {least} up")?[0];
-
-        string? FileName(Option<string> option) =>
-            parsed.GetValue(option) switch
-            {
-                "" or ['-', '-', ..] => throw Failure.Usage($"{option.Name} takes a file name."),
-                var path => path,
-            };
-
-        int[]? sizes = List<int>(grid, 3, size => size > 0, "three positive whole numbers, such as 64,256,96");
-        int[] toroidal = List<int>(modes, null, _ => true, "whole numbers, such as 3,7")!;
-        double[] safety = List<double>(q, 2, double.IsFinite, "two numbers, such as 1.1,3.2")!;
-        string? drawing = FileName(draw);
+        var values = new FlagValues(parsed);
+        int[]? sizes = values.List<int>(grid, 3, size => size > 0, "three positive whole numbers, such as 64,256,96");
+        int[] toroidal = values.List<int>(modes, null, _ => true, "whole numbers, such as 3,7")!;
+        double[] safety = values.List<double>(q, 2, double.IsFinite, "two numbers, such as 1.1,3.2")!;
+        string? drawing = values.FileName(draw);
         if (drawing?.EndsWith(".svg", StringComparison.OrdinalIgnoreCase) == false)
         {
             throw Failure.Usage($"--draw writes SVG, so it takes a name that ends in .svg, not '{drawing}'.");
         }
 
-        if (drawing is not null && (drawing == FileName(output) || drawing == FileName(input)))
+        if (drawing is not null && (drawing == values.FileName(output) || drawing == values.FileName(input)))
         {
             throw Failure.Usage($"--draw would overwrite the array '{drawing}'.");
         }
 
         return new Settings(
             sizes is null ? null : new Grid(sizes[0], sizes[1], sizes[2]),
-            Number(clones, 1)!.Value,
-            new Band(toroidal, Number(band, 0)!.Value, safety[0], safety[1]),
-            Number(steps, 1) ?? (FileName(input) is null ? 10 : 1),
-            FileName(input),
-            FileName(output),
+            values.Number(clones, 1)!.Value,
+            new Band(toroidal, values.Number(band, 0)!.Value, safety[0], safety[1]),
+            values.Number(steps, 1) ?? (values.FileName(input) is null ? 10 : 1),
+            values.FileName(input),
+            values.FileName(output),
             drawing
         );
     }

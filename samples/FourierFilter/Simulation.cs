@@ -23,8 +23,8 @@ internal sealed class Simulation(Communicator comm, Settings settings, TextWrite
 
         // Outputs are made first, so that a wrong path costs no computing time.
         int runId = comm.Broadcast(Random.Shared.Next(), root: 0);
-        using PendingFile? output = Create(settings.Output, runId),
-            drawing = Create(settings.Drawing, runId);
+        using PendingFile? output = Create(settings.Output, runId);
+        using PendingFile? drawing = Create(settings.Drawing, runId);
 
         double[][] slab = Load(header, grid, domain.Planes);
         double[]? before = drawing is null ? null : [.. slab[0]];

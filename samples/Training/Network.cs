@@ -10,22 +10,14 @@ internal sealed class Network
     private readonly double[] targets;
 
     // Indexed [layer][example][neuron]: what enters the layer, and the loss's derivative by it before the tanh.
-    private readonly double[][][] values,
-        errors;
+    private readonly double[][][] values;
+    private readonly double[][][] errors;
 
     public Network(IReadOnlyList<Example> examples)
     {
         // One seed gives every rank the same initial weights.
         var random = new Random(1);
-        Weights =
-        [
-            .. Widths.Zip(Widths[1..], (inputs, outputs) =>
-                Enumerable
-                    .Range(0, outputs * (inputs + 1))
-                    .Select(_ => ((2 * random.NextDouble()) - 1) * Math.Sqrt(3.0 / inputs))
-                    .ToArray()
-            ),
-        ];
+        Weights = [.. Widths.Zip(Widths[1..], (inputs, outputs) => InitialWeights(random, inputs, outputs))];
         Gradients = [.. Weights.Select(layer => new double[layer.Length])];
 
         double[][][] PerNeuron() => [.. Widths.Select(width => examples.Select(_ => new double[width]).ToArray())];
@@ -105,6 +97,13 @@ internal sealed class Network
 
     public void Descend(int layer, ReadOnlySpan<double> gradient, double rate) =>
         TensorPrimitives.MultiplyAdd(gradient, -rate, Weights[layer], Weights[layer]);
+
+    /// <summary>Uniform with a variance of 1 / inputs, which keeps a neuron's sum in the steep part of tanh.</summary>
+    private static double[] InitialWeights(Random random, int inputs, int outputs)
+    {
+        double limit = Math.Sqrt(3.0 / inputs);
+        return [.. Enumerable.Range(0, outputs * (inputs + 1)).Select(_ => ((2 * random.NextDouble()) - 1) * limit)];
+    }
 
     private static Span<double> Row(double[][] matrices, int layer, int neuron) =>
         matrices[layer].AsSpan(neuron * (Widths[layer] + 1), Widths[layer] + 1);

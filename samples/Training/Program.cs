@@ -3,22 +3,12 @@ using Tutti;
 
 // Data-parallel training. Each rank holds the whole network and a share of the examples. A layer's gradient
 // is summed over the ranks while back-propagation goes on through the layers before it.
-const int Steps = 200,
-    Examples = 250;
+const int Steps = 200;
+const int Examples = 250;
 const double Rate = 0.1 / Examples;
 
 var random = new Random(2);
-Example[] examples =
-[
-    .. Enumerable
-        .Range(0, Examples)
-        .Select(_ =>
-        {
-            double x = (2 * random.NextDouble()) - 1;
-            double y = (2 * random.NextDouble()) - 1;
-            return new Example(x, y, Math.Sin(2 * x) * Math.Cos(y));
-        }),
-];
+Example[] examples = [.. Enumerable.Range(0, Examples).Select(_ => RandomExample())];
 
 int status = 0;
 World.Run(async comm =>
@@ -67,6 +57,13 @@ World.Run(async comm =>
     }
 });
 return status;
+
+Example RandomExample()
+{
+    double x = (2 * random.NextDouble()) - 1;
+    double y = (2 * random.NextDouble()) - 1;
+    return new Example(x, y, Math.Sin(2 * x) * Math.Cos(y));
+}
 
 // The same descent on all examples with no communication. It may differ only by the order of the sums.
 Network TrainAlone()

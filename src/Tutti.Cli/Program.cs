@@ -35,6 +35,7 @@ internal static class Program
             Environment.SetEnvironmentVariable("TERM", "dumb");
         }
 
+        Plans.MemoryLimitFlag.OwnsProcess = true;
         return CommandRunner.Run(Commands(), arguments, Console.Out, Console.Error);
     }
 }

@@ -114,14 +114,9 @@ internal static class CrossSection
                 double radial = s * (grid.Radial - 1);
                 int j = (int)theta;
                 int i = (int)radial;
-                image[column, row] =
-                    s > 1
-                        ? double.NaN
-                        : double.Lerp(
-                            double.Lerp(At(j, i), At(j, i + 1), radial - i),
-                            double.Lerp(At(j + 1, i), At(j + 1, i + 1), radial - i),
-                            theta - j
-                        );
+                double before = double.Lerp(At(j, i), At(j, i + 1), radial - i);
+                double after = double.Lerp(At(j + 1, i), At(j + 1, i + 1), radial - i);
+                image[column, row] = s > 1 ? double.NaN : double.Lerp(before, after, theta - j);
             }
         }
 

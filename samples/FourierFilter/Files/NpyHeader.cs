@@ -59,8 +59,8 @@ internal sealed partial record NpyHeader(Grid Grid, int ItemBytes, bool BigEndia
     public static byte[] For(Grid grid)
     {
         // The format wants the data to start at a multiple of 64; any three dimensions fit in this.
-        const int Size = 128,
-            Preamble = 10;
+        const int Size = 128;
+        const int Preamble = 10;
         char order = BitConverter.IsLittleEndian ? '<' : '>';
         string text =
             $"{{'descr': '{order}f8', 'fortran_order': False, 'shape': ({grid.Phi}, {grid.Theta}, {grid.Radial}), }}";
@@ -152,14 +152,14 @@ internal sealed partial record NpyHeader(Grid Grid, int ItemBytes, bool BigEndia
             'c' => "complex",
             _ => null,
         };
-        return dtype.Length == 0 ? "structured"
-            : kind is not null && int.TryParse(code[1..], out int bytes) ? $"{kind}{8 * bytes} ('{dtype}')"
-            : code switch
-            {
-                "b1" => $"bool ('{dtype}')",
-                "O" => $"object ('{dtype}')",
-                _ => $"'{dtype}'",
-            };
+        return code switch
+        {
+            "" => "structured",
+            "b1" => $"bool ('{dtype}')",
+            "O" => $"object ('{dtype}')",
+            _ when kind is not null && int.TryParse(code[1..], out int bytes) => $"{kind}{8 * bytes} ('{dtype}')",
+            _ => $"'{dtype}'",
+        };
     }
 
     [GeneratedRegex("""['"]descr['"]\s*:\s*(['"](?<name>[^'"]+)['"]|\[)""")]

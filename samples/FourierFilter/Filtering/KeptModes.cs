@@ -69,12 +69,7 @@ internal sealed class KeptModes
     private Mode Representative(int n, int m, int radial)
     {
         bool signIsFree = IsOwnNegative(n, Grid.Phi) || IsOwnNegative(m, Grid.Theta);
-        return new Mode(
-            Math.Abs(n),
-            signIsFree ? Math.Abs(m)
-                : n < 0 ? -m
-                : m,
-            radial
-        );
+        bool negates = signIsFree ? m < 0 : n < 0;
+        return new Mode(Math.Abs(n), negates ? -m : m, radial);
     }
 }

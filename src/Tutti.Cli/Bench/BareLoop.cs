@@ -3,7 +3,6 @@ using System.Runtime.InteropServices;
 using Tutti.Cli.Frame;
 using Tutti.Engines;
 using Tutti.Execution.Kernels;
-using Tutti.Groups;
 using Tutti.Model;
 
 namespace Tutti.Cli.Bench;
@@ -45,8 +44,8 @@ internal sealed unsafe class BareLoop : Contestant
 
         long mine = comm.Rank * bytes;
         long theirs = bytes - mine;
-        bool gathers = workload.Collective.Gathers;
-        bool scatters = !gathers && !workload.Collective.IsAllreduce;
+        bool gathers = workload.Collective is Collective.Allgatherv or Collective.Allgather;
+        bool scatters = !gathers && workload.Collective != Collective.Allreduce;
         sum = gathers ? null : kernel;
         given = payload.Send + (scatters ? theirs : 0);
         kept = payload.Send + (scatters ? mine : 0);
@@ -58,7 +57,12 @@ internal sealed unsafe class BareLoop : Contestant
         comm.Size == 2
         && comm.NodeCount == 1
         && workload.Counts is null
-        && workload.Collective <= Collective.ReduceScatterBlock;
+        && workload.Collective
+            is Collective.Allgatherv
+                or Collective.Allgather
+                or Collective.ReduceScatter
+                or Collective.ReduceScatterBlock
+                or Collective.Allreduce;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override void Call()

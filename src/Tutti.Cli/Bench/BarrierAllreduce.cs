@@ -1,19 +1,18 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
-using Tutti.Groups;
 
 namespace Tutti.Cli.Bench;
 
 /// <summary>
 /// The allreduce that threads get from the runtime alone: each posts its vector, all meet at one
-/// <see cref="Barrier"/>, and each adds them up. Two sets of vectors take turns, which saves a second meeting.
+/// <see cref="Barrier"/>, and each adds them up. Two sets of vectors take turns, which saves a second barrier.
 /// </summary>
 internal sealed unsafe class BarrierAllreduce<T> : Contestant
     where T : unmanaged, INumber<T>
 {
-    private static Meeting? offered;
+    private static Shared? published;
 
-    private readonly Meeting meeting;
+    private readonly Shared shared;
     private readonly int rank;
     private int turn;
 
@@ -24,26 +23,26 @@ internal sealed unsafe class BarrierAllreduce<T> : Contestant
         if (rank == 0)
         {
             // Padded, so that short vectors do not share cache lines.
-            offered = new Meeting(
+            published = new Shared(
                 new Barrier(comm.Size),
                 [.. Enumerable.Range(0, 2 * comm.Size).Select(_ => new T[payload.SendLength + 128])]
             );
         }
 
         comm.Barrier();
-        meeting = offered!;
+        shared = published!;
         comm.Barrier();
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override void Call()
     {
-        int ranks = meeting.Vectors.Length / 2;
+        int ranks = shared.Vectors.Length / 2;
         int length = Payload.SendLength;
-        Span<T[]> vectors = meeting.Vectors.AsSpan((turn++ & 1) * ranks, ranks);
+        Span<T[]> vectors = shared.Vectors.AsSpan((turn++ & 1) * ranks, ranks);
         var result = new Span<T>(Payload.Receive, length);
         new Span<T>(Payload.Send, length).CopyTo(vectors[rank]);
-        meeting.Barrier.SignalAndWait();
+        shared.Barrier.SignalAndWait();
         vectors[0].AsSpan(0, length).CopyTo(result);
         foreach (T[] vector in vectors[1..])
         {
@@ -54,5 +53,5 @@ internal sealed unsafe class BarrierAllreduce<T> : Contestant
         }
     }
 
-    private sealed record Meeting(Barrier Barrier, T[][] Vectors);
+    private sealed record Shared(Barrier Barrier, T[][] Vectors);
 }

@@ -1,5 +1,4 @@
 using System.CommandLine;
-using System.Runtime.ExceptionServices;
 using System.Runtime.InteropServices;
 using Tutti.Cli.Frame;
 using Tutti.Engines.Mpi;
@@ -8,8 +7,13 @@ using Tutti.Text;
 
 namespace Tutti.Cli.Bench;
 
+/// <summary><c>tutti bench</c>: times collectives by size, alone or against MPI's.</summary>
 internal sealed class BenchCommand : Command
 {
+    private const int DefaultRounds = 11;
+    private const double TurnSeconds = 0.004;
+    private const int DefaultSettleSeconds = 10;
+
     private readonly WorkloadFlags workloads;
     private readonly MachineFlags machine;
     private readonly PlannerFlags planner;
@@ -20,6 +24,7 @@ internal sealed class BenchCommand : Command
     private readonly Option<bool> rewrite;
     private readonly Option<bool> shared;
     private readonly Option<int?> rounds;
+    private readonly Option<TimeSpan?> settle;
     private readonly Option<string> report;
     private readonly Option<OutputFormat> format;
 
@@ -43,8 +48,17 @@ internal sealed class BenchCommand : Command
         barrier = this.AddSwitch("--barrier", "Put a barrier before each call, as the OSU benchmarks do.");
         rewrite = this.AddSwitch("--rewrite", "Write the send buffer again before each call.");
         shared = this.AddSwitch("--shared", "Give Tutti buffers from Communicator.Allocate.");
-        rounds = this.AddFlag<int?>("--rounds", "N", "The rounds whose median counts. Default: 11.", text =>
-            Values.Integer(text, 1, 10_000)
+        rounds = this.AddFlag<int?>(
+            "--rounds",
+            "N",
+            $"The rounds whose median counts. Default: {DefaultRounds}.",
+            text => Values.Integer(text, 1, 10_000)
+        );
+        settle = this.AddFlag<TimeSpan?>(
+            "--settle",
+            "TIME",
+            $"How long to wait in all for other processes to leave the cores. Default: {DefaultSettleSeconds}.",
+            text => Values.Duration(text) ?? TimeSpan.Zero
         );
         report = this.AddPath(
             "--report",
@@ -56,118 +70,107 @@ internal sealed class BenchCommand : Command
 
     private static List<(string, string)> Facts(Communicator comm, Method method, PlanOptions options, ParseResult line)
     {
-        Engines.Engine engine = comm.Group.Engine;
+        string engine = comm.Group.Engine is MpiEngine mpi ? mpi.Comm.Mpi.Version : "threads";
+        string crowding = CoreWatch.IsOversubscribed(comm) ? ", oversubscribed" : "";
+        string? version = typeof(World).Assembly.GetName().Version?.ToString(3);
+        string profile = comm.Group.Engine.Settings.ProfilePath is string path
+            ? $"profile {UserText.OneLine(path)}"
+            : "no profile";
+        string buffers = options.SharedBuffers ? "buffers allocated by Tutti" : "ordinary buffers";
         return
         [
-            (
-                "ranks",
-                $"{comm.Group.Layout} on {(engine is MpiEngine mpi ? mpi.Comm.Mpi.Version : "threads")}{(comm.Group.Layout.LargestNode > Machine.Current.Cores || (engine is not MpiEngine && comm.Size > Machine.Current.Cores) ? ", oversubscribed" : "")}"
-            ),
+            ("ranks", $"{comm.Group.Layout} on {engine}{crowding}"),
             ("machine", $"{Machine.Current}, {RuntimeInformation.OSDescription}"),
-            (
-                "software",
-                $"Tutti {typeof(World).Assembly.GetName().Version?.ToString(3)} on {RuntimeInformation.FrameworkDescription}, {(engine.Settings.ProfilePath is string path ? $"profile {UserText.OneLine(path)}" : "no profile")}"
-            ),
-            (
-                "method",
-                $"{method}, {(options.SharedBuffers ? "buffers allocated by Tutti" : "ordinary buffers")}, results checked"
-            ),
+            ("software", $"Tutti {version} on {RuntimeInformation.FrameworkDescription}, {profile}"),
+            ("method", $"{method}, {buffers}, results checked"),
             ("command", $"tutti {string.Join(' ', line.Tokens.Select(token => token.Value))}"),
         ];
     }
 
-    private int Run(ParseResult line)
+    /// <summary>Collective. Only rank 0 writes the report, and it should learn before the run that it cannot.</summary>
+    private static void RequireFolder(Communicator comm, string path)
     {
-        if (line.GetValue(compare) && MpiLoader.Launcher is null)
+        bool isFile = Directory.Exists(Path.GetDirectoryName(Path.GetFullPath(path))) && !Directory.Exists(path);
+        if (!comm.Broadcast(isFile, root: 0))
         {
-            throw new UsageException(
-                "--compare times the MPI library, so it needs a launcher: mpirun -np 2 tutti bench ... --compare. On threads there is --baseline."
-            );
+            throw new UsageException($"--report: {UserText.Quote(path)} is not a file in a folder that exists.");
         }
+    }
 
+    private void Run(ParseResult line)
+    {
         if (line.GetValue(compare))
         {
+            if (MpiLoader.Launcher is null)
+            {
+                throw new UsageException(
+                    "--compare times the MPI library, so it needs a launcher: mpirun -np 2 tutti bench ... --compare. "
+                        + "On threads there is --baseline."
+                );
+            }
+
             MpiPeers.AvoidKnownCrashes();
         }
 
-        string? reportPath = line.GetValue(report);
-        BenchResult? result = null;
-        Exception? failure = null;
-        bool speaks = false;
-        World.Launch(
-            comm =>
-            {
-                BenchResult? ownResult = null;
-                Exception? ownFailure = null;
-                try
-                {
-                    // Only rank 0 writes the report, and it should learn before the run that it cannot.
-                    bool writable =
-                        comm.Rank != 0
-                        || reportPath is null
-                        || (
-                            Directory.Exists(Path.GetDirectoryName(Path.GetFullPath(reportPath)))
-                            && !Directory.Exists(reportPath)
-                        );
-                    ownResult = comm.Broadcast(writable, 0)
-                        ? Measure(comm, line)
-                        : throw new UsageException(
-                            $"--report: {UserText.Quote(reportPath!)} is not a file in a folder that exists."
-                        );
-                }
-                catch (Exception alike) when (alike is UsageException or ArgumentException or WrongResultException)
-                {
-                    // Every rank has this one, so the job can end in order, with one message.
-                    ownFailure = alike;
-                }
-
-                if (comm.Rank == 0 || comm.Group.Engine is MpiEngine)
-                {
-                    result = ownResult;
-                    failure = ownFailure;
-                    speaks = comm.Rank == 0;
-                }
-            },
+        BenchResult? result = WorldCommand.Run(
+            comm => Measure(comm, line),
+            failure => failure is UsageException or ArgumentException or WrongResultException,
             machine.Overrides(line),
             MpiLibrary.ThreadSingle
         );
-        if (speaks && failure is not null)
+        if (result is null)
         {
-            ExceptionDispatchInfo.Throw(failure);
+            return;
         }
 
-        if (speaks)
+        result.Write(line.Output(), line.GetValue(format));
+        if (result.Disturbance is string disturbance)
         {
-            result!.Write(line.Output(), line.GetValue(format));
-            if (reportPath is not null)
-            {
-                File.WriteAllText(
-                    reportPath,
-                    reportPath.EndsWith(".svg", StringComparison.OrdinalIgnoreCase)
-                        ? BenchReport.Svg(result)
-                        : BenchReport.Html(result)
-                );
-            }
+            line.Remarks().WriteLine($"tutti: warning: {disturbance}");
         }
 
-        return CommandRunner.Success;
+        if (line.GetValue(report) is string path)
+        {
+            bool isPlot = path.EndsWith(".svg", StringComparison.OrdinalIgnoreCase);
+            File.WriteAllText(path, isPlot ? BenchReport.Svg(result) : BenchReport.Html(result));
+        }
     }
 
     private BenchResult Measure(Communicator comm, ParseResult line)
     {
+        if (line.GetValue(report) is string path)
+        {
+            RequireFolder(comm, path);
+        }
+
+        Collective[] collectives = [workloads.CollectiveOf(line), .. line.GetValue(also) ?? []];
         Workload[] all =
         [
-            .. (line.GetValue(also) ?? [])
-                .Prepend(workloads.CollectiveOf(line))
-                .Distinct()
-                .SelectMany(collective => workloads.Read(line, comm.Size, collective)),
+            .. collectives.Distinct().SelectMany(collective => workloads.Read(line, comm.Size, collective)),
         ];
-        var method = new Method(line.GetValue(rounds) ?? 11, 0.004, line.GetValue(barrier), line.GetValue(rewrite));
+
+        // Shared buffers, the baseline's vectors and MPI's temporaries may each be as large as the ordinary buffers.
+        BenchMemory.Require(comm, all, copies: 1 + new[] { shared, baseline, compare }.Count(line.GetValue));
+
+        var method = new Method(
+            line.GetValue(rounds) ?? DefaultRounds,
+            TurnSeconds,
+            line.GetValue(barrier),
+            line.GetValue(rewrite)
+        );
         PlanOptions options = planner.Read(line) with { SharedBuffers = line.GetValue(shared) };
         using MpiPeers? peers = line.GetValue(compare)
             ? new MpiPeers(((MpiEngine)comm.Group.Engine).Comm.Mpi, comm.NodeCount > 1)
             : null;
-        var run = new BenchRun(comm, method, options, peers, line.GetValue(baseline));
-        return new BenchResult([.. all.Select(run.Time)], Facts(comm, method, options, line));
+        using var cores = new CoreWatch(comm, line.GetValue(settle) ?? TimeSpan.FromSeconds(DefaultSettleSeconds));
+        var run = new BenchRun(comm, new Race(comm, method, cores), options, peers, line.GetValue(baseline));
+        cores.WaitForQuiet();
+        return new BenchResult(Array.ConvertAll(all, TimeWhenQuiet), Facts(comm, method, options, line));
+
+        BenchRow TimeWhenQuiet(Workload workload)
+        {
+            BenchRow row = run.Time(workload);
+            return row.IsDisturbed && cores.WaitForQuiet() ? run.Time(workload) : row;
+        }
     }
 }

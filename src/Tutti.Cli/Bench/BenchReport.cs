@@ -1,5 +1,5 @@
-using System.Globalization;
 using System.Net;
+using Tutti.Cli.Frame;
 using Tutti.Cli.Plotting;
 using Tutti.Model;
 
@@ -12,10 +12,11 @@ internal static class BenchReport
     {
         IEnumerable<string> plots = result
             .Rows.GroupBy(row => row.Collective)
-            .Select(rows => Latency(rows.Key, [.. rows]))
+            .Select(group => Latency(group.Key, [.. group]))
             .Concat(result.Opponents.Select(opponent => SpeedUp(result, opponent)));
 
-        // All plots number their clip paths alike, so the ids get a prefix.
+        IEnumerable<string> facts = result.Facts.Select(fact => Each([fact.Name], "dt") + Each([fact.Value], "dd"));
+        IEnumerable<string> rows = result.Cells.Select(cells => $"<tr>{Each(cells.Select(TextTable.Show), "td")}</tr>");
         return $$"""
             <!DOCTYPE html>
             <html lang="en">
@@ -35,22 +36,12 @@ internal static class BenchReport
             </head>
             <body>
             <h1>Tutti benchmark</h1>
-            {{Each(result.Summary, "p")}}
-            <dl>{{string.Concat(result.Facts.Select(fact => Each([fact.Name], "dt") + Each([fact.Value], "dd")))}}</dl>
-            {{string.Join(
-                '\n',
-                plots.Select(
-                    (svg, index) =>
-                        svg.Replace("clipPath id=\"", $"clipPath id=\"plot{index}", StringComparison.Ordinal).Replace(
-                            "url(#",
-                            $"url(#plot{index}",
-                            StringComparison.Ordinal
-                        )
-                )
-            )}}
+            {{Each(result.Summary.Append(result.Disturbance).OfType<string>(), "p")}}
+            <dl>{{string.Concat(facts)}}</dl>
+            {{string.Join('\n', plots.Select(WithOwnIds))}}
             <table>
             <tr>{{Each(result.Headings, "th")}}</tr>
-            {{string.Join('\n', result.Cells.Select(cells => $"<tr>{Each(cells.Select(Shown), "td")}</tr>"))}}
+            {{string.Join('\n', rows)}}
             </table>
             </body>
             </html>
@@ -97,10 +88,10 @@ internal static class BenchReport
     private static PlotSeries Series(string name, IEnumerable<BenchRow> rows, Func<BenchRow, double?> value) =>
         new(name, [.. rows.Select(row => ((double)Math.Max(1, row.Bytes), value(row) ?? 0))]);
 
-    private static string Shown(object? cell) =>
-        cell is double number
-            ? number.ToString(number >= 100 ? "F0" : "F2", CultureInfo.InvariantCulture)
-            : Convert.ToString(cell, CultureInfo.InvariantCulture) ?? "";
+    /// <summary>All plots number their clip paths alike, so on one page the ids need a prefix.</summary>
+    private static string WithOwnIds(string svg, int index) =>
+        svg.Replace("clipPath id=\"", $"clipPath id=\"plot{index}", StringComparison.Ordinal)
+            .Replace("url(#", $"url(#plot{index}", StringComparison.Ordinal);
 
     private static string Each(IEnumerable<string> texts, string tag) =>
         string.Concat(texts.Select(text => $"<{tag}>{WebUtility.HtmlEncode(text)}</{tag}>"));

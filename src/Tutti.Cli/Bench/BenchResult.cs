@@ -1,7 +1,8 @@
-using System.Globalization;
+using System.Text.Json;
+using System.Text.Json.Nodes;
 using Tutti.Cli.Frame;
-using Tutti.Engines;
 using Tutti.Model;
+using static System.FormattableString;
 
 namespace Tutti.Cli.Bench;
 
@@ -9,6 +10,12 @@ internal sealed record PeerTime(string Name, Side Side, double Microseconds);
 
 internal sealed record BenchRow(Collective Collective, long Bytes, double Microseconds, PeerTime[] Peers)
 {
+    /// <summary>Whether the times are from rounds in which other work took a rank's core.</summary>
+    public bool IsDisturbed { get; init; }
+
+    /// <summary>The disturbed rounds that do not count.</summary>
+    public int DroppedRounds { get; init; }
+
     /// <summary>How many times faster Tutti is than each side's fastest form, by the name of the side's first.</summary>
     public Dictionary<string, double> SpeedUps =>
         Peers
@@ -23,6 +30,8 @@ internal sealed record BenchRow(Collective Collective, long Bytes, double Micros
 /// <summary>The rows of a run, and the facts that they depend on.</summary>
 internal sealed record BenchResult(IReadOnlyList<BenchRow> Rows, IReadOnlyList<(string Name, string Value)> Facts)
 {
+    private static readonly JsonSerializerOptions Indented = new() { WriteIndented = true };
+
     public string[] PeerNames { get; } = [.. Rows.SelectMany(row => row.Peers).Select(peer => peer.Name).Distinct()];
 
     public string[] Opponents { get; } = [.. Rows.SelectMany(row => row.SpeedUps.Keys).Distinct()];
@@ -36,70 +45,109 @@ internal sealed record BenchResult(IReadOnlyList<BenchRow> Rows, IReadOnlyList<(
             .. Opponents.Select(name => $"ratio to {name}"),
         ];
 
-    public IEnumerable<object?[]> Cells =>
-        Rows.Select(row =>
-            (object?[])
-                [
-                    row.Collective.Name,
-                    row.Bytes,
-                    row.Microseconds,
-                    .. PeerNames.Select(name => (object?)row.TimeOf(name)),
-                    .. Opponents.Select(name => (object?)row.SpeedUpOver(name)),
-                ]
-        );
+    public IEnumerable<object?[]> Cells => Rows.Select(CellsOf);
 
-    /// <summary>A sentence for each opponent: over all rows, and for each collective if there are several.</summary>
-    public IEnumerable<string> Summary =>
-        from name in Opponents
-        let byCollective = Rows.GroupBy(row => row.Collective)
-            .Select(rows => FormattableString.Invariant($"{rows.Key.Name} {GeometricMean(rows, name):F2}"))
-            .ToList()
-        let worst = Rows.MinBy(row => row.SpeedUpOver(name))
-        select string.Create(
-            CultureInfo.InvariantCulture,
-            $"Geometric mean: {GeometricMean(Rows, name):F2} times as fast as {name}{(byCollective.Count > 1 ? $" ({string.Join(", ", byCollective)})" : "")}. Least: {worst.SpeedUps[name]:F2}, {worst.Collective.Name} of {worst.Bytes} bytes."
-        );
+    /// <summary>A sentence for each opponent.</summary>
+    public IEnumerable<string> Summary => Opponents.Select(Summarize);
+
+    /// <summary>What other work on the ranks' cores did to the run, or null if it did next to nothing.</summary>
+    public string? Disturbance
+    {
+        get
+        {
+            const int MostNamed = 5;
+            string[] disturbed =
+            [
+                .. Rows.Where(row => row.IsDisturbed).Select(row => $"{row.Collective.Name} of {row.Bytes} bytes"),
+            ];
+            if (disturbed.Length > 0)
+            {
+                string named =
+                    string.Join(", ", disturbed.Take(MostNamed)) + (disturbed.Length > MostNamed ? ", ..." : "");
+                return $"Other processes took the ranks' cores, so {disturbed.Length} of {Rows.Count} rows are not reliable ({named}). Run again on a quiet machine.";
+            }
+
+            // The system's own threads cost a round now and then on any machine.
+            int dropped = Rows.Sum(row => row.DroppedRounds);
+            return dropped > 2 * Rows.Count
+                ? $"Other processes took the ranks' cores in {dropped} rounds, which were run again."
+                : null;
+        }
+    }
 
     public void Write(TextWriter output, OutputFormat format)
     {
         if (format == OutputFormat.Json)
         {
-            JsonOutput.Write(
-                output,
-                new
-                {
-                    Rows = Rows.Select(row => new
-                    {
-                        Collective = row.Collective.Name,
-                        row.Bytes,
-                        row.Microseconds,
-                        Peers = row.Peers.ToDictionary(peer => peer.Name, peer => peer.Microseconds),
-                        row.SpeedUps,
-                    }),
-                    GeometricMeans = Opponents.ToDictionary(name => name, name => GeometricMean(Rows, name)),
-                    Facts = Facts.ToDictionary(fact => fact.Name, fact => fact.Value),
-                }
-            );
+            output.WriteLine(ToJson().ToJsonString(Indented));
             return;
         }
 
         var table = new TextTable(Headings);
         Cells.ToList().ForEach(table.Add);
-        bool forPeople = format == OutputFormat.Table;
-        foreach ((string name, string value) in Facts.Where(fact => forPeople && fact.Name != "command"))
+        if (format == OutputFormat.Csv)
+        {
+            table.Write(output, format);
+            return;
+        }
+
+        foreach ((string name, string value) in Facts.Where(fact => fact.Name != "command"))
         {
             output.WriteLine($"{name}: {value}");
         }
 
-        table.Write(output, format);
-        foreach (string sentence in forPeople ? Summary : [])
-        {
-            output.WriteLine(sentence);
-        }
+        table.Write(output);
+        Summary.ToList().ForEach(output.WriteLine);
     }
 
     private static double GeometricMean(IEnumerable<BenchRow> rows, string opponent) =>
         Math.Exp(
             rows.Select(row => row.SpeedUpOver(opponent)).OfType<double>().DefaultIfEmpty(double.NaN).Average(Math.Log)
         );
+
+    private static JsonObject Object<T>(IEnumerable<T> items, Func<T, string> name, Func<T, JsonNode?> value) =>
+        new(items.Select(item => KeyValuePair.Create(name(item), value(item))));
+
+    private static JsonNode ToJson(BenchRow row) =>
+        new JsonObject
+        {
+            ["collective"] = row.Collective.Name,
+            ["bytes"] = row.Bytes,
+            ["microseconds"] = row.Microseconds,
+            ["peers"] = Object(row.Peers, peer => peer.Name, peer => peer.Microseconds),
+            ["speedUps"] = Object(row.SpeedUps, ratio => ratio.Key, ratio => ratio.Value),
+            ["disturbed"] = row.IsDisturbed,
+            ["droppedRounds"] = row.DroppedRounds,
+        };
+
+    private JsonObject ToJson() =>
+        new()
+        {
+            ["rows"] = new JsonArray([.. Rows.Select(ToJson)]),
+            ["geometricMeans"] = Object(Opponents, name => name, name => GeometricMean(Rows, name)),
+            ["facts"] = Object(Facts, fact => fact.Name, fact => fact.Value),
+        };
+
+    private object?[] CellsOf(BenchRow row) =>
+        [
+            row.Collective.Name,
+            row.Bytes,
+            row.Microseconds,
+            .. PeerNames.Select(row.TimeOf),
+            .. Opponents.Select(row.SpeedUpOver),
+        ];
+
+    private string Summarize(string opponent)
+    {
+        string[] means =
+        [
+            .. Rows.GroupBy(row => row.Collective)
+                .Select(rows => Invariant($"{rows.Key.Name} {GeometricMean(rows, opponent):F2}")),
+        ];
+        string byCollective = means.Length > 1 ? $" ({string.Join(", ", means)})" : "";
+        BenchRow worst = Rows.MinBy(row => row.SpeedUpOver(opponent))!;
+        return Invariant(
+                $"Geometric mean: {GeometricMean(Rows, opponent):F2} times as fast as {opponent}{byCollective}. "
+            ) + Invariant($"Least: {worst.SpeedUps[opponent]:F2}, {worst.Collective.Name} of {worst.Bytes} bytes.");
+    }
 }

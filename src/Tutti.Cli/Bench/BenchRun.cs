@@ -9,7 +9,7 @@ using Tutti.Text;
 namespace Tutti.Cli.Bench;
 
 /// <summary>One rank's part in timing workloads.</summary>
-internal sealed class BenchRun(Communicator comm, Method method, PlanOptions options, MpiPeers? mpi, bool baseline)
+internal sealed class BenchRun(Communicator comm, Race race, PlanOptions options, MpiPeers? mpi, bool baseline)
 {
     public BenchRow Time(Workload workload) =>
         workload.Type.Name switch
@@ -56,47 +56,62 @@ internal sealed class BenchRun(Communicator comm, Method method, PlanOptions opt
         ];
         if (baseline)
         {
-            contestants.Add(
-                BareLoop.Fits(comm, workload) ? new BareLoop(comm, workload, ordinary, sum)
-                : collective == Collective.Allreduce && comm.Group.Engine is not MpiEngine
-                    ? new BarrierAllreduce<T>(comm, ordinary)
-                : throw new UsageException(
-                    "--baseline: The bare loop does allgatherv, reduce-scatter and allreduce of equal blocks on 2 ranks of one node. On more threads there is a baseline for allreduce only."
-                )
+            contestants.Add(Baseline<T>(workload, ordinary, sum));
+        }
+
+        List<Contestant> timed = contestants.FindAll(contestant => IsCorrect(contestant, collective));
+        RoundLog rounds = race.Run(timed);
+        contestants.ForEach(contestant => contestant.Close());
+        PeerTime[] times =
+        [
+            .. timed.Select((each, index) => new PeerTime(each.Name, each.Side, rounds.MedianSeconds(index) * 1e6)),
+        ];
+        return new BenchRow(collective, workload.Bytes, times[0].Microseconds, times[1..])
+        {
+            IsDisturbed = rounds.IsDisturbed,
+            DroppedRounds = rounds.Dropped,
+        };
+    }
+
+    private Contestant Baseline<T>(Workload workload, Payload payload, Kernel sum)
+        where T : unmanaged, INumber<T>
+    {
+        if (BareLoop.Fits(comm, workload))
+        {
+            return new BareLoop(comm, workload, payload, sum);
+        }
+
+        if (workload.Collective == Collective.Allreduce && comm.Group.Engine is not MpiEngine)
+        {
+            return new BarrierAllreduce<T>(comm, payload);
+        }
+
+        throw new UsageException(
+            "--baseline: The bare loop does allgatherv, reduce-scatter and allreduce of equal blocks on 2 ranks of one node. "
+                + "On more threads there is a baseline for allreduce only."
+        );
+    }
+
+    /// <summary>Only MPI may be wrong without ending the run: some of MPICH 4.0's persistent collectives read their input only once.</summary>
+    private bool IsCorrect(Contestant contestant, Collective collective)
+    {
+        if (race.Check(contestant) is not string fault)
+        {
+            return true;
+        }
+
+        if (contestant.Side != Side.Mpi)
+        {
+            throw new WrongResultException(fault);
+        }
+
+        if (comm.Rank == 0)
+        {
+            Diagnostics.Warn(
+                $"{contestant.Name} gives wrong results for {collective.Name}, and is left out where it does."
             );
         }
 
-        var race = new Race(comm, method);
-        Contestant[] all = [.. contestants];
-        foreach (Contestant contestant in all)
-        {
-            if (race.Try(contestant) is string fault)
-            {
-                // Some of MPICH 4.0's persistent collectives read their input only once.
-                _ =
-                    contestant.Side == Side.Mpi
-                        ? contestants.Remove(contestant)
-                        : throw new WrongResultException(fault);
-                if (comm.Rank == 0)
-                {
-                    Diagnostics.Warn(
-                        $"{contestant.Name} gives wrong results for {collective.Name}, and is left out where it does."
-                    );
-                }
-            }
-        }
-
-        double[] seconds = race.Run(contestants);
-        Array.ForEach(all, contestant => contestant.Close());
-        return new BenchRow(
-            collective,
-            workload.Bytes,
-            seconds[0] * 1e6,
-            [
-                .. contestants
-                    .Select((contestant, index) => new PeerTime(contestant.Name, contestant.Side, seconds[index] * 1e6))
-                    .Skip(1),
-            ]
-        );
+        return false;
     }
 }

@@ -1,5 +1,3 @@
-using Tutti.Groups;
-
 namespace Tutti.Cli.Bench;
 
 internal enum Side

@@ -2,12 +2,10 @@ using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Tutti.Cli.Frame;
-using Tutti.Model;
-using Tutti.Text;
 
 namespace Tutti.Cli.Bench;
 
-/// <summary>One rank's buffers for a workload, with what they should hold. A broadcast uses one buffer, as MPI's does.</summary>
+/// <summary>One rank's buffers for a workload, with what they should hold.</summary>
 internal abstract unsafe class Payload : IDisposable
 {
     public byte* Send { get; protected init; }
@@ -25,7 +23,7 @@ internal abstract unsafe class Payload : IDisposable
     public abstract void Rewrite();
 
     /// <summary>The first element that differs from a serial computation, or null.</summary>
-    public abstract string? Fault();
+    public abstract string? FindWrongElement();
 
     public abstract void Dispose();
 }
@@ -33,82 +31,80 @@ internal abstract unsafe class Payload : IDisposable
 internal sealed unsafe class Payload<T> : Payload
     where T : unmanaged, INumber<T>
 {
-    /// <summary>Blocks repeat with this prime period, which keeps filling and checking quick.</summary>
+    /// <summary>A send buffer repeats with this prime period, which keeps filling and checking quick.</summary>
     private const int Period = 1021;
 
+    private const int Alignment = 64;
+
     private readonly Communicator comm;
-    private readonly Workload workload;
-    private readonly int[] counts;
-    private readonly SharedBuffer<T>[] shared = [];
-    private readonly List<(int Offset, int Length, T[] Values)> input = [];
+    private readonly ResultRun[] result;
+    private readonly List<SharedBuffer<T>> shared = [];
+    private readonly List<nint> allocated = [];
+    private T[] input = [];
     private int generation;
 
     public Payload(Communicator comm, Workload workload, bool inSharedMemory)
     {
         this.comm = comm;
-        this.workload = workload;
-        counts = workload.CountsFor(comm.Size);
-        Collective collective = workload.Collective;
-        if (collective is Collective.Broadcast or Collective.Reduce || collective.IsAllreduce)
-        {
-            counts =
-            [
-                .. counts.Select(
-                    (count, rank) => rank == (collective.IsAllreduce ? comm.Rank : workload.Root) ? count : 0
-                ),
-            ];
-        }
-
-        int all = !collective.OnlyRootHoldsAll || comm.Rank == workload.Root ? counts.Sum() : 0;
-        (SendLength, ReceiveLength) = collective.Gathers ? (counts[comm.Rank], all) : (all, counts[comm.Rank]);
-        shared = inSharedMemory ? [comm.Allocate<T>(SendLength), comm.Allocate<T>(ReceiveLength)] : [];
-        Receive = Allocate(1, ReceiveLength);
-        Send = collective == Collective.Broadcast ? Receive : Allocate(0, SendLength);
+        var collective = BenchCollective.Of(workload.Collective);
+        var share = new RankShare(workload, comm.Rank, comm.Size);
+        result = collective.Result(share);
+        SendLength = checked((int)collective.SendLength(share));
+        ReceiveLength = checked((int)collective.ReceiveLength(share));
+        Receive = Allocate(ReceiveLength, inSharedMemory);
+        Send = collective.HasOneBuffer ? Receive : Allocate(SendLength, inSharedMemory);
     }
+
+    /// <summary>The greatest sum that is exact in any order and does not overflow. Some MPI libraries saturate.</summary>
+    private static int GreatestSum =>
+        sizeof(T) switch
+        {
+            1 => 127,
+            2 => 2047,
+            _ => 1 << 23,
+        };
 
     public override void Refill()
     {
+        T spoilt = default;
+        new Span<byte>(&spoilt, sizeof(T)).Fill(0x55);
+        new Span<T>(Receive, ReceiveLength).Fill(spoilt);
         generation++;
-        new Span<byte>(Receive, ReceiveLength == 0 ? 0 : sizeof(T)).Fill(0x55);
-        new Span<T>(Receive, ReceiveLength).Fill(ReceiveLength == 0 ? default : *(T*)Receive);
-        input.Clear();
-        input.AddRange(
-            Blocks(holdsAll: !workload.Collective.Gathers, SendLength)
-                .Select(block => (block.Offset, block.Length, Values(comm.Rank, block.Rank)))
-        );
+        input = SumOfInputs(new ResultRun(Period, comm.Rank, 1, 0));
         Rewrite();
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override void Rewrite()
     {
-        foreach ((int offset, int length, T[] values) in CollectionsMarshal.AsSpan(input))
+        var rest = new Span<T>(Send, SendLength);
+        while (!rest.IsEmpty)
         {
-            for (int done = 0; done < length; done += Math.Min(Period, length - done))
-            {
-                values.AsSpan(0, Math.Min(Period, length - done)).CopyTo(new Span<T>((T*)Send + offset + done, Period));
-            }
+            int length = Math.Min(Period, rest.Length);
+            input.AsSpan(0, length).CopyTo(rest);
+            rest = rest[length..];
         }
     }
 
-    public override string? Fault()
+    public override string? FindWrongElement()
     {
-        Collective collective = workload.Collective;
-        foreach ((int block, int offset, int length) in Blocks(holdsAll: collective.Gathers, ReceiveLength))
+        var received = new Span<T>(Receive, ReceiveLength);
+        int end = 0;
+        foreach (ResultRun run in result)
         {
-            T[] expected = !collective.Reduces
-                ? Values(collective.Gathers ? block : workload.Root, block)
-                : Enumerable
-                    .Range(0, comm.Size)
-                    .Select(rank => Values(rank, block))
-                    .Aggregate((sum, next) => [.. sum.Zip(next, (left, right) => left + right)]);
-            for (int done = 0; done < length; done += Math.Min(Period, length - done))
+            int start = end;
+            end += run.Length;
+            T[] expected = SumOfInputs(run);
+            while (start < end && run.Ranks > 0)
             {
-                var got = new Span<T>((T*)Receive + offset + done, Math.Min(Period, length - done));
-                if (got.CommonPrefixLength(expected) is int same && same < got.Length)
+                Span<T> got = received.Slice(start, Math.Min(Period, end - start));
+                int same = got.CommonPrefixLength(expected);
+                if (same < got.Length)
                 {
-                    return $"element {offset + done + same} on rank {comm.Rank} is {got[same]}, not {expected[same]}";
+                    return $"element {start + same} on rank {comm.Rank} is {got[same]}, not {expected[same]}";
                 }
+
+                start += got.Length;
             }
         }
 
@@ -117,47 +113,43 @@ internal sealed unsafe class Payload<T> : Payload
 
     public override void Dispose()
     {
-        Array.ForEach(shared, buffer => buffer.Dispose());
-        if (shared.Length == 0)
-        {
-            NativeMemory.AlignedFree(Receive);
-            NativeMemory.AlignedFree(Send == Receive ? null : Send);
-        }
+        shared.ForEach(buffer => buffer.Dispose());
+        allocated.ForEach(buffer => NativeMemory.AlignedFree((void*)buffer));
     }
 
-    private byte* Allocate(int which, int length) =>
-        shared.Length > 0
-            ? (byte*)Unsafe.AsPointer(ref MemoryMarshal.GetReference(shared[which].Span))
-            : (byte*)NativeMemory.AlignedAlloc((nuint)Math.Max(64, (long)length * sizeof(T)), 64);
-
-    private IEnumerable<(int Rank, int Offset, int Length)> Blocks(bool holdsAll, int length)
+    private byte* Allocate(int length, bool inSharedMemory)
     {
-        for (int rank = holdsAll ? 0 : comm.Rank, offset = 0; offset < length; offset += counts[rank++])
+        if (inSharedMemory)
         {
-            yield return (rank, offset, counts[rank]);
+            shared.Add(comm.Allocate<T>(length));
+            return (byte*)Unsafe.AsPointer(ref MemoryMarshal.GetReference(shared[^1].Span));
         }
+
+        long bytes = Math.Max(Alignment, (long)length * sizeof(T));
+        allocated.Add((nint)NativeMemory.AlignedAlloc((nuint)bytes, Alignment));
+        return (byte*)allocated[^1];
     }
 
-    /// <summary>Small enough that the sum is exact in any order, and never overflows: some MPI libraries saturate.</summary>
-    private T[] Values(int rank, int block)
+    /// <summary>The first period of a run.</summary>
+    private T[] SumOfInputs(ResultRun run)
     {
-        uint range = (uint)
-            Math.Max(
-                2,
-                (
-                    sizeof(T) == 1 ? 127
-                    : sizeof(T) == 2 ? 2047
-                    : 1 << 23
-                ) / comm.Size
-            );
-        uint seed = (uint)(
-            (generation * 7919) + (rank * 104729) + ((workload.Collective.IsAllreduce ? 0 : block) * 1299709)
-        );
-        return
-        [
-            .. Enumerable
-                .Range(0, Period)
-                .Select(index => T.CreateTruncating((((seed + (uint)index) * 2654435761) >> 8) % range)),
-        ];
+        var sum = new T[Math.Min(Period, run.Length)];
+        for (int rank = run.FirstRank; rank < run.FirstRank + run.Ranks; rank++)
+        {
+            for (int index = 0; index < sum.Length; index++)
+            {
+                sum[index] += Input(rank, run.Offset + index);
+            }
+        }
+
+        return sum;
+    }
+
+    private T Input(int rank, long index)
+    {
+        const uint GoldenRatio = 2654435761;
+        uint key = (uint)((generation * 7919L) + (rank * 104729L) + (index % Period));
+        uint hash = (key * GoldenRatio) >> 8;
+        return T.CreateTruncating(hash % (uint)Math.Max(2, GreatestSum / comm.Size));
     }
 }

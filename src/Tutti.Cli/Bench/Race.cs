@@ -1,121 +1,150 @@
 using System.Diagnostics;
 using System.Runtime;
 using System.Runtime.CompilerServices;
+using Tutti.Cli.Frame;
 
 namespace Tutti.Cli.Bench;
 
-/// <summary>How calls are timed.</summary>
-/// <param name="Rounds">How many turns each contestant gets.</param>
-/// <param name="TurnSeconds">How long a turn should last.</param>
-/// <param name="Barrier">Whether the ranks meet before each call.</param>
-/// <param name="Rewrite">Whether the send buffer is written before each call.</param>
-internal sealed record Method(int Rounds, double TurnSeconds, bool Barrier, bool Rewrite)
-{
-    public override string ToString() =>
-        $"median of {Rounds} alternating rounds, {(Barrier ? "a barrier before each call" : "calls back to back")}{(Rewrite ? ", send buffer rewritten between calls" : "")}";
-}
-
 /// <summary>Times contestants in turns, so that a change in the machine's speed hits all alike. A turn counts as long as its slowest rank.</summary>
-internal sealed class Race(Communicator comm, Method method)
+internal sealed class Race(Communicator comm, Method method, CoreWatch cores)
 {
     private const int MostCalls = 1 << 20;
-    private const int FewMethods = 1;
-    private const int MostRepeats = 50;
+    private const int ToleratedCompilations = 1;
+    private const int MostWarmUpRounds = 50;
 
     /// <summary>Calls a contestant twice, each time on new input, and tells every rank what is wrong with the result, if anything.</summary>
-    public string? Try(Contestant contestant)
+    public string? Check(Contestant contestant)
     {
         string? fault = null;
         for (int call = 0; call < 2 && fault is null; call++)
         {
             contestant.Payload.Refill();
             contestant.Call();
-            fault = Fault(contestant);
+            fault = FindFault(contestant);
         }
 
         return fault;
     }
 
-    /// <summary>The median seconds for one call of each contestant.</summary>
+    /// <summary>Collective. Every rank gets the same rounds.</summary>
     /// <exception cref="WrongResultException">On every rank, if any has a wrong result.</exception>
-    public double[] Run(IReadOnlyList<Contestant> contestants)
+    public RoundLog Run(IReadOnlyList<Contestant> contestants)
     {
         int[] calls = [.. contestants.Select(Calibrate)];
-        double[][] seconds = [.. contestants.Select(_ => new double[method.Rounds])];
-        for (int round = 0, repeats = 0; round < method.Rounds; round++)
+        var log = new RoundLog(method.Rounds);
+        int warmUpRounds = 0;
+        for (int first = 0; !log.IsComplete; first++)
         {
-            long compiled = JitInfo.GetCompiledMethodCount();
-            bool disturbed = false;
-            for (int turn = 0; turn < contestants.Count; turn++)
+            (Round round, bool isWarm) = RunRound(contestants, calls, first);
+            if (isWarm || warmUpRounds++ >= MostWarmUpRounds)
             {
-                int index = (round + turn) % contestants.Count;
-                Contestant contestant = contestants[index];
-                bool checks = round == method.Rounds - 1;
-                if (checks)
-                {
-                    contestant.Payload.Refill();
-                }
-
-                // One call that is not timed brings this contestant's memory back into the caches.
-                contestant.Call();
-                (double inCalls, double inAll) = Turn(contestant, calls[index]);
-                seconds[index][round] = inCalls / calls[index];
-
-                // A hiccup during calibration leaves too few calls, and the turn would time little but its start.
-                if (inAll < method.TurnSeconds / 8 && calls[index] < MostCalls)
-                {
-                    calls[index] = Calibrate(contestant);
-                    disturbed = true;
-                }
-
-                if (checks && Fault(contestant) is string fault)
-                {
-                    throw new WrongResultException(fault);
-                }
+                log.Add(round);
             }
-
-            // The runtime's optimising thread takes a core from whoever's turn it is, so such a round is run again for all.
-            disturbed |= comm.Allreduce(JitInfo.GetCompiledMethodCount() > compiled + FewMethods, Reduction.LogicalOr);
-            round -= disturbed && repeats++ < MostRepeats ? 1 : 0;
         }
 
-        return [.. seconds.Select(times => times.Order().ElementAt(times.Length / 2))];
+        // One more turn on new input shows that the calls which were timed do their work.
+        foreach ((int index, Contestant contestant) in contestants.Index())
+        {
+            contestant.Payload.Refill();
+            RunTurn(contestant, calls[index]);
+            if (FindFault(contestant) is string fault)
+            {
+                throw new WrongResultException(fault);
+            }
+        }
+
+        return log;
     }
 
+    private (Round Round, bool IsWarm) RunRound(IReadOnlyList<Contestant> contestants, int[] calls, int first)
+    {
+        long compiledBefore = JitInfo.GetCompiledMethodCount();
+        double[] seconds = new double[contestants.Count];
+        double descheduledShare = 0;
+        bool recalibrated = false;
+        for (int place = 0; place < contestants.Count; place++)
+        {
+            int index = (first + place) % contestants.Count;
+            Contestant contestant = contestants[index];
+
+            // One call that is not timed brings this contestant's memory back into the caches.
+            contestant.Call();
+            Turn turn = RunTurn(contestant, calls[index]);
+            seconds[index] = turn.SecondsInCalls / calls[index];
+            descheduledShare = Math.Max(descheduledShare, turn.DescheduledSeconds / turn.Seconds);
+
+            // An interruption during calibration leaves too few calls, and the turn would time little but its start.
+            if (turn.Seconds < method.TurnSeconds / 8 && calls[index] < MostCalls)
+            {
+                calls[index] = Calibrate(contestant);
+                recalibrated = true;
+            }
+        }
+
+        // While the runtime still optimises methods, the code that is timed is not the final one.
+        bool compiled = JitInfo.GetCompiledMethodCount() > compiledBefore + ToleratedCompilations;
+        bool anyCompiled = comm.Allreduce(compiled, Reduction.LogicalOr);
+        return (new Round(seconds, descheduledShare), !recalibrated && !anyCompiled);
+    }
+
+    /// <summary>How many calls fill a turn.</summary>
     private int Calibrate(Contestant contestant)
     {
-        for (int calls = 1; ; calls *= 4)
+        int calls = 1;
+        while (true)
         {
-            double seconds = Math.Min(Turn(contestant, calls).InAll, Turn(contestant, calls).InAll);
+            double seconds = Math.Min(RunTurn(contestant, calls).Seconds, RunTurn(contestant, calls).Seconds);
             if (seconds >= method.TurnSeconds / 4 || calls == MostCalls)
             {
                 return (int)Math.Clamp(calls * method.TurnSeconds / seconds, 2, MostCalls);
             }
+
+            calls *= 4;
         }
     }
 
-    private string? Fault(Contestant contestant)
+    private string? FindFault(Contestant contestant)
     {
-        string? fault = contestant.Payload.Fault();
-        int first = comm.Allreduce(fault is null ? int.MaxValue : comm.Rank, Reduction.Min);
+        string? own = contestant.Payload.FindWrongElement();
+        int first = comm.Allreduce(own is null ? int.MaxValue : comm.Rank, Reduction.Min);
         return first == int.MaxValue
             ? null
-            : $"{contestant.Name} gave a wrong result: {comm.Group.Messenger.Broadcast("bench", fault ?? "", first)}.";
+            : $"{contestant.Name} gave a wrong result: {comm.BroadcastText(own, first)}.";
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private (double InCalls, double InAll) Turn(Contestant contestant, int calls)
+    private Turn RunTurn(Contestant contestant, int calls)
     {
+        double descheduledBefore = cores.DescheduledSeconds;
         comm.Barrier();
         long start = Stopwatch.GetTimestamp();
-        long inCalls = 0;
-        bool backToBack = !method.Barrier && !method.Rewrite;
-        for (int call = 0; backToBack && call < calls; call++)
+        long inCalls =
+            method.Barrier || method.Rewrite ? TimeSpaced(contestant, calls) : TimeBackToBack(contestant, calls);
+        long inAll = Math.Max(1, Stopwatch.GetTimestamp() - start);
+        double frequency = Stopwatch.Frequency;
+        Span<double> seconds = [inAll / frequency, inCalls / frequency, cores.DescheduledSeconds - descheduledBefore];
+        comm.Allreduce(seconds, Reduction.Max);
+        return new Turn(seconds[0], seconds[1], seconds[2]);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static long TimeBackToBack(Contestant contestant, int calls)
+    {
+        long start = Stopwatch.GetTimestamp();
+        for (int call = 0; call < calls; call++)
         {
             contestant.Call();
         }
 
-        for (int call = 0; !backToBack && call < calls; call++)
+        return Stopwatch.GetTimestamp() - start;
+    }
+
+    /// <summary>The ticks in the calls, without those of what the method puts between them.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private long TimeSpaced(Contestant contestant, int calls)
+    {
+        long ticks = 0;
+        for (int call = 0; call < calls; call++)
         {
             if (method.Rewrite)
             {
@@ -129,14 +158,14 @@ internal sealed class Race(Communicator comm, Method method)
 
             long before = Stopwatch.GetTimestamp();
             contestant.Call();
-            inCalls += Stopwatch.GetTimestamp() - before;
+            ticks += Stopwatch.GetTimestamp() - before;
         }
 
-        long inAll = Stopwatch.GetTimestamp() - start;
-        Span<long> ticks = [backToBack ? inAll : inCalls, inAll];
-        comm.Allreduce(ticks, Reduction.Max);
-        return ((double)ticks[0] / Stopwatch.Frequency, (double)ticks[1] / Stopwatch.Frequency);
+        return ticks;
     }
+
+    /// <summary>The times of a turn, each on the rank where it was longest.</summary>
+    private readonly record struct Turn(double Seconds, double SecondsInCalls, double DescheduledSeconds);
 }
 
 internal sealed class WrongResultException(string message) : TuttiException(message);

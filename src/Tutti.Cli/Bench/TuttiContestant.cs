@@ -1,5 +1,4 @@
 using System.Runtime.CompilerServices;
-using Tutti.Groups;
 
 namespace Tutti.Cli.Bench;
 

@@ -78,10 +78,13 @@ internal sealed class DropInCommand : Command
             throw new TuttiException($"{FileName} works only on Linux.");
         }
 
-        string? found =
-            line.GetValue(library) is not string named ? Find()
-            : File.Exists(named) ? Path.GetFullPath(named)
-            : throw new FileNotFoundException($"--library: There is no file {named}.");
+        string? named = line.GetValue(library);
+        if (named is not null && !File.Exists(named))
+        {
+            throw new FileNotFoundException($"--library: There is no file {named}.");
+        }
+
+        string? found = named is null ? Find() : Path.GetFullPath(named);
         if (found?.IndexOfAny([' ', ':']) >= 0)
         {
             throw new TuttiException(

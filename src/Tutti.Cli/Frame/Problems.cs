@@ -22,14 +22,13 @@ internal static class Problems
 
         // Data that is only moved is planned in bytes.
         long unit = collective.Reduces ? 1 : workload.Type.Size;
+        Ordering ofSum = workload.Type.IsFloatingPoint ? Ordering.SameTree : Ordering.Free;
         return new Problem(collective, collective.Reduces ? workload.Type.Size : 1)
         {
             Count = workload.Counts is null ? workload.Count * unit : 0,
             Counts = workload.Counts is null ? null : Array.ConvertAll(workload.Counts, count => count * unit),
             Root = workload.Root,
-            Ordering = !collective.Reduces
-                ? Ordering.Free
-                : ordering ?? (workload.Type.IsFloatingPoint ? Ordering.SameTree : Ordering.Free),
+            Ordering = collective.Reduces ? ordering ?? ofSum : Ordering.Free,
             Access = access,
         };
     }

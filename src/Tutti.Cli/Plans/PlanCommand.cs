@@ -17,6 +17,7 @@ internal sealed class PlanCommand : Command
     private readonly Option<bool> bytecode;
     private readonly Option<bool> time;
     private readonly Option<string> svg;
+    private readonly MemoryLimitFlag memory;
 
     public PlanCommand()
         : base("plan", "Explains the plan for a collective on any layout, without running it.")
@@ -32,55 +33,72 @@ internal sealed class PlanCommand : Command
         bytecode = this.AddSwitch("--bytecode", "List one rank's program.");
         time = this.AddSwitch("--time", "Measure the processor time to plan and to compile one rank, warm.");
         svg = this.AddPath("--svg", "Also draw the schedule into an SVG file.");
+        memory = new MemoryLimitFlag(this, defaultBytes: 1536 << 20);
         SetAction(Run);
     }
 
-    private int Run(ParseResult line)
+    private void Run(ParseResult line)
     {
         List<PlanRequest> all = requests.Read(line);
-        OutputFormat form = line.GetValue(format);
+        CheckFlags(line, all);
+        List<PlanReport> plans = memory.Within(line, all[0].Layout.Nodes, () =>
+            all.ConvertAll(request => Explain(line, request))
+        );
+        switch (line.GetValue(format), plans)
+        {
+            case (OutputFormat.Json, [PlanReport only]):
+                PlansJson.Write(line.Output(), only, PlansJson.Default.PlanReport);
+                break;
+            case (OutputFormat.Json, _):
+                PlansJson.Write(line.Output(), plans, PlansJson.Default.ListPlanReport);
+                break;
+            case (OutputFormat.Table, [PlanReport only]):
+                PlanText.Explain(line.Output(), only);
+                break;
+            default:
+                PlanText.Compare(line.Output(), plans, line.GetValue(format));
+                break;
+        }
+    }
+
+    private void CheckFlags(ParseResult line, List<PlanRequest> all)
+    {
+        int ranks = all[0].Layout.Ranks;
+        if (line.GetValue(rank) >= ranks)
+        {
+            throw new UsageException($"--rank: Expected a rank from 0 to {ranks - 1}, not {line.GetValue(rank)}.");
+        }
+
+        if (line.GetValue(bytecode) && line.GetValue(format) == OutputFormat.Csv)
+        {
+            throw new UsageException("--bytecode has no CSV form. Use --format table or json.");
+        }
+
+        if (line.GetValue(bytecode) && all.Count > 1)
+        {
+            throw new UsageException("--bytecode shows one plan. Give --bytes one size.");
+        }
+
+        if (line.GetValue(svg) is not null && all.Count > 1)
+        {
+            throw new UsageException("--svg draws one plan. Give --bytes one size.");
+        }
+    }
+
+    private PlanReport Explain(ParseResult line, PlanRequest request)
+    {
         int chosen = line.GetValue(rank) ?? 0;
-        bool lists = line.GetValue(bytecode);
-        string? fault =
-            chosen >= all[0].Layout.Ranks
-                ? $"--rank: Expected a rank from 0 to {all[0].Layout.Ranks - 1}, not {chosen}."
-            : lists && form == OutputFormat.Csv ? "--bytecode has no CSV form. Use --format table or json."
-            : lists && all.Count > 1 ? "--bytecode shows one plan. Give --bytes one size."
-            : line.GetValue(svg) is not null && all.Count > 1 ? "--svg draws one plan. Give --bytes one size."
-            : null;
-        if (fault is not null)
+        Blueprint blueprint = request.Plan();
+        var report = new PlanReport(request, blueprint)
         {
-            throw new UsageException(fault);
+            Planning = line.GetValue(time) ? PlanningTime.Measure(request, chosen) : null,
+            Bytecode = line.GetValue(bytecode) ? [.. Listing.Of(Compiler.Compile(blueprint, chosen))] : null,
+        };
+        if (line.GetValue(svg) is string path)
+        {
+            File.WriteAllText(path, SchedulePicture.Of(report, blueprint, chosen));
         }
 
-        List<PlanReport> plans = all.ConvertAll(request =>
-        {
-            Blueprint blueprint = request.Plan();
-            var report = new PlanReport(request, blueprint)
-            {
-                Planning = line.GetValue(time) ? PlanningTime.Measure(request, chosen) : null,
-                Bytecode = lists ? [.. Listing.Of(Compiler.Compile(blueprint, chosen))] : null,
-            };
-            if (line.GetValue(svg) is string path)
-            {
-                File.WriteAllText(path, SchedulePicture.Of(report, blueprint, chosen));
-            }
-
-            return report;
-        });
-        if (form == OutputFormat.Json)
-        {
-            JsonOutput.Write(line.Output(), plans.Count == 1 ? plans[0] : plans);
-        }
-        else if (form == OutputFormat.Table && plans.Count == 1)
-        {
-            PlanText.Explain(line.Output(), plans[0]);
-        }
-        else
-        {
-            PlanText.Compare(line.Output(), plans, form);
-        }
-
-        return CommandRunner.Success;
+        return report;
     }
 }

@@ -79,37 +79,23 @@ internal static class PlanText
     {
         bool timed = plans[0].Planning is not null;
         bool csv = format == OutputFormat.Csv;
-        string[] headings = csv
-            ?
-            [
-                "collective",
-                "bytes",
-                "algorithm",
-                "factors",
-                "steps",
-                "reordered",
-                "rounds",
-                "scratchBytesPerRank",
-                "networkMicroseconds",
-                "predictedMicroseconds",
-                "planMicroseconds",
-                "compileMicroseconds",
-            ]
-            :
-            [
-                "collective",
-                "bytes",
-                "algorithm",
-                "factors",
-                "steps",
-                "reordered",
-                "rounds",
-                "scratch (B)",
-                "network µs",
-                "predicted µs",
-                "plan µs",
-                "compile µs",
-            ];
+        string scratch = csv ? "scratchBytesPerRank" : "scratch (B)";
+        string unit = csv ? "Microseconds" : " µs";
+        string[] headings =
+        [
+            "collective",
+            "bytes",
+            "algorithm",
+            "factors",
+            "steps",
+            "reordered",
+            "rounds",
+            scratch,
+            $"network{unit}",
+            $"predicted{unit}",
+            $"plan{unit}",
+            $"compile{unit}",
+        ];
         Range shown = timed ? .. : ..^2;
         var table = new TextTable(headings[shown]);
         foreach (PlanReport plan in plans)
@@ -135,8 +121,11 @@ internal static class PlanText
         table.Write(output, format);
     }
 
-    public static string Title(PlanReport plan) =>
-        $"{plan.Collective}{(plan.Collective == Collective.Barrier.Name ? "" : $" of {Size(plan.Bytes)} ({plan.Type})")} on {Shortened(plan.Layout.Split(','))}";
+    public static string Title(PlanReport plan)
+    {
+        string size = plan.Collective == Collective.Barrier.Name ? "" : $" of {Size(plan.Bytes)} ({plan.Type})";
+        return $"{plan.Collective}{size} on {Shortened(plan.Layout.Split(','))}";
+    }
 
     public static string Summary(Choice choice) =>
         $"{Name(choice.Algorithm)} {List(choice.Factors)}"

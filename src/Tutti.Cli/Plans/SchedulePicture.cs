@@ -22,11 +22,11 @@ internal sealed class SchedulePicture
     private const int MostLabels = 24;
 
     // Blue and vermilion stay apart with any colour vision.
-    private const string Sent = "#0072B2",
-        Received = "#D55E00",
-        Other = "#B8B8B8",
-        Ink = "#222222",
-        Faint = "#666666";
+    private const string Sent = "#0072B2";
+    private const string Received = "#D55E00";
+    private const string Other = "#B8B8B8";
+    private const string Ink = "#222222";
+    private const string Faint = "#666666";
 
     private static readonly XNamespace Svg = "http://www.w3.org/2000/svg";
 
@@ -108,26 +108,7 @@ internal sealed class SchedulePicture
                 DrawMessage(index, positions[receive.Node], chosen, receive.Length, Received)
             );
             step.Sends.ForEach(send => DrawMessage(index, chosen, positions[send.Node], send.Length, Sent));
-            StepReport load = plan.Steps[index];
-            Text(
-                Margin,
-                Y(index) + 34,
-                $"step {index + 1}: {load.Ports} port{(load.Ports == 1 ? "" : "s")}",
-                Ink,
-                size: 14
-            );
-            Text(
-                Margin,
-                Y(index) + 34 + LineHeight,
-                $"longest message {PlanText.Size(load.LongestMessageBytes)}",
-                Faint
-            );
-            Text(
-                Margin,
-                Y(index) + 34 + (2 * LineHeight),
-                PlanText.Time(load.Seconds) + (load.Reduces ? ", reduces" : ""),
-                Faint
-            );
+            DrawCaption(index);
         }
 
         DrawNodes();
@@ -141,6 +122,15 @@ internal sealed class SchedulePicture
             Faint,
             "end"
         );
+    }
+
+    private void DrawCaption(int index)
+    {
+        StepReport step = plan.Steps[index];
+        double top = Y(index) + 34;
+        Text(Margin, top, $"step {index + 1}: {step.Ports} port{(step.Ports == 1 ? "" : "s")}", Ink, size: 14);
+        Text(Margin, top + LineHeight, $"longest message {PlanText.Size(step.LongestMessageBytes)}", Faint);
+        Text(Margin, top + (2 * LineHeight), PlanText.Time(step.Seconds) + (step.Reduces ? ", reduces" : ""), Faint);
     }
 
     private void DrawNodes()

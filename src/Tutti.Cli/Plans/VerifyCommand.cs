@@ -19,6 +19,7 @@ internal sealed class VerifyCommand : Command
     private readonly PlanRequestFlags requests;
     private readonly Option<OutputFormat> format;
     private readonly Option<bool> forceAccess;
+    private readonly MemoryLimitFlag memory;
 
     public VerifyCommand()
         : base("verify", "Proves that all ranks' bytecode gives the right result, with no deadlock and no race.")
@@ -29,6 +30,7 @@ internal sealed class VerifyCommand : Command
             "Use --access at every size where the collective can, whatever the profile's crossover points."
         );
         format = this.AddFormat();
+        memory = new MemoryLimitFlag(this, defaultBytes: 8L << 30);
         SetAction(Run);
     }
 
@@ -38,36 +40,23 @@ internal sealed class VerifyCommand : Command
         bool allVerified = verdicts.TrueForAll(verdict => verdict.Verified);
         if (form == OutputFormat.Json)
         {
-            JsonOutput.Write(output, new { Verified = allVerified, Rows = verdicts });
+            PlansJson.Write(output, new VerifyReport(allVerified, verdicts), PlansJson.Default.VerifyReport);
         }
         else
         {
-            TextTable table =
-                form == OutputFormat.Csv
-                    ? new(
-                        "collective",
-                        "bytes",
-                        "algorithm",
-                        "factors",
-                        "access",
-                        "rounds",
-                        "instructions",
-                        "messages",
-                        "lineTransfers",
-                        "verified"
-                    )
-                    : new(
-                        "collective",
-                        "bytes",
-                        "algorithm",
-                        "factors",
-                        "access",
-                        "rounds",
-                        "instructions",
-                        "messages",
-                        "line transfers",
-                        "verified"
-                    );
+            string transfers = form == OutputFormat.Csv ? "lineTransfers" : "line transfers";
+            var table = new TextTable(
+                "collective",
+                "bytes",
+                "algorithm",
+                "factors",
+                "access",
+                "rounds",
+                "instructions",
+                "messages",
+                transfers,
+                "verified"
+            );
             verdicts.ForEach(row =>
                 table.Add(
                     row.Collective,
@@ -109,18 +98,21 @@ internal sealed class VerifyCommand : Command
     private int Run(ParseResult line)
     {
         List<PlanRequest> all = requests.Read(line);
-        return all[0].Layout.Ranks > MostRanks
-            ? throw new UsageException($"--layout: verify takes at most {MostRanks} ranks, not {all[0].Layout.Ranks}.")
-            : Report(
-                all.ConvertAll(request =>
-                    Verdict.Of(Subject.Compile(PlanFor(request, line.GetValue(forceAccess))), request.Workload.Bytes)
-                ),
-                line.GetValue(format),
-                line.Output(),
-                line.Remarks()
-            );
+        Layout layout = all[0].Layout;
+        if (layout.Ranks > MostRanks)
+        {
+            throw new UsageException($"--layout: verify takes at most {MostRanks} ranks, not {layout.Ranks}.");
+        }
+
+        List<Verdict> verdicts = memory.Within(line, layout.Nodes, () => all.ConvertAll(Verify));
+        return Report(verdicts, line.GetValue(format), line.Output(), line.Remarks());
+
+        Verdict Verify(PlanRequest request) =>
+            Verdict.Of(Subject.Compile(PlanFor(request, line.GetValue(forceAccess))), request.Workload.Bytes);
     }
 }
+
+internal sealed record VerifyReport(bool Verified, List<Verdict> Rows);
 
 internal sealed record Failure(Flaw Flaw, int? Rank, int? Pass, int? Instruction, string Message);
 

@@ -86,16 +86,22 @@ internal static class LogPlot
         return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..];
     }
 
+    /// <summary>The ratio between ticks that keeps their number readable.</summary>
+    private static int TickBase(double range, bool binary) =>
+        range switch
+        {
+            > 40 when !binary => 10,
+            > 2000 => 8,
+            _ => 2,
+        };
+
     private static LogarithmicAxis Axis(AxisPosition position, string title, double[] values, bool binary) =>
         new()
         {
             Position = position,
             Title = title,
             AxisTitleDistance = 16,
-            Base =
-                !binary && values.Max() / values.Min() > 40 ? 10
-                : values.Max() / values.Min() > 2000 ? 8
-                : 2,
+            Base = TickBase(values.Max() / values.Min(), binary),
             Minimum = values.Min() / 1.3,
             Maximum = values.Max() * 1.3,
             MinorTickSize = 0,

@@ -19,7 +19,7 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
             : (PortStep.Sizes.Length + (PortStep.Shifts(world.NodeCount).Length == 0 ? 0 : 2)) * (1 + loads.Length);
 
     /// <summary>Collective. Rank 0 gets every table.</summary>
-    public SortedDictionary<int, PortTable> Measure(RaceTimer timer)
+    public SortedDictionary<int, PortTable> Measure(TrialTimer timer)
     {
         if (world.NodeCount == 1)
         {
@@ -35,12 +35,12 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
         return tables;
     }
 
-    private static Trial Step(Communicator comm, PortStep step, float[] send, float[] receive)
+    private static PlanTrial Step(Communicator comm, PortStep step, float[] send, float[] receive)
     {
         Layout layout = comm.Group.Layout;
         long bytes = step.Bytes;
         int[] own = [.. Enumerable.Range(0, step.Ports).Where(port => RankAt(port, 0) == comm.Rank)];
-        return Trial.OfInstructions(
+        return PlanTrial.OfInstructions(
             comm,
             code =>
             {
@@ -69,12 +69,12 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
         }
     }
 
-    private PortTable Table(Communicator comm, RaceTimer timer, int load)
+    private PortTable Table(Communicator comm, TrialTimer timer, int load)
     {
         int ranks = comm.Group.Layout.RanksOf(comm.Node).Length;
         long room = Math.Min(PortStep.MostBytes, (ports + ranks - 1) / ranks * PortStep.Sizes[^1]);
-        float[] send = Trial.Buffer(room);
-        float[] receive = Trial.Buffer(room);
+        float[] send = PlanTrial.Buffer(room);
+        float[] receive = PlanTrial.Buffer(room);
         var samples = new List<PortSample>();
         foreach (long bytes in PortStep.Sizes)
         {
@@ -96,7 +96,7 @@ internal sealed class NetworkTuner(Communicator world, int? mostPorts, int[] loa
         double[] Race(string subject, PortStep[] steps)
         {
             timer.Announce($"{subject}{(load == 0 ? "" : $" at load {load}%")}");
-            return timer.Race(comm, Array.ConvertAll(steps, step => Step(comm, step, send, receive)));
+            return timer.Race(comm, [.. steps.Select(step => Step(comm, step, send, receive))]);
         }
     }
 }

@@ -12,7 +12,7 @@ internal sealed class NodeTuner
     private readonly Communicator world;
     private readonly int ranks;
     private readonly long longestBytes;
-    private readonly List<Knob> knobs = [];
+    private readonly List<FieldSearch> searches = [];
 
     public NodeTuner(Communicator world)
     {
@@ -28,7 +28,7 @@ internal sealed class NodeTuner
             Unmeasured[Field(nameof(NodeProfile.FlagSeconds)).Name] = alone;
         }
 
-        // Later knobs are tried with the earlier ones' results.
+        // Later searches are tried with the earlier ones' results.
         Add(
             alone ?? (ranks == 2 ? "a node of two ranks needs no tree" : null),
             new(
@@ -102,40 +102,38 @@ internal sealed class NodeTuner
     /// <summary>Why a field keeps its default, by its name in the profile.</summary>
     public Dictionary<string, string> Unmeasured { get; } = [];
 
-    public int Races => (ranks > 1 ? 2 : 1) + knobs.Sum(knob => knob.Problems.Length);
+    public int Races => (ranks > 1 ? 2 : 1) + searches.Sum(search => search.Problems.Length);
 
-    public NodeProfile Measure(RaceTimer timer)
+    public NodeProfile Measure(TrialTimer timer)
     {
-        float[] send = Trial.Buffer(longestBytes);
-        float[] receive = Trial.Buffer(longestBytes);
+        float[] send = PlanTrial.Buffer(longestBytes);
+        float[] receive = PlanTrial.Buffer(longestBytes);
         NodeProfile profile = Rates(timer, send, receive);
         using Communicator node = world.Split(world.Node);
-        foreach (Knob knob in knobs)
+        foreach (FieldSearch search in searches)
         {
-            timer.Announce(knob.Field.Name);
-
-            // Processes can only work in each other's buffers if those lie in shared memory.
-            bool shares = knob.Problems[0].Access == Access.Direct && world.Group.Engine.Access != Access.Direct;
-            int length = shares ? (int)knob.Problems.Max(ResultLength) : 0;
-            using SharedBuffer<float> sharedSend = node.Allocate<float>(length),
-                sharedReceive = node.Allocate<float>(length);
-            (Memory<float> from, Memory<float> to) = shares
-                ? (sharedSend.Memory, sharedReceive.Memory)
-                : (send, receive);
-            profile = knob.Field.With(
-                profile,
-                knob.Best(knob.Field.Get(profile), (problem, values) =>
-                    timer.Race(
-                        world,
-                        Array.ConvertAll(values, value =>
-                            Trial.OfCollective(node, problem, knob.Field.With(profile, value), from, to)
-                        )
-                    )
-                )
-            );
+            timer.Announce(search.Field.Name);
+            profile = Tune(search, profile);
         }
 
         return profile;
+
+        NodeProfile Tune(FieldSearch search, NodeProfile current)
+        {
+            // Processes can only work in each other's buffers if those lie in shared memory.
+            bool shares = search.Problems[0].Access == Access.Direct && world.Group.Engine.Access != Access.Direct;
+            int length = shares ? (int)search.Problems.Max(ResultLength) : 0;
+            using SharedBuffer<float> sharedSend = node.Allocate<float>(length);
+            using SharedBuffer<float> sharedReceive = node.Allocate<float>(length);
+            Memory<float> from = shares ? sharedSend.Memory : send;
+            Memory<float> to = shares ? sharedReceive.Memory : receive;
+
+            ITrial Trial(Problem problem, double value) =>
+                PlanTrial.OfCollective(node, problem, new Profile(null, search.Field.With(current, value)), from, to);
+            double[] Race(Problem problem, double[] values) =>
+                timer.Race(world, Array.ConvertAll(values, value => Trial(problem, value)));
+            return search.Field.With(current, search.Best(search.Field.Get(current), Race));
+        }
     }
 
     private static NodeField Field(string member) =>
@@ -144,7 +142,7 @@ internal sealed class NodeTuner
     private static double[] Doubling(long first, long last) =>
         [.. Enumerable.Range(0, 32).Select(power => (double)(first << power)).TakeWhile(bytes => bytes <= last)];
 
-    private static Knob Crossover(string member, Problem[] problems, Func<Problem, long> length) =>
+    private static FieldSearch Crossover(string member, Problem[] problems, Func<Problem, long> length) =>
         new(
             Field(member),
             [.. problems.Select(problem => (double)length(problem) * sizeof(float)), double.PositiveInfinity],
@@ -152,7 +150,7 @@ internal sealed class NodeTuner
             (problem, crossover) => length(problem) * sizeof(float) >= crossover ? 1 : 0
         );
 
-    private NodeProfile Rates(RaceTimer timer, float[] send, float[] receive)
+    private NodeProfile Rates(TrialTimer timer, float[] send, float[] receive)
     {
         timer.Announce("copy and reduction rates");
         Operand input = new(Region.Send, 0);
@@ -160,8 +158,8 @@ internal sealed class NodeTuner
         using Communicator self = world.Split(world.Rank);
         double[] seconds = timer.Race(
             world,
-            Trial.OfInstructions(self, code => code.Copy(result, input, RateBytes), send, receive),
-            Trial.OfInstructions(
+            PlanTrial.OfInstructions(self, code => code.Copy(result, input, RateBytes), send, receive),
+            PlanTrial.OfInstructions(
                 self,
                 code => code.Reduce([result], [input, input + RateBytes], RateBytes),
                 send,
@@ -181,22 +179,13 @@ internal sealed class NodeTuner
         // In an allreduce of one element, each of two ranks raises a flag and sees the other's.
         Layout layout = world.Group.Layout;
         using Communicator pair = world.Split(layout.RanksOf(world.Node)[layout.LocalIndexOf(world.Rank) & ~1]);
-        return profile with
-        {
-            FlagSeconds = timer.Race(
-                world,
-                Trial.OfCollective(
-                    pair,
-                    new Problem(Collective.Allreduce, sizeof(float)) { Count = 1 },
-                    profile,
-                    send,
-                    receive
-                )
-            )[0],
-        };
+        var oneElement = new Problem(Collective.Allreduce, sizeof(float)) { Count = 1 };
+        ITrial exchange = PlanTrial.OfCollective(pair, oneElement, new Profile(null, profile), send, receive);
+        return profile with { FlagSeconds = timer.Race(world, exchange)[0] };
     }
 
-    private long ResultLength(Problem problem) => problem.Count * (problem.Collective.IsAllreduce ? 1 : ranks);
+    private long ResultLength(Problem problem) =>
+        problem.Count * (problem.Collective == Collective.Allreduce ? 1 : ranks);
 
     private Problem[] Problems(Access access, double[] sizes, Collective? only = null) =>
         [
@@ -212,15 +201,15 @@ internal sealed class NodeTuner
             select problem,
         ];
 
-    private void Add(string? obstacle, Knob knob)
+    private void Add(string? obstacle, FieldSearch search)
     {
-        if (obstacle is null && knob.Problems.Length > 0)
+        if (obstacle is null && search.Problems.Length > 0)
         {
-            knobs.Add(knob);
+            searches.Add(search);
         }
         else
         {
-            Unmeasured[knob.Field.Name] = obstacle ?? "the node has too many ranks";
+            Unmeasured[search.Field.Name] = obstacle ?? "the node has too many ranks";
         }
     }
 }

@@ -1,5 +1,3 @@
-using Tutti.Bytecode;
-using Tutti.Engines;
 using Tutti.Model;
 
 namespace Tutti.Cli.Tune;

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using System.Globalization;
+using Tutti.Cli.Bench;
 using Tutti.Cli.Frame;
 using Tutti.Configuration;
 using Tutti.Engines.Mpi;
@@ -56,53 +57,43 @@ internal sealed class TuneCommand : Command
             $"{DateTime.UtcNow:yyyy-MM-dd} on {Environment.MachineName}, layout {world.Group.Layout}, {(world.Group.Engine as MpiEngine)?.Comm.Mpi.Version ?? "threads"}"
         );
 
-    /// <summary>What the user should know about how far the profile holds.</summary>
-    private static IEnumerable<string> Caveats(Communicator world, RaceTimer timer)
+    /// <summary>Collective. Whether a setting splits any host into several nodes.</summary>
+    private static bool HasVirtualNodes(Communicator world)
     {
-        Layout layout = world.Group.Layout;
-        bool onThreads = world.Group.Engine is not MpiEngine;
-        if (layout.Nodes == 1)
+        if (world.Group.Engine is not MpiEngine engine)
         {
-            yield return "One node has no network to measure, so plans between nodes keep the built-in model. Tune under a launcher on several hosts for that.";
+            return world.NodeCount > 1;
         }
-        else if (onThreads || world.Group.Engine.Settings.Layout is not null)
+
+        MpiComm host = engine.Comm.SplitByHost();
+        bool isSplit = host.Size > world.Group.Layout.RanksOf(world.Node).Length;
+        host.Free();
+        bool splitsBySetting = engine.Settings.Layout is not null || !engine.Settings.SharedMemory;
+        return splitsBySetting && world.Allreduce(isSplit, Reduction.LogicalOr);
+    }
+
+    /// <summary>What the user should know about how far the profile holds.</summary>
+    private static IEnumerable<string> Caveats(Communicator world, bool hasVirtualNodes, TrialTimer timer)
+    {
+        if (world.NodeCount == 1)
+        {
+            yield return "One node has no network to measure, so plans between nodes keep the built-in model. "
+                + "Tune under a launcher on several hosts for that.";
+        }
+
+        if (hasVirtualNodes)
         {
             yield return "The network figures are those between virtual nodes. They do not fit real hosts.";
         }
 
-        if ((onThreads ? layout.Ranks : layout.RanksOf(0).Length) > Machine.Current.Cores)
+        if (CoreWatch.IsOversubscribed(world))
         {
-            yield return $"There are more ranks than the {Machine.Current.Cores} cores, so the profile fits only jobs that are as crowded.";
+            yield return "There are more ranks than cores, so the profile fits only jobs that are as crowded.";
         }
 
         if (timer.WasNoisy)
         {
             yield return "The timings varied widely. If other work was running, tune again when the machine is quiet.";
-        }
-    }
-
-    /// <summary>Why the profile could not be saved, found before any time is spent.</summary>
-    private static TuttiException? Obstacle(string? path)
-    {
-        try
-        {
-            ProfileWriter.CheckWritable(
-                path ?? throw new TuttiException("There is no home directory to save the profile in. Give --output.")
-            );
-
-            // The variable may name a table of measurements, which cannot be made again.
-            return
-                Path.GetExtension(path).Equals(".json", StringComparison.OrdinalIgnoreCase)
-                || new FileInfo(path) is not { Exists: true, Length: > 0 }
-                || ProfileJson.IsJson(TextFile.Read(path))
-                ? null
-                : new TuttiException(
-                    $"{path}: This file is not a profile, so it is not replaced. Give another with --output."
-                );
-        }
-        catch (TuttiException failure)
-        {
-            return failure;
         }
     }
 
@@ -115,69 +106,84 @@ internal sealed class TuneCommand : Command
             overrides[Variables.Layout] = nodes;
         }
 
-        // Rank 0 reports once the world has ended in order. An exception inside it would abort an MPI job.
-        Action? conclude = null;
-        World.Launch(
-            world =>
-            {
-                Action conclusion = Tune(world, line);
-                if (world.Rank == 0)
-                {
-                    conclude = conclusion;
-                }
-            },
-            overrides
+        Result? result = WorldCommand.Run(
+            world => Tune(world, line),
+            failure => failure is UsageException or CannotSaveException,
+            overrides,
+            MpiLibrary.ThreadSerialized
         );
-        conclude?.Invoke();
+        if (result?.Destination is not { } destination)
+        {
+            return;
+        }
+
+        ProfileWriter.Save(result.Profile, destination.Path);
+        TuneReport.Write(line.Output(), line.GetValue(format), result.Profile, result.Unmeasured);
+        Array.ForEach(result.Caveats, line.Remarks().WriteLine);
+        line.Remarks().WriteLine(UserText.OneLine($"Saved {destination.Path}. {destination.Use}"));
     }
 
-    private Action Tune(Communicator world, ParseResult line)
+    private Result Tune(Communicator world, ParseResult line)
     {
         int[] levels = [.. (line.GetValue(loads) ?? []).Where(level => level > 0).Distinct().Order()];
         if (levels.Length > 0 && world.NodeCount < BackgroundTraffic.LeastNodes)
         {
-            return () =>
-                throw new UsageException(
-                    $"--loads: Background traffic needs {BackgroundTraffic.LeastNodes} nodes, half to make it and half to measure, and there are {world.NodeCount}."
-                );
-        }
-
-        string? named = line.GetValue(output)
-            ?? (
-                Settings.Variable(Variables.Profile) is { } set
-                && !set.Equals("none", StringComparison.OrdinalIgnoreCase)
-                    ? set
-                    : null
+            throw new UsageException(
+                $"--loads: Background traffic needs {BackgroundTraffic.LeastNodes} nodes, "
+                    + $"half to make it and half to measure, and there are {world.NodeCount}."
             );
-        string? path = named ?? ProfileStore.DefaultPath;
-        TuttiException? refusal = world.Rank != 0 ? null : Obstacle(path);
-        if (world.Broadcast(refusal is not null, root: 0))
-        {
-            return () => throw refusal!;
         }
 
+        bool hasVirtualNodes = HasVirtualNodes(world);
+        ProfileDestination? destination = ChooseDestination(world, line, hasVirtualNodes);
+
+        // MPI knows nothing of virtual nodes, and would use shared memory between them.
+        bool comparesWithMpi = world.Size > 1 && !hasVirtualNodes;
+        var mpi = new MpiTuner(world, comparesWithMpi ? (world.Group.Engine as MpiEngine)?.Comm : null);
         var node = new NodeTuner(world);
         var network = new NetworkTuner(world, line.GetValue(ports), levels);
-        var timer = new RaceTimer(
+        var timer = new TrialTimer(
             line.GetValue(seconds) ?? TimeSpan.FromSeconds(60),
-            node.Races + network.Races,
+            node.Races + network.Races + mpi.Races,
             world.Rank == 0 ? line.Remarks() : TextWriter.Null
         );
         var profile = new StoredProfile(Machine.Current, Describe(world), node.Measure(timer), network.Measure(timer));
-        string[] caveats = [.. Caveats(world, timer)];
-        return () =>
-        {
-            ProfileWriter.Save(profile, path!);
-            TuneReport.Write(line.Output(), line.GetValue(format), profile, node.Unmeasured);
-            Array.ForEach(caveats, line.Remarks().WriteLine);
-            line.Remarks()
-                .WriteLine(
-                    UserText.OneLine(
-                        named is null
-                            ? $"Saved {path}, where Tutti finds it."
-                            : $"Saved {path}. Tutti uses it when {Variables.Profile} names it."
-                    )
-                );
-        };
+        MpiWinRange[] mpiWins = mpi.Measure(timer, new Profile(profile.Network.GetValueOrDefault(0), profile.Node));
+        return new Result(
+            profile with
+            {
+                MpiWinRanges = mpiWins,
+            },
+            node.Unmeasured,
+            [.. Caveats(world, hasVirtualNodes, timer)],
+            destination
+        );
     }
+
+    /// <summary>Collective. Only rank 0 gets a destination, but all ranks throw if it has none.</summary>
+    private ProfileDestination? ChooseDestination(Communicator world, ParseResult line, bool hasVirtualNodes)
+    {
+        ProfileDestination? destination = null;
+        string? obstacle = null;
+        try
+        {
+            destination = world.Rank == 0 ? ProfileDestination.Choose(line.GetValue(output), hasVirtualNodes) : null;
+        }
+        catch (TuttiException failure)
+        {
+            obstacle = failure.Message;
+        }
+
+        obstacle = world.BroadcastText(obstacle, root: 0);
+        return obstacle == "" ? destination : throw new CannotSaveException(obstacle);
+    }
+
+    private sealed record Result(
+        StoredProfile Profile,
+        Dictionary<string, string> Unmeasured,
+        string[] Caveats,
+        ProfileDestination? Destination
+    );
+
+    private sealed class CannotSaveException(string message) : TuttiException(message);
 }

@@ -37,6 +37,12 @@ internal static class TuneReport
                     Steps(table).Write(output);
                 }
 
+                if (profile.MpiWinRanges.Length > 0)
+                {
+                    output.WriteLine();
+                    MpiWins(profile.MpiWinRanges).Write(output);
+                }
+
                 break;
         }
     }
@@ -83,6 +89,13 @@ internal static class TuneReport
             ]);
         }
 
+        return table;
+    }
+
+    private static TextTable MpiWins(MpiWinRange[] ranges)
+    {
+        var table = new TextTable("MPI is faster in", "from bytes", "to bytes");
+        Array.ForEach(ranges, range => table.Add(range.Collective.Name, range.FromBytes, range.ToBytes));
         return table;
     }
 

@@ -39,15 +39,39 @@ public sealed class TuneTests : IDisposable
     }
 
     [Theory]
-    [InlineData(Launcher.OpenMpi, "2")]
-    [InlineData(Launcher.Mpich, "1,1")]
-    public void Under_MPI_rank_0_prints_the_profile_that_it_saved(Launcher launcher, string layout)
+    [InlineData(Launcher.OpenMpi, "2", "profile.json")]
+    [InlineData(Launcher.Mpich, "1,1", "profile.virtual.json")]
+    public void Under_MPI_rank_0_prints_the_profile_that_it_saved(Launcher launcher, string layout, string name)
     {
         Job job = Job.Launch(launcher, layout, [.. Tune, "--ports", "2", "--format", "json"], [.. AtHome, "TERM=xterm"])
             .Succeeded();
 
-        Assert.Equal(File.ReadAllText(Saved), job.Output.ReplaceLineEndings("\n"));
+        FileInfo saved = Assert.Single(home.GetFiles("*", SearchOption.AllDirectories));
+        Assert.Equal(name, saved.Name);
+        Assert.Equal(File.ReadAllText(saved.FullName), job.Output.ReplaceLineEndings("\n"));
+        Assert.Equal(layout == "2", job.Error.Contains("%] MPI's own allreduce", StringComparison.Ordinal));
         Assert.Equal(layout == "2" ? 0 : 1, JsonElement.Parse(job.Output).GetProperty("network").GetArrayLength());
+    }
+
+    [Fact]
+    public void Virtual_nodes_of_threads_leave_the_default_profile_alone()
+    {
+        Write("{ \"tuttiProfile\": 1 }");
+        Job job = Job.Run([.. Tune, "--layout", "1,1", "--ports", "1"], AtHome).Succeeded();
+
+        Assert.Equal("{ \"tuttiProfile\": 1 }", File.ReadAllText(Saved));
+        Assert.Contains("profile.virtual.json. A profile of virtual nodes is not the default.", job.Error);
+    }
+
+    [Theory]
+    [InlineData("....", "")]
+    [InlineData("w...", "0-32")]
+    [InlineData(".ww.", "33-8192")]
+    [InlineData("w.ww", "0-32 513-32768")]
+    public void The_sizes_at_which_MPI_wins_are_joined_into_ranges(string wins, string expected)
+    {
+        var ranges = MpiTuner.Ranges([8, 128, 2048, 32768], [.. wins.Select(letter => letter == 'w')]);
+        Assert.Equal(expected, string.Join(' ', ranges.Select(range => $"{range.From}-{range.To}")));
     }
 
     [Fact]
@@ -132,13 +156,16 @@ public sealed class TuneTests : IDisposable
         [
             .. Enumerable.Range(0, 6).Select(power => new Problem(Collective.Allreduce, 1) { Count = 1 << power }),
         ];
-        var knob = new Knob(null, [1, 2, 4, 8, 16, 32, double.PositiveInfinity], problems, (problem, crossover) =>
-            problem.Count >= crossover ? 1 : 0
+        var search = new FieldSearch(
+            null,
+            [1, 2, 4, 8, 16, 32, double.PositiveInfinity],
+            problems,
+            (problem, crossover) => problem.Count >= crossover ? 1 : 0
         );
 
         Assert.Equal(
             expected,
-            knob.Best(8, (problem, values) =>
+            search.Best(8, (problem, values) =>
                 [.. values.Select(value => problem.Count >= value ? timeWithPath[long.Log2(problem.Count)] : 1)]
             )
         );

@@ -19,8 +19,8 @@ public class MeasurementTableTests
                 from bytes in new[] { 8L, 1500, 2_000_000 }
                 select new PortSample(ports, bytes, random.Next(1, 9_999_999) / 1e9),
             ];
-            string separator = random.Pick(" ", "   ", "\t", " \t", ";", "; ", ",", ", ", " | "),
-                quote = random.Pick("", "", "\"");
+            string separator = random.Pick(" ", "   ", "\t", " \t", ";", "; ", ",", ", ", " | ");
+            string quote = random.Pick("", "", "\"");
             bool commas = (separator[0] != ',' || quote != "") && random.Next(2) == 0;
             bool five = random.Next(2) == 0;
             var numbers = new NumberFormatInfo
@@ -28,8 +28,8 @@ public class MeasurementTableTests
                 NumberDecimalSeparator = commas ? "," : ".",
                 NumberGroupSeparator = commas ? "." : ",",
             };
-            string real = random.Pick("e6", "F9", "R"),
-                whole = separator[0] == ',' && quote == "" ? "D" : random.Pick("D", "N0");
+            string real = random.Pick("e6", "F9", "R");
+            string whole = separator[0] == ',' && quote == "" ? "D" : random.Pick("D", "N0");
             string Line(params string[] cells) =>
                 string.Join(
                     separator,

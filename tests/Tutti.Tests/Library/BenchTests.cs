@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Text.Json;
 using Tutti.Cli.Bench;
 using Tutti.Cli.Frame;
@@ -31,8 +32,8 @@ public sealed class BenchTests
                     .. Others,
                     "--bytes",
                     "8,70000",
-                    "--rounds",
-                    "1",
+                    "--rounds=1",
+                    "--settle=0",
                     "--compare",
                     "--format",
                     "json",
@@ -40,7 +41,8 @@ public sealed class BenchTests
             )
             .Succeeded();
         JsonElement[] rows = [.. JsonDocument.Parse(job.Output).RootElement.GetProperty("rows").EnumerateArray()];
-        Assert.Equal(23, rows.Length);
+        // Two sizes of every collective but the barrier.
+        Assert.Equal((2 * Enum.GetValues<Collective>().Length) - 1, rows.Length);
         Assert.Equal(
             ("allreduce", 70000),
             (rows[1].GetProperty("collective").GetString(), rows[1].GetProperty("bytes").GetInt32())
@@ -68,8 +70,8 @@ public sealed class BenchTests
                 "2",
                 "--bytes",
                 "8,300K",
-                "--rounds",
-                "1",
+                "--rounds=1",
+                "--settle=0",
                 "--baseline",
                 "--shared",
                 "--barrier",
@@ -99,8 +101,8 @@ public sealed class BenchTests
                     "8",
                     "--type",
                     "int64",
-                    "--rounds",
-                    "1",
+                    "--rounds=1",
+                    "--settle=0",
                     "--baseline",
                     "--format",
                     "csv"
@@ -114,11 +116,62 @@ public sealed class BenchTests
     [InlineData("do not fit 4 nodes", "allreduce", "--layout", "4x1", "--factors", "3")]
     [InlineData("Expected 2 counts", "allgatherv", "--layout", "2", "--counts", "1,2,3")]
     [InlineData("folder that exists", "allreduce", "--report", "no/such/page.html")]
+    [InlineData("needs 896 GiB of memory", "allreduce", "--layout", "64", "--bytes", "8,7G")]
+    [InlineData("more than 2147483647 elements", "allgather", "--layout", "3", "--bytes", "1G")]
     public void Wrong_usage_is_named(string cause, params string[] arguments)
     {
         var job = Job.Tutti(["bench", .. arguments]);
         Assert.Equal(2, job.ExitCode);
         Assert.Contains(cause, job.Error);
+    }
+
+    [Fact]
+    public void Disturbed_rounds_are_run_again_and_do_not_count()
+    {
+        var log = new RoundLog(wanted: 3);
+        Round[] rounds = [new([90], 0.5), new([1], 0), new([80], 0.3), new([3], 0.01), new([2], 0)];
+        foreach (Round round in rounds)
+        {
+            Assert.False(log.IsComplete);
+            log.Add(round);
+        }
+
+        Assert.True(log.IsComplete);
+        Assert.False(log.IsDisturbed);
+        Assert.Equal(2, log.MedianSeconds(0));
+        Assert.Equal(2, log.Dropped);
+    }
+
+    [Fact]
+    public void A_process_on_the_same_core_is_reported()
+    {
+        string core = $"{Thread.GetCurrentProcessorId()}";
+        using Process other = Process.Start(
+            "taskset",
+            ["-c", core, "timeout", "120", "sh", "-c", "while :; do :; done"]
+        );
+        try
+        {
+            // Calls of this size outlast a time slice, so that no round can escape the other process.
+            string[] bench =
+            [
+                "bench",
+                "allreduce",
+                "--layout=1",
+                "--bytes=128M",
+                "--rounds=1",
+                "--settle=100ms",
+                "--format=json",
+            ];
+            Job job = Job.Run(["taskset", "-c", core, Job.Built("Tutti.Cli"), .. bench]).Succeeded();
+
+            Assert.Contains("Other processes took the ranks' cores, so 1 of 1 rows are not reliable", job.Error);
+            Assert.True(JsonElement.Parse(job.Output).GetProperty("rows")[0].GetProperty("disturbed").GetBoolean());
+        }
+        finally
+        {
+            other.Kill(entireProcessTree: true);
+        }
     }
 
     [Fact(Timeout = 60_000)]
@@ -131,7 +184,8 @@ public sealed class BenchTests
                         inSharedMemory: false
                     );
                     using Plan<int> notASum = comm.PlanAllreduce<int>(100, Reduction.Max);
-                    new Race(comm, new Method(1, 0.001, Barrier: false, Rewrite: false)).Run([
+                    using var cores = new CoreWatch(comm, TimeSpan.Zero);
+                    new Race(comm, new Method(1, 0.001, Barrier: false, Rewrite: false), cores).Run([
                         new TuttiContestant<int>(notASum, payload),
                     ]);
                 })));

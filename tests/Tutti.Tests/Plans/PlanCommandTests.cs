@@ -97,12 +97,22 @@ public class PlanCommandTests
     [InlineData("plan allgatherv --layout 2x2 --bytes 8,16 --svg unwritten.svg", "one size")]
     [InlineData("verify allreduce --layout 5x1 --type float --algorithm prefix", "rounds differently")]
     [InlineData("verify allreduce --layout 16384x64", "at most 16384 ranks")]
+    [InlineData("plan allgatherv --layout 1048576x1 --memory-limit 64M", "more than 64 MiB of memory")]
     public void Wrong_usage_is_refused_with_the_reason(string arguments, string reason)
     {
         Job job = Run(arguments);
 
         Assert.Equal(CommandRunner.WrongUsage, job.ExitCode);
         Assert.Contains(reason, job.Error);
+    }
+
+    [Fact]
+    public void The_memory_limit_stops_work_that_outgrows_it()
+    {
+        Job job = Job.Tutti("verify", "allgatherv", "--layout", "16384x1", "--bytes", "8", "--memory-limit", "64M");
+
+        Assert.Equal(CommandRunner.WrongUsage, job.ExitCode);
+        Assert.StartsWith("tutti: This needs more than 64 MiB of memory", job.Error);
     }
 
     [Fact]

@@ -9,13 +9,13 @@ using Tutti.Planning;
 namespace Tutti.Cli.Tune;
 
 /// <summary>A program to be timed, with its buffers. It runs in the interpreter, as a user's plan does. Making one is collective.</summary>
-internal sealed class Trial : IDisposable
+internal sealed class PlanTrial : ITrial
 {
     private readonly Plan<float> plan;
     private readonly Memory<float> send;
     private readonly Memory<float> receive;
 
-    private Trial(
+    private PlanTrial(
         Communicator comm,
         Blueprint blueprint,
         RankProgram program,
@@ -35,21 +35,21 @@ internal sealed class Trial : IDisposable
         this.receive = receive[..plan.ReceiveLength];
     }
 
-    /// <summary>A collective on floats, planned as it would be with the given node profile.</summary>
-    public static Trial OfCollective(
+    /// <summary>A collective on floats, planned as it would be with the given profile.</summary>
+    public static PlanTrial OfCollective(
         Communicator comm,
         Problem problem,
-        NodeProfile node,
+        Profile profile,
         Memory<float> send,
         Memory<float> receive
     )
     {
-        Blueprint blueprint = Planner.Plan(problem, comm.Group.Layout, new Profile(null, node), new PlanOptions());
-        return new Trial(comm, blueprint, Compiler.Compile(blueprint, comm.Rank), send, receive);
+        Blueprint blueprint = Planner.Plan(problem, comm.Group.Layout, profile, new PlanOptions());
+        return new PlanTrial(comm, blueprint, Compiler.Compile(blueprint, comm.Rank), send, receive);
     }
 
     /// <summary>Instructions that use the two buffers and messages, but no scratch memory.</summary>
-    public static Trial OfInstructions(
+    public static PlanTrial OfInstructions(
         Communicator comm,
         Action<Assembler> emit,
         Memory<float> send,
@@ -65,7 +65,7 @@ internal sealed class Trial : IDisposable
         var assembler = new Assembler(streams: false);
         emit(assembler);
         var shape = new BufferShape((long)send.Length * sizeof(float), (long)receive.Length * sizeof(float), 0, 0);
-        return new Trial(
+        return new PlanTrial(
             comm,
             idle,
             new RankProgram(

@@ -8,7 +8,7 @@ namespace Tutti.Cli.Tune;
 /// <param name="Candidates">The values to try beside the default.</param>
 /// <param name="Problems">The collectives to try them on.</param>
 /// <param name="Effect">Equal for two values that give a problem the same program, which is then timed once.</param>
-internal sealed record Knob(
+internal sealed record FieldSearch(
     NodeField Field,
     double[] Candidates,
     Problem[] Problems,
@@ -22,22 +22,24 @@ internal sealed record Knob(
     /// The value with the best geometric mean over all problems. For a crossover this is more robust than the first
     /// size at which a path wins, because one wrong measurement is outweighed by its neighbours.
     /// </summary>
-    /// <param name="standing">The default.</param>
+    /// <param name="current">The default.</param>
     /// <param name="race">Gives a problem's time with each of some values.</param>
-    public double Best(double standing, Func<Problem, double[], double[]> race)
+    public double Best(double current, Func<Problem, double[], double[]> race)
     {
-        double[] values = [.. Candidates.Prepend(standing).Distinct()];
+        double[] values = [.. Candidates.Prepend(current).Distinct()];
         double[] logRatios = new double[values.Length];
         int[] affected = new int[values.Length];
         foreach (Problem problem in Problems)
         {
-            double[] rivals = [.. values.DistinctBy(value => Effect(problem, value))];
-            double[] seconds = race(problem, rivals);
+            double[] distinct = [.. values.DistinctBy(value => Effect(problem, value))];
+            double[] seconds = race(problem, distinct);
             for (int index = 0; index < values.Length; index++)
             {
-                int rival = Array.FindIndex(rivals, value => Effect(problem, value) == Effect(problem, values[index]));
-                logRatios[index] += Math.Log(seconds[rival] / seconds[0]);
-                affected[index] += rival == 0 ? 0 : 1;
+                int timed = Array.FindIndex(distinct, value =>
+                    Effect(problem, value) == Effect(problem, values[index])
+                );
+                logRatios[index] += Math.Log(seconds[timed] / seconds[0]);
+                affected[index] += timed == 0 ? 0 : 1;
             }
         }
 

@@ -3,13 +3,13 @@ using System.Diagnostics;
 namespace Tutti.Cli.Tune;
 
 /// <summary>
-/// Times rivals in a race: they take turns, round after round, so that a machine whose speed drifts treats them alike,
+/// Times trials in a race: they take turns, round after round, so that a machine whose speed drifts treats them alike,
 /// and the median of the rounds leaves out interruptions. The races share one budget of time.
 /// </summary>
 /// <param name="budget">The time for all races.</param>
 /// <param name="races">How many there will be.</param>
 /// <param name="progress">Where to say what is being measured.</param>
-internal sealed class RaceTimer(TimeSpan budget, int races, TextWriter progress)
+internal sealed class TrialTimer(TimeSpan budget, int races, TextWriter progress)
 {
     private const int LeastRounds = 3;
     private const int UsualRounds = 15;
@@ -30,30 +30,31 @@ internal sealed class RaceTimer(TimeSpan budget, int races, TextWriter progress)
     public void Announce(string subject) =>
         progress.WriteLine($"[{$"{100 * racesRun / races}".PadLeft(3)}%] {subject}");
 
-    /// <summary>Collective. The seconds that each rival takes on the slowest rank; the same figures on every rank. Disposes of the rivals.</summary>
-    public double[] Race(Communicator comm, params Trial[] rivals)
+    /// <summary>Collective. The seconds that each trial takes on the slowest rank; the same figures on every rank. Disposes of the trials.</summary>
+    public double[] Race(Communicator comm, params ITrial[] trials)
     {
         double began = clock.Elapsed.TotalSeconds;
 
         // Races that overran are made up for, but not by starving the last ones.
-        double share = Slowest(
-            comm,
-            Math.Max((budget.TotalSeconds - began) / Math.Max(1, races - racesRun++), budget.TotalSeconds / races / 2)
+        double evenShare = (budget.TotalSeconds - began) / Math.Max(1, races - racesRun);
+        double leastShare = budget.TotalSeconds / races / 2;
+        double share = Slowest(comm, Math.Max(evenShare, leastShare));
+        racesRun++;
+
+        int[] repeats = Array.ConvertAll(trials, trial =>
+            RepeatsFor(comm, trial, share / (UsualRounds * trials.Length))
         );
-        int[] repeats = Array.ConvertAll(rivals, rival =>
-            RepeatsFor(comm, rival, share / (UsualRounds * rivals.Length))
-        );
-        List<double>[] times = Array.ConvertAll(rivals, _ => new List<double>());
+        List<double>[] times = Array.ConvertAll(trials, _ => new List<double>());
         for (int round = 0; round < LeastRounds || Slowest(comm, clock.Elapsed.TotalSeconds - began) < share; round++)
         {
-            for (int turn = 0; turn < rivals.Length; turn++)
+            for (int turn = 0; turn < trials.Length; turn++)
             {
-                int rival = (round + turn) % rivals.Length;
-                times[rival].Add(Time(comm, rivals[rival], repeats[rival]) / repeats[rival]);
+                int index = (round + turn) % trials.Length;
+                times[index].Add(Time(comm, trials[index], repeats[index]) / repeats[index]);
             }
         }
 
-        Array.ForEach(rivals, rival => rival.Dispose());
+        Array.ForEach(trials, trial => trial.Dispose());
         double[] medians = Array.ConvertAll(times, Median);
         spreads.AddRange(
             times.Zip(medians, (rounds, median) => Median(rounds.Select(time => Math.Abs((time / median) - 1))))
@@ -63,7 +64,7 @@ internal sealed class RaceTimer(TimeSpan budget, int races, TextWriter progress)
 
     private static double Slowest(Communicator comm, double seconds) => comm.Allreduce(seconds, Reduction.Max);
 
-    private static int RepeatsFor(Communicator comm, Trial trial, double seconds)
+    private static int RepeatsFor(Communicator comm, ITrial trial, double seconds)
     {
         const int MostRepeats = 1 << 24;
         int repeats = 1;
@@ -80,9 +81,9 @@ internal sealed class RaceTimer(TimeSpan budget, int races, TextWriter progress)
         return repeats;
     }
 
-    private static double Time(Communicator comm, Trial trial, int repeats)
+    private static double Time(Communicator comm, ITrial trial, int repeats)
     {
-        // The rival before has left the caches in its own state.
+        // The trial before has left the caches in its own state.
         trial.Run(1);
         comm.Barrier();
         long start = Stopwatch.GetTimestamp();
