@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using Tutti.Cli.Bench;
 using Tutti.Cli.Frame;
@@ -67,6 +68,7 @@ internal sealed class MpiTuner(Communicator world, MpiComm? mpi)
 
         float[] send = PlanTrial.Buffer(MostBufferBytes);
         float[] receive = PlanTrial.Buffer(MostBufferBytes);
+        using var cores = new CoreWatch(world, patience: TimeSpan.Zero);
         var found = new List<MpiWinRange>();
         foreach (Collective collective in Collectives)
         {
@@ -94,8 +96,15 @@ internal sealed class MpiTuner(Communicator world, MpiComm? mpi)
             };
             ITrial Tutti() => PlanTrial.OfCollective(world, problem, profile, send, receive);
             ITrial Mpi() => new MpiTrial(comm, workload, send, receive);
+            long start = Stopwatch.GetTimestamp();
+            double descheduledBefore = cores.DescheduledSeconds;
             double[] seconds = timer.Race(world, Tutti(), Mpi(), Tutti(), Mpi());
-            return Math.Max(seconds[1], seconds[3]) <= ClearWin * Math.Min(seconds[0], seconds[2]);
+            double descheduled =
+                (cores.DescheduledSeconds - descheduledBefore) / Stopwatch.GetElapsedTime(start).TotalSeconds;
+
+            // A win that other work on the cores may have caused would slow every later job.
+            bool wasQuiet = world.Allreduce(descheduled, Reduction.Max) <= CoreWatch.ToleratedShare;
+            return wasQuiet && Math.Max(seconds[1], seconds[3]) <= ClearWin * Math.Min(seconds[0], seconds[2]);
         }
     }
 

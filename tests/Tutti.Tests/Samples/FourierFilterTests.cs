@@ -153,6 +153,7 @@ public sealed class FourierFilterTests : IDisposable
     [InlineData("--clones 0", 2, "--clones takes")]
     [InlineData("--q 1,NaN", 2, "--q takes")]
     [InlineData("--colour red", 2, "--colour")]
+    [InlineData("--input -x", 2, "--input takes a file name")]
     [InlineData("--input IN --grid 16,64,3", 2, "is 16 x 64 x 2")]
     [InlineData("--input DIR/missing.npy", 1, "no such file")]
     [InlineData("--draw DIR/missing/plane.svg", 1, "directory does not exist")]
