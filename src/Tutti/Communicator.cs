@@ -1,5 +1,6 @@
 using Tutti.Engines.Mpi;
 using Tutti.Execution;
+using Tutti.Execution.Messages;
 using Tutti.Groups;
 
 namespace Tutti;
@@ -18,6 +19,7 @@ public sealed partial class Communicator : IDisposable
 
     private readonly bool ownsEngine;
     private readonly CallGuard guard;
+    private readonly Endpoint endpoint;
     private OpenPlans? plans;
 
     internal Communicator(Group group, Communicator? root = null, bool ownsEngine = false)
@@ -26,6 +28,7 @@ public sealed partial class Communicator : IDisposable
         this.root = root ?? this;
         this.ownsEngine = ownsEngine;
         guard = new CallGuard(group.Engine, "communicator");
+        endpoint = Endpoint.Open(group.Messenger, root?.endpoint.Router ?? new Router(group.Engine));
     }
 
     /// <summary>This rank's number, from 0 to <see cref="Size"/> - 1.</summary>
@@ -88,13 +91,13 @@ public sealed partial class Communicator : IDisposable
         return new Communicator(Group.OfAll(new Progress(new MpiEngine(comm, ownsMpi: false))), ownsEngine: true);
     }
 
-    /// <summary>Collective. Makes a communicator of the ranks that give the same colour. It inherits the timeout and the cancellation token.</summary>
+    /// <summary>Collective. Makes a communicator of the ranks that give the same colour. It inherits the timeout, the cancellation token and the serializer.</summary>
     /// <param name="color">Any number.</param>
     /// <param name="key">Orders the new ranks. Equal keys keep their order.</param>
     public Communicator Split(int color, int key = 0)
     {
         using CallGuard.Scope scope = guard.Enter();
-        var part = new Communicator(group.Split(color, key), root);
+        var part = new Communicator(group.Split(color, key), root) { serializer = serializer };
         lock (root.descendants)
         {
             root.descendants.Add(part);
@@ -129,7 +132,7 @@ public sealed partial class Communicator : IDisposable
             ((MpiEngine)group.Engine).Close();
         }
 
-        group.Close();
+        Close();
         lock (root.descendants)
         {
             root.descendants.Remove(this);
@@ -141,8 +144,22 @@ public sealed partial class Communicator : IDisposable
     {
         lock (descendants)
         {
-            return descendants.Append(this).Aggregate(false, (cutShort, each) => each.group.Close() | cutShort);
+            bool cutShort = false;
+            foreach (Communicator each in descendants.Append(this))
+            {
+                cutShort |= each.Close();
+            }
+
+            endpoint.Router.Close();
+            return cutShort;
         }
+    }
+
+    private bool Close()
+    {
+        bool cutShort = group.Close();
+        endpoint.Close();
+        return cutShort;
     }
 
     private Plan<T> Track<T>(Plan<T> plan)

@@ -85,13 +85,34 @@ public sealed unsafe class Plan<T> : IDisposable
     public Request Start(ReadOnlyMemory<T> send, Memory<T> receive, CancellationToken cancellationToken = default) =>
         Launch(send, receive, willBeAwaited: false, cancellationToken);
 
-    /// <summary>Starts the operation, and has a background thread complete it while the caller computes.</summary>
-    /// <inheritdoc cref="Start" path="/param"/>
-    public Task ExecuteAsync(
-        ReadOnlyMemory<T> send,
-        Memory<T> receive,
-        CancellationToken cancellationToken = default
-    ) => Launch(send, receive, willBeAwaited: true, cancellationToken).AsTask();
+    /// <summary>
+    /// Starts the operation, and has a background thread complete it while the caller computes. A short one whose peers are
+    /// ready ends within the call, which polls for up to 10 microseconds.
+    /// </summary>
+    /// <inheritdoc cref="Start(ReadOnlyMemory{T}, Memory{T}, CancellationToken)" path="/param"/>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public Task ExecuteAsync(ReadOnlyMemory<T> send, Memory<T> receive, CancellationToken cancellationToken = default)
+    {
+        Request request = Launch(send, receive, willBeAwaited: true, cancellationToken);
+
+        // A rank that starts several in a row has more to start, and its peers may be starting them in another order.
+        if (!call.NonBlocking.IsLong && call.Group.Context.Progress.HasOnlyOne)
+        {
+            request.Spin();
+        }
+
+        return request.AsTask();
+    }
+
+    /// <summary>Runs a plan that has no buffers, as a barrier's is.</summary>
+    public void Execute(CancellationToken cancellationToken = default) => Execute([], [], cancellationToken);
+
+    /// <summary>Starts a plan that has no buffers, as a barrier's is.</summary>
+    public Request Start(CancellationToken cancellationToken = default) => Start(default, default, cancellationToken);
+
+    /// <summary>Starts a plan that has no buffers, as a barrier's is, and has a background thread complete it.</summary>
+    public Task ExecuteAsync(CancellationToken cancellationToken = default) =>
+        ExecuteAsync(default, default, cancellationToken);
 
     /// <summary>Frees the plan's scratch memory without waiting for other ranks. An execution still in flight fails.</summary>
     public void Dispose()

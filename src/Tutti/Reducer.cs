@@ -4,7 +4,7 @@ using Tutti.Model;
 
 namespace Tutti;
 
-/// <summary>How elements are combined: pass a <see cref="Reduction"/>, or <see cref="Reducer.Of{T, TOperation}"/>.</summary>
+/// <summary>How elements are combined: pass a <see cref="Reduction"/>, or one of your own from <see cref="Reducer"/>.</summary>
 /// <typeparam name="T">The element type.</typeparam>
 public readonly struct Reducer<T>
     where T : unmanaged
@@ -12,7 +12,11 @@ public readonly struct Reducer<T>
     private readonly Reduction builtIn;
     private readonly Kernel? own;
 
-    internal Reducer(Reduction builtIn, Kernel? own) => (this.builtIn, this.own) = (builtIn, own);
+    internal Reducer(Reduction builtIn, Kernel? own)
+    {
+        this.builtIn = builtIn;
+        this.own = own;
+    }
 
     /// <summary>Null if the operation does not fit the type.</summary>
     internal Kernel? Kernel
@@ -36,6 +40,16 @@ public static class Reducer
     public static Reducer<T> Of<T, TOperation>()
         where T : unmanaged
         where TOperation : struct, IReduction<T> => new(default, Own<T, TOperation>.Kernel);
+
+    /// <summary>A reducer that calls an associative function for each pair of elements, on any thread.</summary>
+    /// <param name="combine">The same function on all ranks. One-line calls are compiled anew for each delegate object.</param>
+    /// <param name="isCommutative">Whether the operands may be swapped. If not, contributions are combined in rank order.</param>
+    public static Reducer<T> Of<T>(Func<T, T, T> combine, bool isCommutative = false)
+        where T : unmanaged
+    {
+        ArgumentNullException.ThrowIfNull(combine);
+        return new(default, FunctionKernel<T>.For(combine, isCommutative));
+    }
 
     private static class Own<T, TOperation>
         where T : unmanaged

@@ -4,16 +4,19 @@ using Tutti.Execution;
 namespace Tutti;
 
 /// <summary>
-/// A started execution. It moves whenever its rank tests or waits in any Tutti call, and by itself once it is awaited.
+/// A started execution or send. It moves whenever its rank tests or waits in any Tutti call, and by itself once it is awaited.
 /// Its buffers stay pinned until it ends, and must be left alone until then. The default value has ended.
 /// </summary>
 public readonly struct Request
 {
-    private readonly NonBlockingExecution? execution;
+    private readonly StartedOperation? execution;
     private readonly long number;
 
-    internal Request(NonBlockingExecution execution, long number) =>
-        (this.execution, this.number) = (execution, number);
+    internal Request(StartedOperation execution, long number)
+    {
+        this.execution = execution;
+        this.number = number;
+    }
 
     /// <summary>Moves all of the rank's started executions on, and says whether this one has ended. Throws if it failed.</summary>
     public bool Test() => execution?.Test(number) ?? true;
@@ -27,6 +30,12 @@ public readonly struct Request
     /// </summary>
     public Task AsTask() => execution?.AsTask(number) ?? Task.CompletedTask;
 
-    /// <summary>Lets the request be awaited, as <see cref="AsTask"/> does.</summary>
-    public TaskAwaiter GetAwaiter() => AsTask().GetAwaiter();
+    /// <summary>Lets the request be awaited. It polls for some microseconds, and then does what <see cref="AsTask"/> does.</summary>
+    public TaskAwaiter GetAwaiter()
+    {
+        Spin();
+        return AsTask().GetAwaiter();
+    }
+
+    internal void Spin() => execution?.Spin(number);
 }

@@ -10,9 +10,10 @@ namespace Tutti;
 
 /// <summary>
 /// Starts the ranks of a parallel program. On threads, when a rank throws the others are released, and that first
-/// exception is thrown again to the caller. Under MPI it is printed with its rank, and the job ends with status 1.
+/// exception is thrown again to the caller, with the rank in its stack trace and in <c>Data["Rank"]</c>.
+/// Under MPI it is printed with its rank, and the job ends with status 1.
 /// </summary>
-public static class World
+public static partial class World
 {
     /// <summary>
     /// Runs <paramref name="body"/> as one rank of the job if an MPI launcher started this process. Otherwise runs it on
@@ -98,7 +99,7 @@ public static class World
     private static Action<Communicator> Blocking(Func<Communicator, Task> body)
     {
         ArgumentNullException.ThrowIfNull(body);
-        return comm => RankContext.Run(() => body(comm));
+        return comm => RankContext.Run(comm.Group.Context.Progress, () => body(comm));
     }
 
     private static void RunRank(Engine engine, Action<Communicator> body)

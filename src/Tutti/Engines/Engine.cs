@@ -8,11 +8,20 @@ internal sealed unsafe class Transfer
 {
     public const int Truncated = -1;
 
+    /// <summary>As the peer of a receive, matches a send from any rank.</summary>
+    public const int AnyPeer = -1;
+
+    /// <summary>The longest send that may be copied aside, so that it ends before its receive is posted.</summary>
+    public const int LongestBuffered = 64 << 10;
+
     public volatile bool IsPending;
     public bool IsReceive;
 
     /// <summary>Whether a short send may end before its receive is posted, as it would under MPI.</summary>
     public bool MayBuffer;
+
+    /// <summary>Whether a send must not end before its receive is posted, even if MPI would buffer it.</summary>
+    public bool IsSynchronous;
 
     /// <summary>Whether the data is in memory of our own, and not in a user's buffer.</summary>
     public bool IsInArena;
@@ -84,6 +93,9 @@ internal abstract unsafe class Engine(int rank)
 
     /// <summary>Whether a transfer has ended, or was never started.</summary>
     public abstract bool Test(Transfer transfer);
+
+    /// <summary>Lets a send that is not yet matched end, by copying its data aside. MPI decides that for itself.</summary>
+    public virtual void Buffer(Transfer send, bool evenIfFull) { }
 
     /// <summary>Withdraws a transfer, if it is pending, because of a failure.</summary>
     public abstract void Abandon(Transfer transfer, Exception cause);

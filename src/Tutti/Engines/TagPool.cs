@@ -10,11 +10,16 @@ internal sealed class TagPool(int highestTag)
     public const int ExitId = 0;
     public const int NoticeId = 1;
 
+    /// <summary>The tag of all envelopes of the user's messages.</summary>
+    public const int EnvelopeTag = (NoticeId * TagsPerId) + 1;
+
     private const int FirstId = 2;
     private const int TagsPerId = 4;
 
     private readonly HashSet<int> taken = [];
-    private readonly int ids = (highestTag / TagsPerId) - FirstId;
+    private readonly int ids = ((highestTag - PayloadTags(highestTag)) / TagsPerId) - FirstId;
+    private readonly Stack<int> freePayloadTags = new(16);
+    private int payloadTagsMade;
     private int last = FirstId - 1;
 
     public static int Tag(int id, int channel) => (id * TagsPerId) + (channel & (TagsPerId - 1));
@@ -45,4 +50,35 @@ internal sealed class TagPool(int highestTag)
             taken.Remove(id);
         }
     }
+
+    /// <summary>A tag that no other send of this rank is using. These are the highest tags, which belong to no id.</summary>
+    public int TakePayloadTag()
+    {
+        lock (freePayloadTags)
+        {
+            if (freePayloadTags.TryPop(out int tag))
+            {
+                return tag;
+            }
+
+            if (payloadTagsMade == PayloadTags(highestTag))
+            {
+                throw new TuttiException(
+                    $"There are {payloadTagsMade} sends in flight, and this MPI library has no tags for more. Wait for some."
+                );
+            }
+
+            return highestTag - payloadTagsMade++;
+        }
+    }
+
+    public void ReturnPayloadTag(int tag)
+    {
+        lock (freePayloadTags)
+        {
+            freePayloadTags.Push(tag);
+        }
+    }
+
+    private static int PayloadTags(int highestTag) => highestTag / 8;
 }

@@ -3,27 +3,17 @@ using Tutti.Engines;
 
 namespace Tutti.Execution;
 
-/// <summary>A group's blocking messages: the user's own, and those that set up plans and groups before they have a lane.</summary>
+/// <summary>The blocking messages that set up plans and groups before they have a lane.</summary>
 internal sealed unsafe class Messenger(GroupContext group, int[] tagIds) : Operation(group)
 {
-    public const int Nobody = -1;
-
-    /// <summary>MPI counts in 32 bits. A message of exactly this length says that another follows.</summary>
-    private const int LongestMessage = 1 << 30;
-
+    private const int Nobody = -1;
     private const int SetUpChannel = 0;
-    private const int UserChannel = 1;
 
     private readonly Transfer sending = new();
     private readonly Transfer receiving = new();
     private string name = "";
 
     public override string Name => name;
-
-    /// <summary>Sends and receives at once, either with <see cref="Nobody"/>, and returns the bytes received.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public long Exchange<T>(string call, ReadOnlySpan<T> send, int destination, Span<T> receive, int source)
-        where T : unmanaged => Exchange(call, UserChannel, send, destination, receive, source);
 
     /// <summary>Gathers one value from every rank, by cyclic shift.</summary>
     public T[] Allgather<T>(string call, T own)
@@ -36,18 +26,9 @@ internal sealed unsafe class Messenger(GroupContext group, int[] tagIds) : Opera
         for (int held = 1; held < size; held *= 2)
         {
             int count = Math.Min(held, size - held);
-            long bytes = Exchange<T>(
-                call,
-                SetUpChannel,
-                rotated.AsSpan(0, count),
-                (rank + size - held) % size,
-                rotated.AsSpan(held, count),
-                (rank + held) % size
-            );
-            if (bytes != (long)count * sizeof(T))
-            {
-                throw Group.Fail(Group.Mismatch(call, (rank + held) % size));
-            }
+            int destination = (rank + size - held) % size;
+            int source = (rank + held) % size;
+            Exchange<T>(call, rotated.AsSpan(0, count), destination, rotated.AsSpan(held, count), source);
         }
 
         return [.. rotated.AsSpan(size - rank), .. rotated.AsSpan(0, size - rank)];
@@ -64,7 +45,7 @@ internal sealed unsafe class Messenger(GroupContext group, int[] tagIds) : Opera
         {
             int destination = place < informed && place + informed < size ? (Group.Rank + informed) % size : Nobody;
             int source = place >= informed && place < 2 * informed ? (Group.Rank + size - informed) % size : Nobody;
-            Exchange<char>(call, SetUpChannel, letters, destination, letters, source);
+            Exchange<char>(call, letters, destination, letters, source);
         }
 
         return new string(letters);
@@ -93,73 +74,35 @@ internal sealed unsafe class Messenger(GroupContext group, int[] tagIds) : Opera
         Group.Engine.Abandon(sending, cause);
     }
 
+    /// <summary>Sends and receives at once, either with <see cref="Nobody"/>. The message must fill <paramref name="receive"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private long Exchange<T>(
-        string call,
-        int channel,
-        ReadOnlySpan<T> send,
-        int destination,
-        Span<T> receive,
-        int source
-    )
+    private void Exchange<T>(string call, ReadOnlySpan<T> send, int destination, Span<T> receive, int source)
         where T : unmanaged
     {
         Group.ThrowIfUnusable();
         name = call;
-        long sendBytes = (long)send.Length * sizeof(T);
-        long room = (long)receive.Length * sizeof(T);
-        long sent = 0;
-        long received = 0;
-        fixed (
-            T* from = send,
-                to = receive
-        )
+        fixed (T* from = send)
+        fixed (T* to = receive)
         {
-            while (destination != Nobody || source != Nobody)
+            if (source != Nobody)
             {
-                if (source != Nobody)
-                {
-                    Group.Engine.Receive(
-                        receiving,
-                        (byte*)to + received,
-                        (int)Math.Min(room - received, LongestMessage),
-                        Group.Members[source],
-                        TagPool.Tag(tagIds[Group.Rank], channel)
-                    );
-                }
-
-                if (destination != Nobody)
-                {
-                    sending.MayBuffer = channel == UserChannel && source == Nobody;
-                    Group.Engine.Send(
-                        sending,
-                        (byte*)from + sent,
-                        (int)Math.Min(sendBytes - sent, LongestMessage),
-                        Group.Members[destination],
-                        TagPool.Tag(tagIds[destination], channel)
-                    );
-                }
-
-                Moves++;
-                Wait(default);
-                if (source != Nobody && receiving.Moved == Transfer.Truncated)
-                {
-                    throw Group.Fail(
-                        channel == SetUpChannel
-                            ? Group.Mismatch(call, source)
-                            : new TuttiException(
-                                $"The message from rank {source} is longer than the {receive.Length} elements that rank {Group.Rank} has room for."
-                            )
-                    );
-                }
-
-                sent = sent + LongestMessage;
-                destination = sending.Bytes == LongestMessage ? destination : Nobody;
-                received = received + (source == Nobody ? 0 : receiving.Moved);
-                source = receiving.Moved == LongestMessage ? source : Nobody;
+                int tag = TagPool.Tag(tagIds[Group.Rank], SetUpChannel);
+                Group.Engine.Receive(receiving, (byte*)to, receive.Length * sizeof(T), Group.Members[source], tag);
             }
+
+            if (destination != Nobody)
+            {
+                int tag = TagPool.Tag(tagIds[destination], SetUpChannel);
+                Group.Engine.Send(sending, (byte*)from, send.Length * sizeof(T), Group.Members[destination], tag);
+            }
+
+            Moves++;
+            Wait(default);
         }
 
-        return received;
+        if (source != Nobody && receiving.Moved != receiving.Bytes)
+        {
+            throw Group.Fail(Group.Mismatch(call, source));
+        }
     }
 }

@@ -6,7 +6,7 @@ namespace Tutti.Execution;
 
 /// <summary>
 /// A rank's started operations. Any thread that waits in the library moves them all, in whatever order they were
-/// started, and a background thread does so while one of them is awaited.
+/// started, and while one of them is awaited, so does the rank's idle thread or else a background thread.
 /// </summary>
 internal sealed class Progress
 {
@@ -17,12 +17,13 @@ internal sealed class Progress
 
     private readonly Engine engine;
     private readonly Lock gate = new();
-    private readonly List<NonBlockingExecution> executions = new(16);
+    private readonly List<StartedOperation> executions = new(16);
     private readonly object wakeUp = new();
     private volatile int count;
     private long moves;
     private long polls;
     private int awaited;
+    private bool isRankIdle;
     private bool closed;
     private Thread? background;
 
@@ -49,10 +50,12 @@ internal sealed class Progress
 
     public bool IsIdle => count == 0;
 
+    public bool HasOnlyOne => count == 1;
+
     /// <summary>How often all started operations have been polled. It stands still while one of them works.</summary>
     public long Polls => Volatile.Read(ref polls);
 
-    public void Add(NonBlockingExecution execution)
+    public void Add(StartedOperation execution)
     {
         lock (gate)
         {
@@ -75,10 +78,10 @@ internal sealed class Progress
         {
             for (int index = 0; index < executions.Count; index++)
             {
-                NonBlockingExecution execution = executions[index];
-                long before = execution.Interpreter.Moves;
+                StartedOperation execution = executions[index];
+                long before = execution.Operation.Moves;
                 bool ended = execution.Poll();
-                moves += execution.Interpreter.Moves - before;
+                moves += execution.Operation.Moves - before;
                 if (ended)
                 {
                     executions.RemoveAt(index--);
@@ -116,25 +119,25 @@ internal sealed class Progress
     }
 
     /// <summary>Fails the started operations that match, and says whether there were any.</summary>
-    public bool Abort(Predicate<NonBlockingExecution> which, Func<string, Exception> failure)
+    public bool Abort(Predicate<StartedOperation> which, Func<string, Exception> failure)
     {
         Poll();
         lock (gate)
         {
-            List<NonBlockingExecution> aborted = executions.FindAll(which);
+            List<StartedOperation> aborted = executions.FindAll(which);
             executions.RemoveAll(which);
             count = executions.Count;
-            aborted.ForEach(execution => execution.Abort(failure(execution.Interpreter.Name)));
+            aborted.ForEach(execution => execution.Abort(failure(execution.Operation.Name)));
             return aborted.Count > 0;
         }
     }
 
-    /// <summary>Counts an operation in or out of those that must finish with no one polling.</summary>
-    public void ChangeAwaited(int change)
+    /// <summary>Counts an operation among those that must finish with no call polling.</summary>
+    public void AddAwaited()
     {
         lock (wakeUp)
         {
-            awaited += change;
+            Interlocked.Increment(ref awaited);
             if (background is null)
             {
                 background = new Thread(RunInBackground)
@@ -142,10 +145,35 @@ internal sealed class Progress
                     IsBackground = true,
                     Name = $"Tutti progress {engine.Rank}",
                 };
-                background.Start();
+                background.UnsafeStart();
             }
 
             Monitor.Pulse(wakeUp);
+        }
+    }
+
+    public void RemoveAwaited() => Interlocked.Decrement(ref awaited);
+
+    /// <summary>
+    /// Lets the rank's own thread stand in for the background thread until it <paramref name="hasWork"/>, or nothing is
+    /// awaited. It then resumes without being woken, and the two threads do not compete for a core.
+    /// </summary>
+    public void PollWhileIdle(Func<bool> hasWork)
+    {
+        if (Volatile.Read(ref awaited) == 0)
+        {
+            return;
+        }
+
+        Volatile.Write(ref isRankIdle, true);
+        PollAwaited(WaitPolicy, hasWork);
+        lock (wakeUp)
+        {
+            isRankIdle = false;
+            if (awaited > 0)
+            {
+                Monitor.Pulse(wakeUp);
+            }
         }
     }
 
@@ -164,22 +192,33 @@ internal sealed class Progress
         }
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void RunInBackground()
     {
         // Its own policy: this thread competes with the rank's computation, which says nothing about the rank's waits.
         var waitPolicy = new WaitPolicy();
+        Func<bool> isRelieved = () => Volatile.Read(ref closed) || Volatile.Read(ref isRankIdle);
         while (WaitForWork())
         {
-            long seen = -1;
-            long since = 0;
-            while (Volatile.Read(ref awaited) > 0 && !Volatile.Read(ref closed))
+            PollAwaited(waitPolicy, isRelieved);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void PollAwaited(WaitPolicy waitPolicy, Func<bool> mustStop)
+    {
+        long seenMoves = -1;
+        long since = 0;
+        while (Volatile.Read(ref awaited) > 0 && !mustStop())
+        {
+            long allMoves = Poll();
+            if (allMoves != seenMoves)
             {
-                long now = Poll();
-                (seen, since) = now == seen ? (seen, since) : (now, Stopwatch.GetTimestamp());
-                PollOthers();
-                waitPolicy.Pause(since, engine.MaySleep);
+                seenMoves = allMoves;
+                since = Stopwatch.GetTimestamp();
             }
+
+            PollOthers();
+            waitPolicy.Pause(since, engine.MaySleep);
         }
     }
 
@@ -187,7 +226,7 @@ internal sealed class Progress
     {
         lock (wakeUp)
         {
-            while (awaited <= 0 && !closed)
+            while ((awaited == 0 || isRankIdle) && !closed)
             {
                 Monitor.Wait(wakeUp);
             }

@@ -5,9 +5,10 @@ internal sealed class RankContext : SynchronizationContext
 {
     private readonly Queue<(SendOrPostCallback Callback, object? State)> queue = [];
     private readonly object arrival = new();
-    private bool hasEnded;
+    private volatile bool hasEnded;
+    private volatile bool hasQueued;
 
-    public static void Run(Func<Task> body)
+    public static void Run(Progress progress, Func<Task> body)
     {
         SynchronizationContext? outer = Current;
         var context = new RankContext();
@@ -21,11 +22,7 @@ internal sealed class RankContext : SynchronizationContext
                 TaskContinuationOptions.ExecuteSynchronously,
                 TaskScheduler.Default
             );
-            while (context.Take() is (SendOrPostCallback callback, var state))
-            {
-                callback(state);
-            }
-
+            context.RunContinuations(progress);
             task.GetAwaiter().GetResult();
         }
         finally
@@ -45,6 +42,7 @@ internal sealed class RankContext : SynchronizationContext
             }
 
             queue.Enqueue((d, state));
+            hasQueued = true;
             Monitor.Pulse(arrival);
         }
     }
@@ -60,6 +58,25 @@ internal sealed class RankContext : SynchronizationContext
         }
     }
 
+    private void RunContinuations(Progress progress)
+    {
+        Func<bool> hasWork = () => hasQueued || hasEnded;
+        while (true)
+        {
+            if (!hasWork())
+            {
+                progress.PollWhileIdle(hasWork);
+            }
+
+            if (Take() is not (SendOrPostCallback callback, var state))
+            {
+                return;
+            }
+
+            callback(state);
+        }
+    }
+
     private (SendOrPostCallback, object?)? Take()
     {
         lock (arrival)
@@ -69,6 +86,7 @@ internal sealed class RankContext : SynchronizationContext
                 Monitor.Wait(arrival);
             }
 
+            hasQueued = queue.Count > 1;
             return queue.TryDequeue(out (SendOrPostCallback, object?) next) ? next : null;
         }
     }

@@ -105,7 +105,7 @@ internal sealed class Group
         }
 
         bool cutShort = Context.Progress.Abort(
-            execution => execution.Interpreter.Group == Context,
+            execution => execution.Operation.Group == Context,
             name => new InvalidOperationException($"The communicator was disposed while its {name} was in flight.")
         );
         Context.Close();

@@ -23,6 +23,7 @@ internal sealed unsafe class MpiEngine : Engine
 
     private volatile Exception? failure;
     private bool hasAbandoned;
+    private nint synchronousSend;
 
     // These only pace the waiting, so races on them are harmless.
     private int pending;
@@ -113,14 +114,14 @@ internal sealed unsafe class MpiEngine : Engine
         }
 
         Exit();
-        pollsSkipped = ended == 0 ? -1 : pollsSkipped;
         if (outcome == 0 && ended == 0)
         {
+            pollsSkipped = -1;
             return false;
         }
 
-        pending = pending - 1;
-        sending = sending - (transfer.IsReceive ? 0 : 1);
+        pending--;
+        sending -= transfer.IsReceive ? 0 : 1;
         transfer.Moved = outcome == 0 ? moved : Transfer.Truncated;
         transfer.IsPending = false;
         if (outcome != 0 && !mpi.IsTruncation(outcome))
@@ -189,20 +190,22 @@ internal sealed unsafe class MpiEngine : Engine
             return;
         }
 
-        nint request = transfer.Request;
-        Enter();
-        _ = transfer.IsReceive ? ((delegate* unmanaged<nint*, int>)mpi.Function("Cancel"))(&request) : 0;
-        Exit();
+        if (transfer.IsReceive)
+        {
+            var cancel = (delegate* unmanaged<nint*, int>)mpi.Function("Cancel");
+            nint request = transfer.Request;
+            Enter();
+            _ = cancel(&request);
+            Exit();
+        }
+
         try
         {
             // Sends cannot be cancelled, nor can receives that have begun. One in the arena does no harm, since a failed
             // lane is never freed. One in a user's buffer would outlast its pin, and its peer could still fetch
             // whatever the buffer holds by then, so the job must end.
-            for (
-                long until = Environment.TickCount64 + (transfer.IsInArena ? 0 : 200);
-                !Test(transfer) && Environment.TickCount64 < until;
-
-            )
+            long until = Environment.TickCount64 + (transfer.IsInArena ? 0 : 200);
+            while (!Test(transfer) && Environment.TickCount64 < until)
             {
                 Thread.Yield();
             }
@@ -253,22 +256,42 @@ internal sealed unsafe class MpiEngine : Engine
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Start(Transfer transfer, bool receives, byte* data, int bytes, int peer, int tag)
     {
-        nint request = 0;
-        Enter();
-        int outcome = failure is null
-            ? (receives ? mpi.Irecv : mpi.Isend)(data, bytes, mpi.Byte, peer, tag, Comm.Handle, &request)
-            : 0;
-        Exit();
-        if (outcome != 0 || failure is not null)
+        if (failure is Exception closed)
         {
-            mpi.Check(outcome, receives ? $"Irecv from rank {peer}" : $"Isend to rank {peer}");
-            throw new TuttiException(failure!.Message, failure);
+            throw new TuttiException(closed.Message, closed);
         }
 
-        pending = pending + 1;
-        sending = sending + (receives ? 0 : 1);
+        var start = receives ? mpi.Irecv : SendFunction(transfer);
+        int partner = peer == Transfer.AnyPeer ? mpi.AnySource : peer;
+        nint request = 0;
+        Enter();
+        int outcome = start(data, bytes, mpi.Byte, partner, tag, Comm.Handle, &request);
+        Exit();
+        if (outcome != 0)
+        {
+            mpi.Check(outcome, receives ? $"Irecv from rank {peer}" : $"Isend to rank {peer}");
+        }
+
+        pending++;
+        sending += receives ? 0 : 1;
         transfer.Request = request;
         transfer.Open(receives, data, bytes, peer, tag);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private delegate* unmanaged<void*, int, nint, int, int, nint, nint*, int> SendFunction(Transfer transfer)
+    {
+        if (!transfer.IsSynchronous)
+        {
+            return mpi.Isend;
+        }
+
+        if (synchronousSend == 0)
+        {
+            synchronousSend = mpi.Function("Issend");
+        }
+
+        return (delegate* unmanaged<void*, int, nint, int, int, nint, nint*, int>)synchronousSend;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -6,44 +6,29 @@ namespace Tutti.Engines.Threads;
 /// <summary>The unmatched sends to one rank, and its unmatched receives. Whichever side comes second does the copy.</summary>
 internal sealed unsafe class Mailbox
 {
-    private const int LongestBuffered = 64 << 10;
-    private const int MostBuffered = 256;
+    /// <summary>Room for 256 of the user's messages, each of which may be an envelope and a payload.</summary>
+    private const int MostBuffered = 512;
 
     private readonly Lock gate = new();
+    private readonly List<Entry> waiting = new(MostBuffered + 16);
 
-    /// <summary>A buffered send has a copy of its data, and no transfer.</summary>
-    private readonly List<(int Sender, int Tag, Transfer? Transfer, byte[]? Copy)> waiting = new(256);
-
+    /// <summary>The <paramref name="sender"/> of a receive may be <see cref="Transfer.AnyPeer"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Post(Transfer transfer, int sender)
     {
-        (int Sender, int Tag, Transfer? Transfer, byte[]? Copy) match;
+        var own = new Entry(transfer, sender);
+        Entry match;
         lock (gate)
         {
-            int index = 0;
-            foreach (ref var entry in CollectionsMarshal.AsSpan(waiting))
+            int index = IndexOfMatch(own);
+            if (index < 0)
             {
-                if (
-                    entry.Sender == sender
-                    && entry.Tag == transfer.Tag
-                    && (entry.Transfer?.IsReceive ?? false) != transfer.IsReceive
-                )
+                if (transfer.MayBuffer && waiting.Count < MostBuffered)
                 {
-                    break;
+                    own.CopyAside();
                 }
 
-                index++;
-            }
-
-            if (index == waiting.Count)
-            {
-                bool buffers = transfer.MayBuffer && transfer.Bytes <= LongestBuffered && waiting.Count < MostBuffered;
-                waiting.Add(
-                    buffers
-                        ? (sender, transfer.Tag, null, new Span<byte>(transfer.Data, transfer.Bytes).ToArray())
-                        : (sender, transfer.Tag, transfer, null)
-                );
-                transfer.IsPending = !buffers;
+                waiting.Add(own);
                 return;
             }
 
@@ -51,26 +36,36 @@ internal sealed unsafe class Mailbox
             waiting.RemoveAt(index);
         }
 
-        (Transfer receive, Transfer? send) = transfer.IsReceive
-            ? (transfer, match.Transfer)
-            : (match.Transfer!, transfer);
-        fixed (byte* copy = match.Copy)
+        if (transfer.IsReceive)
         {
-            int bytes = send?.Bytes ?? match.Copy!.Length;
-            receive.Moved = bytes <= receive.Bytes ? bytes : Transfer.Truncated;
-            Bytes.Copy(receive.Data, send is null ? copy : send.Data, Math.Max(0, receive.Moved));
+            match.SendTo(transfer);
         }
+        else
+        {
+            own.SendTo(match.Transfer!);
+        }
+    }
 
-        receive.IsPending = false;
-        send?.IsPending = false;
+    /// <summary>Ends a send that still waits for its receive, by copying its data aside.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Buffer(Transfer send, bool evenIfFull)
+    {
+        lock (gate)
+        {
+            if ((evenIfFull || waiting.Count <= MostBuffered) && IndexOf(send) is int index and >= 0)
+            {
+                CollectionsMarshal.AsSpan(waiting)[index].CopyAside();
+            }
+        }
     }
 
     public void Withdraw(Transfer transfer)
     {
         lock (gate)
         {
-            if (waiting.RemoveAll(entry => entry.Transfer == transfer) > 0)
+            if (IndexOf(transfer) is int index and >= 0)
             {
+                waiting.RemoveAt(index);
                 transfer.IsPending = false;
             }
         }
@@ -79,6 +74,89 @@ internal sealed unsafe class Mailbox
         while (transfer.IsPending)
         {
             Thread.Yield();
+        }
+    }
+
+    /// <summary>Frees what no one has received.</summary>
+    public void Clear()
+    {
+        lock (gate)
+        {
+            waiting.ForEach(entry => entry.FreeCopy());
+            waiting.Clear();
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private int IndexOfMatch(in Entry wanted)
+    {
+        Span<Entry> entries = CollectionsMarshal.AsSpan(waiting);
+        for (int index = 0; index < entries.Length; index++)
+        {
+            if (entries[index].Matches(wanted))
+            {
+                return index;
+            }
+        }
+
+        return -1;
+    }
+
+    private int IndexOf(Transfer transfer)
+    {
+        int index = waiting.Count - 1;
+        while (index >= 0 && waiting[index].Transfer != transfer)
+        {
+            index--;
+        }
+
+        return index;
+    }
+
+    private struct Entry(Transfer transfer, int sender)
+    {
+        private readonly int sender = sender;
+        private readonly int tag = transfer.Tag;
+        private readonly int bytes = transfer.Bytes;
+        private readonly bool isReceive = transfer.IsReceive;
+        private byte* data = transfer.Data;
+
+        /// <summary>Null for a send that has been buffered, whose data is then a copy.</summary>
+        public Transfer? Transfer { get; private set; } = transfer;
+
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public readonly bool Matches(in Entry other) =>
+            tag == other.tag
+            && isReceive != other.isReceive
+            && (sender == other.sender || sender == Transfer.AnyPeer || other.sender == Transfer.AnyPeer);
+
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public void CopyAside()
+        {
+            byte* copy = (byte*)NativeMemory.Alloc((nuint)bytes);
+            Bytes.Copy(copy, data, bytes);
+            data = copy;
+            Transfer!.IsPending = false;
+            Transfer = null;
+        }
+
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public readonly void SendTo(Transfer receive)
+        {
+            receive.Moved = bytes <= receive.Bytes ? bytes : Transfer.Truncated;
+            Bytes.Copy(receive.Data, data, Math.Max(0, receive.Moved));
+            receive.IsPending = false;
+            Transfer?.IsPending = false;
+            FreeCopy();
+        }
+
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public readonly void FreeCopy()
+        {
+            if (Transfer is null)
+            {
+                NativeMemory.Free(data);
+            }
         }
     }
 }

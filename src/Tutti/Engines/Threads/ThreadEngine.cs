@@ -86,6 +86,14 @@ internal sealed unsafe class ThreadEngine(ThreadWorld world, int rank) : Engine(
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override bool Test(Transfer transfer) => !transfer.IsPending;
 
+    public override void Buffer(Transfer send, bool evenIfFull)
+    {
+        if (send.IsPending)
+        {
+            world.Engines[send.Peer].Mailbox.Buffer(send, evenIfFull);
+        }
+    }
+
     public override void Abandon(Transfer transfer, Exception cause) =>
         (transfer.IsReceive ? Mailbox : world.Engines[transfer.Peer].Mailbox).Withdraw(transfer);
 

@@ -131,7 +131,11 @@ internal sealed class ThreadWorld
     {
         if (Interlocked.Decrement(ref users) == 0)
         {
-            Array.ForEach(Engines, engine => engine.Arena.Close());
+            foreach (ThreadEngine engine in Engines)
+            {
+                engine.Arena.Close();
+                engine.Mailbox.Clear();
+            }
         }
     }
 
