@@ -12,8 +12,9 @@ internal enum OperationKind
     /// <summary>Waits for a send or receive that this rank started.</summary>
     Wait,
 
-    /// <summary>Sends a flag, which needs no wait.</summary>
+    /// <summary>Raises a flag that the peer can see after <c>Amount</c> seconds, under the peer's request number.</summary>
     Signal,
+    WaitForFlag,
     SleepUntil,
 }
 

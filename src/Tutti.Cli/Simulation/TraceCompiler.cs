@@ -7,7 +7,7 @@ namespace Tutti.Cli.Simulation;
 /// <summary>Translates the bytecode of one pass on one node into a trace.</summary>
 internal sealed class TraceCompiler
 {
-    /// <summary>A flag is a loopback message of this length to each rank that waits for it.</summary>
+    /// <summary>A flag takes as long as a loopback message of this length.</summary>
     public const int FlagBytes = 8;
 
     /// <summary>About a gigabyte of trace.</summary>
@@ -23,7 +23,7 @@ internal sealed class TraceCompiler
     /// <summary>The flags that each local rank waits for.</summary>
     private readonly Flag[][] awaited;
 
-    private readonly ILookup<Flag, int> readers;
+    private readonly ILookup<Flag, Operation> raising;
 
     private TraceCompiler(int[] ranks, Body[] bodies, NodeProfile rates)
     {
@@ -36,9 +36,18 @@ internal sealed class TraceCompiler
         awaited = Array.ConvertAll(bodies, body =>
             body.Code.Where(instruction => instruction.WaitStage != 0).Select(FlagOf).Distinct().ToArray()
         );
-        readers = awaited
-            .SelectMany((flags, local) => flags.Select(flag => (Flag: flag, Rank: ranks[local])))
-            .ToLookup(reader => reader.Flag, reader => reader.Rank);
+        raising = awaited
+            .SelectMany((flags, reader) => flags.Select(flag => (Flag: flag, Reader: reader)))
+            .ToLookup(
+                each => each.Flag,
+                each => new Operation(
+                    OperationKind.Signal,
+                    ranks[each.Reader],
+                    each.Flag.Number,
+                    RequestOf(each.Flag, each.Reader),
+                    rates.FlagSeconds
+                )
+            );
     }
 
     /// <summary>The trace of every rank's program.</summary>
@@ -78,26 +87,22 @@ internal sealed class TraceCompiler
     private Flag FlagOf(Instruction wait) =>
         new(wait.WaitPeer, Array.FindIndex(signals[wait.WaitPeer], stage => stage >= wait.WaitStage));
 
+    /// <summary>A reader's flags are numbered after its transfers.</summary>
+    private int RequestOf(Flag flag, int reader) => bodies[reader].Transfers + Array.IndexOf(awaited[reader], flag);
+
     private TracePass PassOf(int local)
     {
         Body body = bodies[local];
         List<Operation> operations = [];
-
-        // A flag travels as soon as it is raised, wherever its reader is by then.
-        Dictionary<Flag, int> unseen = [];
-        foreach ((int index, Flag flag) in awaited[local].Index())
-        {
-            unseen[flag] = body.Transfers + index;
-            operations.Add(new(OperationKind.Receive, ranks[flag.Owner], flag.Number, unseen[flag], FlagBytes));
-        }
-
+        HashSet<Flag> seen = [];
         Dictionary<(Opcode, int Peer), int> messages = [];
         int raised = 0;
         foreach (Instruction instruction in body.Code)
         {
-            if (instruction.WaitStage != 0 && unseen.Remove(FlagOf(instruction), out int request))
+            if (instruction.WaitStage != 0 && seen.Add(FlagOf(instruction)))
             {
-                operations.Add(new(OperationKind.Wait, Request: request));
+                Flag flag = FlagOf(instruction);
+                operations.Add(new(OperationKind.WaitForFlag, ranks[flag.Owner], flag.Number, RequestOf(flag, local)));
             }
 
             if (instruction.Opcode is Opcode.Send or Opcode.Receive)
@@ -118,10 +123,7 @@ internal sealed class TraceCompiler
 
             if (instruction.SignalStage != 0)
             {
-                var flag = new Flag(local, raised++);
-                operations.AddRange(
-                    readers[flag].Select(rank => new Operation(OperationKind.Signal, rank, flag.Number, 0, FlagBytes))
-                );
+                operations.AddRange(raising[new Flag(local, raised++)]);
             }
         }
 

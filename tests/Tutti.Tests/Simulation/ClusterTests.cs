@@ -91,18 +91,8 @@ public sealed class ClusterTests(ClusterTests.Simulator simulator) : IClassFixtu
     [InlineData(2, 2)]
     public void A_second_round_runs_while_the_first_waits(int window, int latencies)
     {
-        Operation wait = new(OperationKind.Wait, Request: 1);
         TracePass[] Exchange(int peer) =>
-            [
-                new(
-                    4,
-                    [
-                        new(OperationKind.Receive, peer, Request: 1, Amount: 8),
-                        new(OperationKind.Signal, peer, Amount: 8),
-                        wait,
-                    ]
-                ),
-            ];
+            [new(4, [new(OperationKind.Signal, peer, Amount: 0.403e-6), new(OperationKind.WaitForFlag, peer)])];
         Cluster cluster = On(2);
 
         double seconds = cluster.Time(new Trace(window, [Exchange(1), Exchange(0)]));

@@ -12,7 +12,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum Kind { WORK, SEND, RECEIVE, WAIT, SIGNAL, SLEEP_UNTIL };
+enum Kind { WORK, SEND, RECEIVE, WAIT, SIGNAL, WAIT_FOR_FLAG, SLEEP_UNTIL };
+
+/* A flag holds the time at which its reader can see it, or one of these. */
+#define NOT_RAISED 0.0
+#define AWAITED -1.0
+#define FLAG_BYTES 8
 
 typedef struct {
     int32_t kind, peer, tag, request;
@@ -22,6 +27,7 @@ typedef struct {
 typedef struct {
     int32_t rounds, requests, length;
     Operation *operations;
+    double *flags; /* Those that this rank reads, by round and request. */
 } Pass;
 
 typedef struct {
@@ -50,11 +56,12 @@ static void load(const char *path, int ranks)
     read_exactly(&pass_count, sizeof pass_count, file);
     passes = calloc((size_t)ranks * pass_count + 1, sizeof(Pass));
     pass_ends = calloc(pass_count + 1, sizeof(double));
-    double longest = 1;
+    double longest = FLAG_BYTES;
     for (Pass *pass = passes; pass < passes + (size_t)ranks * pass_count; pass++) {
         read_exactly(pass, 3 * sizeof(int32_t), file);
         pass->operations = malloc(pass->length * sizeof(Operation));
         read_exactly(pass->operations, pass->length * sizeof(Operation), file);
+        pass->flags = calloc((size_t)pass->rounds * pass->requests + 1, sizeof(double));
         if (pass->requests > most_requests)
             most_requests = pass->requests;
         for (int index = 0; index < pass->length; index++)
@@ -80,8 +87,40 @@ static void follow(Round *round, Round previous, const Pass *end)
         round->pass = NULL;
 }
 
-/* Runs a round until it ends or comes to an open request, which it returns. */
-static MPI_Request *advance(Round *round)
+static double *flag_of(const Pass *pass, const Round *round, const Operation *operation)
+{
+    return &pass->flags[(size_t)round->number_in_pass * pass->requests + operation->request];
+}
+
+/* Messages are dear to simulate, so a flag becomes one only for a reader that already waits. Both ways take as long. */
+static void raise_flag(const Round *round, const Operation *operation, int tag)
+{
+    const Pass *readers_pass = passes + (size_t)operation->peer * pass_count + (round->pass - passes) % pass_count;
+    double *flag = flag_of(readers_pass, round, operation);
+    if (*flag == AWAITED)
+        MPI_Send(buffer, FLAG_BYTES, MPI_BYTE, operation->peer, tag, MPI_COMM_WORLD);
+    else
+        *flag = simgrid_get_clock() + operation->amount;
+}
+
+static MPI_Request *advance(Round *round, Round *ahead);
+
+/* Sees the flag, or starts the request that its owner will complete. */
+static void watch_flag(const Round *round, Round *ahead, const Operation *operation, int tag, MPI_Request *request)
+{
+    double *flag = flag_of(round->pass, round, operation);
+    if (*flag == NOT_RAISED) {
+        *flag = AWAITED;
+        MPI_Irecv(buffer, FLAG_BYTES, MPI_BYTE, operation->peer, tag, MPI_COMM_WORLD, request);
+    } else if (*flag != AWAITED) {
+        if (ahead != NULL && *flag > simgrid_get_clock())
+            advance(ahead, NULL);
+        sleep_until(*flag);
+    }
+}
+
+/* Runs a round until it ends or comes to an open request, which it returns. `ahead` may run meanwhile, or is null. */
+static MPI_Request *advance(Round *round, Round *ahead)
 {
     for (; round->pass != NULL && round->next < round->pass->length; round->next++) {
         const Operation *operation = &round->pass->operations[round->next];
@@ -95,7 +134,7 @@ static MPI_Request *advance(Round *round)
             sleep_until(operation->amount);
             break;
         case SIGNAL:
-            MPI_Send(buffer, operation->amount, MPI_BYTE, operation->peer, tag, MPI_COMM_WORLD);
+            raise_flag(round, operation, tag);
             break;
         case SEND:
             MPI_Isend(buffer, operation->amount, MPI_BYTE, operation->peer, tag, MPI_COMM_WORLD, request);
@@ -103,6 +142,9 @@ static MPI_Request *advance(Round *round)
         case RECEIVE:
             MPI_Irecv(buffer, operation->amount, MPI_BYTE, operation->peer, tag, MPI_COMM_WORLD, request);
             break;
+        case WAIT_FOR_FLAG:
+            watch_flag(round, ahead, operation, tag, request);
+            /* Falls through. */
         case WAIT:
             if (*request != MPI_REQUEST_NULL)
                 return request;
@@ -123,9 +165,9 @@ static void wait_or_run_ahead(MPI_Request *awaited, Round *ahead)
 {
     if (has_ended(awaited))
         return;
-    MPI_Request *second = advance(ahead);
+    MPI_Request *second = advance(ahead, NULL);
     while (second != NULL && has_ended(second))
-        second = advance(ahead);
+        second = advance(ahead, NULL);
     if (second == NULL) {
         MPI_Wait(awaited, MPI_STATUS_IGNORE);
     } else if (!has_ended(awaited)) {
@@ -147,8 +189,9 @@ static void play(const Pass *first)
     for (int number = 0; rounds[number % 2].pass != NULL; number++) {
         Round *oldest = &rounds[number % 2];
         Round *ahead = &rounds[1 - number % 2];
-        for (MPI_Request *awaited = advance(oldest); awaited != NULL; awaited = advance(oldest)) {
-            if (window > 1 && ahead->pass != NULL)
+        Round *may_run = window > 1 && ahead->pass != NULL ? ahead : NULL;
+        for (MPI_Request *awaited = advance(oldest, may_run); awaited != NULL; awaited = advance(oldest, may_run)) {
+            if (may_run != NULL)
                 wait_or_run_ahead(awaited, ahead);
             else
                 MPI_Wait(awaited, MPI_STATUS_IGNORE);
