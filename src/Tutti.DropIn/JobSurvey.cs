@@ -1,18 +1,27 @@
 using System.Runtime.InteropServices;
 using Tutti.Configuration;
-using Tutti.DropIn.Native;
+using Tutti.DropIn.Interop;
 using Tutti.Engines.Mpi;
 
 namespace Tutti.DropIn;
 
 /// <summary>What decides for the whole job which calls we take. It comes before the engine, so that a job that is turned off makes none.</summary>
-/// <param name="Refused">A bit for each of <see cref="Functions"/> that always goes to MPI.</param>
+/// <param name="Refused">The set of <see cref="Functions"/> that always go to MPI.</param>
 /// <param name="Refusal">Why they do.</param>
 /// <param name="AllowsThreads">Whether a second thread may call MPI on every rank.</param>
+/// <param name="SeesRequests">Whether every start, wait and test reaches us, on every rank.</param>
 /// <param name="Reports">Whether this rank prints a report.</param>
-internal readonly record struct JobSurvey(int Refused, Reason Refusal, bool AllowsThreads, bool Reports)
+internal readonly record struct JobSurvey(
+    long Refused,
+    Reason Refusal,
+    bool AllowsThreads,
+    bool SeesRequests,
+    bool Reports
+)
 {
-    private static readonly string[] GpuDrivers = ["libcuda.so", "libamdhip64.so"];
+    private const string Maps = "/proc/self/maps";
+
+    private static readonly string[] GpuDrivers = ["/libcuda.so", "/libamdhip64.so", "/libze_loader.so"];
     private static readonly string[] GpuDevices = ["/dev/nvidiactl", "/dev/kfd", "/dev/dxg", "/dev/dri"];
     private static readonly string[] GpuQueries =
     [
@@ -29,56 +38,60 @@ internal readonly record struct JobSurvey(int Refused, Reason Refusal, bool Allo
         "I_MPI_OFFLOAD",
     ];
 
-    public static JobSurvey Take(MpiComm world, byte[] captured)
+    public static JobSurvey Take(MpiComm world, byte[] captured, bool seesRequests)
     {
         Settings settings = world.Rank == 0 ? Settings.Read(captured) : Settings.Default;
-        int disabled = settings.Disabled.Aggregate(0, (bits, item) => bits | Functions.Parse(item));
+        long disabled = settings.Disabled.Aggregate(0L, (bits, item) => bits | Functions.Parse(item));
+        bool allowsThreads = world.Mpi.ThreadLevel == MpiLibrary.ThreadMultiple;
         Finding[] all = world.Allgather(
-            new Finding(
-                disabled,
-                settings.HostBuffers,
-                MayUseGpu(),
-                world.Mpi.ThreadLevel == MpiLibrary.ThreadMultiple,
-                CanRun: true
-            )
+            new Finding(disabled, settings.HostBuffers, MayUseGpu(world.Mpi), allowsThreads, seesRequests, CanRun: true)
+        );
+        var survey = new JobSurvey(
+            all[0].Disabled,
+            Reason.Disabled,
+            Array.TrueForAll(all, rank => rank.AllowsThreads),
+            Array.TrueForAll(all, rank => rank.SeesRequests),
+            settings.Report
         );
         if (!Array.TrueForAll(all, rank => rank.CanRun))
         {
-            return new JobSurvey(Functions.All, Reason.OldProcessor, AllowsThreads: false, settings.Report);
+            return survey with { Refused = Functions.All, Refusal = Reason.RankCannotRun };
         }
 
         // Only one rank knows where its own buffer is, and asking the others on every call would cost what we gain.
-        bool gpu =
-            !all[0].BuffersOnHost && all[0].Disabled != Functions.All && Array.Exists(all, rank => rank.MayUseGpu);
-        return new JobSurvey(
-            gpu ? Functions.All : all[0].Disabled,
-            gpu ? Reason.Gpu : Reason.Disabled,
-            Array.TrueForAll(all, rank => rank.AllowsThreads),
-            settings.Report
-        );
+        bool mayMeetGpu = !all[0].BuffersOnHost && Array.Exists(all, rank => rank.MayUseGpu);
+        return mayMeetGpu && survey.Refused != Functions.All
+            ? survey with
+            {
+                Refused = Functions.All,
+                Refusal = Reason.Gpu,
+            }
+            : survey;
     }
 
-    private static unsafe bool MayUseGpu() =>
-        LoadedObject
-            .All()
-            .Exists(loaded =>
-                Array.Exists(GpuDrivers, driver => loaded.FileName.StartsWith(driver, StringComparison.Ordinal))
-            )
-        || Array.Exists(GpuSwitches, name => Environment.GetEnvironmentVariable(name) is not (null or "" or "0"))
-        || (
-            Array.Exists(GpuDevices, Path.Exists)
-            && Array.Exists(GpuQueries, name =>
-                NativeLibrary.TryGetExport(Pmpi.Library, name, out nint query)
-                && ((delegate* unmanaged<int>)query)() != 0
-            )
+    private static bool MayUseGpu(MpiLibrary mpi)
+    {
+        string mapped = File.Exists(Maps) ? File.ReadAllText(Maps) : "";
+        bool hasDriver = Array.Exists(GpuDrivers, driver => mapped.Contains(driver, StringComparison.Ordinal));
+        bool isSwitchedOn = Array.Exists(GpuSwitches, name =>
+            Environment.GetEnvironmentVariable(name) is not (null or "" or "0")
         );
+        return hasDriver
+            || isSwitchedOn
+            || (Array.Exists(GpuDevices, Path.Exists) && Array.Exists(GpuQueries, name => Supports(mpi, name)));
+    }
 
-    /// <summary>For a rank whose processor cannot run this code, gate.c sends eight zero bytes.</summary>
+    private static unsafe bool Supports(MpiLibrary mpi, string query) =>
+        mpi.Symbol(query) is nint ask and not 0 && ((delegate* unmanaged<int>)ask)() != 0;
+
+    /// <summary>For a rank that cannot run this code, <c>session.c</c> sends 16 zero bytes.</summary>
+    [StructLayout(LayoutKind.Sequential, Size = 16)]
     private readonly record struct Finding(
-        int Disabled,
+        long Disabled,
         bool BuffersOnHost,
         bool MayUseGpu,
         bool AllowsThreads,
+        bool SeesRequests,
         bool CanRun
     );
 }

@@ -1,114 +1,173 @@
+using System.Runtime.CompilerServices;
 using Tutti.Configuration;
-using Tutti.DropIn.Handles;
-using Tutti.DropIn.Native;
+using Tutti.DropIn.Calls;
+using Tutti.DropIn.Communicators;
+using Tutti.DropIn.Datatypes;
+using Tutti.DropIn.Interop;
 using Tutti.DropIn.Reductions;
 using Tutti.DropIn.Requests;
-using Tutti.Engines;
 using Tutti.Engines.Mpi;
 using Tutti.Execution;
-using Tutti.Groups;
+using Tutti.Model;
 using Tutti.Planning;
 using Tutti.Text;
 
 namespace Tutti.DropIn;
 
-/// <summary>All that the drop-in keeps from MPI_Init to MPI_Finalize.</summary>
+/// <summary>All that the drop-in keeps from MPI_Init to MPI_Finalize. It takes a collective call, or leaves it to MPI.</summary>
 internal sealed class Session
 {
-    private readonly Attributes attributes = new();
+    /// <summary>The answers to the C half that are no error codes, as in <c>dropin.h</c>.</summary>
+    public const int Pass = -1;
+    public const int UnknownComm = -2;
+
+    private static bool hasWarned;
+
+    private readonly int rank;
+    private readonly JobSurvey survey;
+    private readonly Report? report;
+    private readonly MpiComm self;
+
+    // These are null if the survey refuses every call.
     private readonly MpiEngine? engine;
     private readonly Progress? progress;
-    private readonly int rank;
+    private readonly BlockingCalls? blocking;
+    private readonly PersistentRequests? requests;
 
-    private Session(MpiComm world)
+    /// <summary>Collective.</summary>
+    public Session(MpiComm world, AttributeKeys keys, bool seesRequests, bool seesFrees)
     {
         byte[] captured = world.Rank == 0 ? Settings.Capture() : [];
         rank = world.Rank;
         Abi = new Abi(world.Mpi);
-        Survey = JobSurvey.Take(world, captured);
-        Report = Survey.Reports ? new Report() : null;
-        engine = Survey.Refused == Functions.All ? null : new MpiEngine(world, ownsMpi: false, capture: () => captured);
-        progress = engine is null ? null : new Progress(engine);
-        Settings settings = engine?.Settings ?? Settings.Default;
-        Checks = settings.Check;
-        Comms = new Comms(Abi, attributes);
-        Types = new Datatypes(Abi, attributes, (engine?.Comm ?? world).Handle);
-        Operations = new Operations(Abi, (settings.Options.ScratchBytes ?? Overrides.DefaultScratchBytes) / 64);
-        Requests = new PersistentRequests(this);
-        Comms.Find(world.Handle)!.Group = progress is null ? null : Group.OfAll(progress);
-        attributes.WatchFinalize(Abi.CommSelf);
-    }
+        survey = JobSurvey.Take(world, captured, seesRequests);
+        report = survey.Reports ? new Report() : null;
+        Comms = new CommTable(Abi, keys, seesFrees);
+        if (survey.Refused == Functions.All)
+        {
+            return;
+        }
 
-    /// <summary>Null before MPI_Init, after MPI_Finalize, and on an MPI that we do not know. Then every call goes to MPI.</summary>
-    public static Session? Current { get; private set; }
+        engine = new MpiEngine(world, ownsMpi: false, capture: () => captured);
+        engine.Tags.BeforeTake = ManagedHeap.ThrowIfShort;
+        progress = new Progress(engine);
+        self = new MpiComm(world.Mpi, Abi.CommSelf).Duplicate();
+        long scratchBytes = engine.Settings.Options.ScratchBytes ?? Overrides.DefaultScratchBytes;
+        var types = new DatatypeCache(Abi, keys, new Packer(Abi, self));
+        var operations = new Operations(Abi, longestElement: scratchBytes / 64);
+        var resolver = new Resolver(Abi, types, operations, new AliasRules(Abi, self));
+        blocking = new BlockingCalls(resolver, progress);
+        requests = new PersistentRequests(Abi, resolver, progress, self, survey.AllowsThreads);
+        OpenEarly(Comms.Add(world.Handle), progress);
+    }
 
     public Abi Abi { get; }
 
-    public JobSurvey Survey { get; }
+    public CommTable Comms { get; }
 
-    /// <summary>There is none if no call is ever taken.</summary>
-    public MpiEngine Engine => engine!;
+    /// <summary>The C half asks about requests only once we have made one.</summary>
+    public PersistentRequests Requests => requests!;
 
-    public Progress Progress => progress!;
+    public static string Describe(Exception failure) =>
+        failure is TuttiException or MpiException or ArgumentException or TimeoutException or OutOfMemoryException
+            ? failure.Message
+            : $"internal error: {failure}";
 
-    public bool Checks { get; }
-
-    public Report? Report { get; }
-
-    public Comms Comms { get; }
-
-    public Datatypes Types { get; }
-
-    public Operations Operations { get; }
-
-    public PersistentRequests Requests { get; }
-
-    /// <summary>Collective. A failure ends the job, since the other ranks may be anywhere in their set-up.</summary>
-    public static void Begin(MpiLibrary mpi)
+    /// <summary>Gives an error code, <see cref="Pass"/> or <see cref="UnknownComm"/>. It never throws.</summary>
+    public int Offer(in Arguments given, bool isValidComm)
     {
-        var world = new MpiComm(mpi, mpi.World);
+        if ((survey.Refused & (1L << given.Function)) != 0)
+        {
+            return Answer(given, survey.Refusal);
+        }
+
+        Comm? comm = null;
         try
         {
-            using var defaults = new DefaultFloatingPoint();
-            Current = new Session(world);
+            comm = isValidComm ? Comms.Add(given.Comm) : Comms.Find(given.Comm);
+            return comm is null ? UnknownComm : Answer(given, Take(comm, given));
+        }
+        catch (ShortageException shortage)
+        {
+            // Trying again on every call would be slow, and would make a reduction's rounding come and go.
+            NoteShortage(comm!, shortage, refusesAll: !given.IsPersistent);
+            return Answer(given, Reason.Shortage);
         }
         catch (Exception failure)
         {
-            // Most failures are the same on all ranks. Rank 0 gets the time to say it once, and the launcher to pass it on.
-            Thread.Sleep(world.Rank == 0 ? 0 : 1000);
-            Diagnostics.WriteError($"tutti: {Text(failure)}");
-            Thread.Sleep(100);
-            mpi.Abort(1);
+            report?.Count(given.Function, Reason.None);
+            return Explain(Functions.Name(given.Function), failure);
         }
-    }
-
-    public void End()
-    {
-        Current = null;
-        Report?.Print();
-        Requests.Close();
-        attributes.Close();
-        progress?.Close();
-        engine?.Close();
     }
 
     /// <summary>Prints what went wrong, which an error code cannot say, and returns that code.</summary>
     public int Explain(string function, Exception failure)
     {
-        Diagnostics.WriteError($"tutti: rank {rank}: {function}: {Text(failure)}");
+        Diagnostics.WriteError($"tutti: rank {rank}: {function}: {Describe(failure)}");
         return failure is MpiException known ? known.Code : Abi.ErrorOther;
     }
 
-    /// <summary>Hands a failure to the communicator's error handler, and returns its code if the handler returns.</summary>
-    public int Raise(nint comm, string function, Exception failure)
+    public void End()
     {
-        int code = Explain(function, failure);
-        _ = Pmpi.CommCallErrhandler.Call(comm, code);
-        return code;
+        report?.Print();
+        requests?.StopProgressThread();
+
+        // Later callbacks of MPI_Finalize may still start, wait for and free the requests that are left.
+        if (requests is { AnyLive: false })
+        {
+            progress!.Close();
+            engine!.Close();
+            self.Free();
+        }
     }
 
-    private static string Text(Exception failure) =>
-        failure is TuttiException or MpiException or ArgumentException or TimeoutException or OutOfMemoryException
-            ? failure.Message
-            : $"internal error: {failure}";
+    private static void NoteShortage(Comm comm, ShortageException shortage, bool refusesAll)
+    {
+        if (refusesAll)
+        {
+            comm.Refusal = Reason.Shortage;
+        }
+
+        if (comm.Rank == 0 && !hasWarned)
+        {
+            hasWarned = true;
+            Diagnostics.Warn($"Some collectives go to MPI. {shortage.Message}");
+        }
+    }
+
+    /// <summary>Spares the first call on the world its set-up.</summary>
+    private static void OpenEarly(Comm world, Progress progress)
+    {
+        try
+        {
+            world.Open(progress);
+        }
+        catch (ShortageException shortage)
+        {
+            NoteShortage(world, shortage, refusesAll: true);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Reason Take(Comm comm, in Arguments given)
+    {
+        if (comm.Refusal != Reason.None)
+        {
+            return comm.Refusal;
+        }
+
+        if (!given.IsPersistent)
+        {
+            return blocking!.Run(comm, given);
+        }
+
+        return survey.SeesRequests ? Requests.Create(comm, given) : Reason.WaitsBypassUs;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private int Answer(in Arguments given, Reason reason)
+    {
+        report?.Count(given.Function, reason);
+        return reason == Reason.None ? 0 : Pass;
+    }
 }

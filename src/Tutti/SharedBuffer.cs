@@ -7,7 +7,8 @@ namespace Tutti;
 /// <summary>
 /// A buffer of one rank that the other ranks of its node can address. Plans made with
 /// <see cref="PlanOptions.SharedBuffers"/> work in it with no staging copy. It starts zeroed, and must not be used
-/// after it or the communicator that allocated it is disposed.
+/// after it or the communicator that allocated it is disposed. A span that is kept longer holds no useful data, but
+/// writing to it harms no other buffer.
 /// </summary>
 /// <typeparam name="T">The element type.</typeparam>
 public sealed class SharedBuffer<T> : IMemoryOwner<T>
@@ -15,8 +16,11 @@ public sealed class SharedBuffer<T> : IMemoryOwner<T>
 {
     private readonly ArenaMemory<T> memory;
 
-    internal SharedBuffer(Group group, int length) =>
-        (memory, Length) = (new ArenaMemory<T>(group.Context, length), length);
+    internal SharedBuffer(Group group, int length)
+    {
+        memory = new ArenaMemory<T>(group.Context, length);
+        Length = length;
+    }
 
     /// <summary>The number of elements.</summary>
     public int Length { get; }

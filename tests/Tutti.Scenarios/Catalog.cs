@@ -43,6 +43,7 @@ internal static class Catalog
             ["lost-plans"] = Sync(LostPlans.AreReclaimed),
             ["no-allocation"] = Sync(Resources.NoAllocation),
             ["budget"] = Sync(Resources.Budget),
+            ["kept-spans"] = Sync(Resources.KeptSpans),
             ["changing-counts"] = Sync(Resources.ChangingCounts),
         };
 

@@ -68,6 +68,28 @@ internal static class Resources
         }
     }
 
+    /// <summary>Buffers outgrow the arena's first mapping, and spans to the disposed ones are written to.</summary>
+    public static void KeptSpans(Communicator comm)
+    {
+        foreach (int length in new[] { 100, 6 << 20 })
+        {
+            SharedBuffer<int> disposed = comm.Allocate<int>(length);
+            Span<int> kept = disposed.Span;
+            disposed.Dispose();
+            GC.Collect();
+            using SharedBuffer<int> later = comm.Allocate<int>(length);
+            using Plan<int> sum = comm.PlanAllreduce<int>(
+                length,
+                Reduction.Sum,
+                new PlanOptions { SharedBuffers = true }
+            );
+            later.Span.Fill(1);
+            kept.Fill(7);
+            sum.ExecuteInPlace(later.Span);
+            Check.That(!later.Span.ContainsAnyExcept(comm.Size), $"a buffer of {length} is safe from a kept span");
+        }
+    }
+
     public static void LongAllreduce(Communicator comm)
     {
         float[] vector = new float[64 << 20];

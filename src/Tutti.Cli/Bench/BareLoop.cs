@@ -40,7 +40,7 @@ internal sealed unsafe class BareLoop : Contestant
         own = (byte*)Unsafe.AsPointer(ref MemoryMarshal.GetReference(ring.Span));
         long[] handles = new long[2];
         comm.Allgather([own - origin], handles.AsSpan());
-        peer = origin + handles[1 - comm.Rank];
+        peer = comm.Group.Engine.Arena.Origin + handles[1 - comm.Rank];
 
         long mine = comm.Rank * bytes;
         long theirs = bytes - mine;

@@ -1,12 +1,16 @@
-using Tutti.DropIn.Handles;
-using Tutti.Engines;
+using System.Runtime.CompilerServices;
+using Tutti.DropIn.Datatypes;
 
 namespace Tutti.DropIn.Calls;
 
 /// <summary>The elements that a rank gives to a call, or gets from it. The default has none.</summary>
-internal unsafe struct Side
+internal struct Side
 {
     public nint Address;
+
+    /// <summary>Where the bytes start, unless the buffer is staged.</summary>
+    public nint Data;
+
     public Datatype? Type;
 
     /// <summary>The elements in all.</summary>
@@ -16,15 +20,22 @@ internal unsafe struct Side
     public bool IsStaged;
 
     /// <summary>Set only for a staged buffer that is in blocks. The copy has them one after another.</summary>
-    public (long Displacement, int Count)[]? Blocks;
+    public (long Displacement, long Count)[]? Blocks;
 
     public readonly long Bytes => Count * (Type?.Size ?? 0);
 
     /// <summary>Only a derived type can make sense of a null address, which is then MPI_BOTTOM.</summary>
-    public readonly bool LacksBuffer => Address == 0 && Count > 0 && Type is { TrueStart: 0, Size: > 0 };
+    public readonly bool LacksBuffer => Address == 0 && Data == 0 && Bytes > 0;
 
-    public void Set(nint address, Datatype type, long count) =>
-        (Address, Type, Count, IsStaged) = (address, type, count, !type.IsDense);
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Set(nint address, Datatype type, long count)
+    {
+        Address = address;
+        Data = (nint)(address + type.TrueStart);
+        Type = type;
+        Count = count;
+        IsStaged = !type.IsGapless(count);
+    }
 
     public readonly void Pack(nint packed) => Convert(packed, packs: true);
 
@@ -32,9 +43,9 @@ internal unsafe struct Side
 
     private readonly void Convert(nint packed, bool packs)
     {
-        for (int block = 0; block < (Blocks?.Length ?? 1); block++)
+        ReadOnlySpan<(long, long)> whole = [(0, Count)];
+        foreach ((long displacement, long count) in Blocks ?? whole)
         {
-            (long displacement, long count) = Blocks is null ? (0, Count) : ((long, long))Blocks[block];
             nint elements = (nint)(Address + (displacement * Type!.Extent));
             if (packs)
             {

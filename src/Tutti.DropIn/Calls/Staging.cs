@@ -1,54 +1,49 @@
 using System.Runtime.InteropServices;
-using Tutti.Execution;
 
 namespace Tutti.DropIn.Calls;
 
-/// <summary>Packed copies of those buffers of a call that a plan cannot work on directly.</summary>
+/// <summary>The buffers that a plan works on: the program's own, or packed copies of those that have gaps.</summary>
 internal readonly unsafe struct Staging : IDisposable
 {
     private const long Alignment = 64;
 
     private readonly Side send;
     private readonly Side receive;
-    private readonly Placement placement;
-    private readonly nint packedSend;
-    private readonly nint packedReceive;
+    private readonly void* memory;
 
     public Staging(in Operands operands)
     {
         send = operands.Send;
         receive = operands.Receive;
-        placement = operands.Placement;
+        Placement = operands.Placement;
         long sendRoom = send.IsStaged ? (send.Bytes + Alignment - 1) & -Alignment : 0;
-        packedSend = operands.IsStaged
-            ? (nint)NativeMemory.Alloc((nuint)(sendRoom + (receive.IsStaged ? receive.Bytes : 0)))
-            : 0;
-        packedReceive = (nint)(packedSend + sendRoom);
+        long receiveRoom = receive.IsStaged ? receive.Bytes : 0;
+        memory = operands.IsStaged ? NativeMemory.Alloc((nuint)(sendRoom + receiveRoom)) : null;
+        Send = send.IsStaged ? (byte*)memory : (byte*)send.Data;
+        Receive = receive.IsStaged ? (byte*)memory + sendRoom : (byte*)receive.Data;
     }
 
-    /// <summary>Packs the input, and says where the plan is to work.</summary>
-    public Buffers Fill(Executable executable)
+    public Placement Placement { get; }
+
+    public byte* Send { get; }
+
+    public byte* Receive { get; }
+
+    public void Fill()
     {
         if (send.IsStaged)
         {
-            send.Pack(packedSend);
+            send.Pack((nint)Send);
         }
-
-        return Operands.Locate(
-            executable,
-            placement,
-            send.IsStaged ? packedSend : send.Address,
-            receive.IsStaged ? packedReceive : receive.Address
-        );
     }
 
     public void Deliver()
     {
         if (receive.IsStaged)
         {
-            receive.Unpack(packedReceive);
+            receive.Unpack((nint)Receive);
         }
     }
 
-    public void Dispose() => NativeMemory.Free((void*)packedSend);
+    public void Dispose() => NativeMemory.Free(memory);
 }

@@ -1,6 +1,7 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
-using Tutti.DropIn.Handles;
-using Tutti.DropIn.Native;
+using Tutti.DropIn.Datatypes;
+using Tutti.DropIn.Interop;
 using Tutti.Engines;
 using Tutti.Execution.Kernels;
 using Tutti.Model;
@@ -12,12 +13,13 @@ namespace Tutti.DropIn.Reductions;
 /// only the handle, so it stays right when MPI gives that handle to another operation.
 /// </summary>
 internal sealed unsafe class MpiKernel(string name, Datatype type, nint op, bool commutes)
-    : Kernel(
-        $"{name} on elements of {type.Size} bytes{(commutes ? "" : ", in rank order")}",
-        commutes ? Ordering.SameTree : Ordering.RankOrder,
-        (int)type.Size
-    )
+    : Kernel(name, commutes ? Ordering.SameTree : Ordering.RankOrder, (int)type.Size)
 {
+    /// <summary>Enough for a block, unless the elements are long or far apart.</summary>
+    private const int StackBytes = 40 << 10;
+
+    public Datatype Type => type;
+
     public nint Op => op;
 
     public bool Commutes => commutes;
@@ -30,7 +32,11 @@ internal sealed unsafe class MpiKernel(string name, Datatype type, nint op, bool
             if (type.IsDense && target != left)
             {
                 Bytes.Copy(target + done, right + done, length);
-                Apply((nint)(left + done), (nint)(target + done), length / ElementBytes);
+                Apply(
+                    (nint)(left + done - type.TrueStart),
+                    (nint)(target + done - type.TrueStart),
+                    length / ElementBytes
+                );
             }
             else
             {
@@ -40,6 +46,7 @@ internal sealed unsafe class MpiKernel(string name, Datatype type, nint op, bool
     }
 
     /// <summary>The function overwrites its right operand, and expects both as the datatype lays them out.</summary>
+    [SkipLocalsInit]
     private void CombineAside(nint target, nint left, nint right, int count)
     {
         const long Alignment = 16;
@@ -48,19 +55,30 @@ internal sealed unsafe class MpiKernel(string name, Datatype type, nint op, bool
 
         // A function may assign whole structures, with the padding at their end.
         long room = (Math.Abs(stride) + type.TrueExtent + Math.Abs(type.Extent) + (2 * Alignment)) & -Alignment;
-        void* memory = NativeMemory.Alloc((nuint)(2 * room));
+        long bytes = type.IsDense ? room : 2 * room;
+        bool fitsStack = bytes <= StackBytes;
+        byte* stack = stackalloc byte[fitsStack ? (int)bytes : 0];
+        void* heap = fitsStack ? null : NativeMemory.Alloc((nuint)bytes);
         try
         {
-            nint result = (nint)((long)memory - start);
-            nint operand = type.IsDense ? left : (nint)(result + room);
-            type.Unpack(left, operand, count);
+            nint result = (nint)((fitsStack ? (long)stack : (long)heap) - start);
+            nint operand = (nint)(left - type.TrueStart);
+            if (!type.IsDense)
+            {
+                operand = (nint)(result + room);
+                type.Unpack(left, operand, count);
+            }
+
             type.Unpack(right, result, count);
             Apply(operand, result, count);
             type.Pack(result, count, target);
         }
         finally
         {
-            NativeMemory.Free(memory);
+            if (heap is not null)
+            {
+                NativeMemory.Free(heap);
+            }
         }
     }
 

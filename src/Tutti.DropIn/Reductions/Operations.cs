@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
-using Tutti.DropIn.Handles;
-using Tutti.DropIn.Native;
+using Tutti.DropIn.Datatypes;
+using Tutti.DropIn.Interop;
 using Tutti.Execution.Kernels;
 
 namespace Tutti.DropIn.Reductions;
@@ -10,9 +10,10 @@ namespace Tutti.DropIn.Reductions;
 /// <param name="longestElement">The most bytes in an element of a user operation: several must fit a plan's scratch memory.</param>
 internal sealed unsafe class Operations(Abi abi, long longestElement)
 {
-    public const int Count = (int)Reduction.MaxLocation + 1;
+    private const int Count = (int)Reduction.MaxLocation + 1;
 
-    private const int UserKernelsPerType = 16;
+    private readonly Dictionary<nint, KernelMaker> makers = PredefinedTypes.Of(abi);
+    private readonly MpiKernel?[] userKernels = new MpiKernel?[Tracked.Hashes];
 
     /// <summary>In the order of <see cref="Reduction"/>, and then those that no collective takes.</summary>
     private readonly nint[] predefined = Array.ConvertAll(
@@ -45,7 +46,7 @@ internal sealed unsafe class Operations(Abi abi, long longestElement)
         {
             if (known[index] == op)
             {
-                return index < Count ? type.Kernels[index] ?? Make(index, type) : null;
+                return index < Count ? type.Kernels?[index] ?? Make(index, type) : null;
             }
         }
 
@@ -53,36 +54,40 @@ internal sealed unsafe class Operations(Abi abi, long longestElement)
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private Kernel? Make(int index, Datatype type) =>
-        type.Kernels[index] = type.Maker?.Invoke(type, (Reduction)index, predefined[index]);
+    private Kernel? Make(int index, Datatype type)
+    {
+        if (!makers.TryGetValue(type.Handle, out KernelMaker? maker))
+        {
+            return null;
+        }
+
+        Kernel?[] kernels = type.Kernels ??= new Kernel?[Count];
+        return kernels[index] = maker(type, (Reduction)index, predefined[index]);
+    }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     private MpiKernel? FindUser(nint op, Datatype type)
     {
         // The handle may belong to another operation than last time, so MPI is asked on every call.
-        int commutes = 0;
+        int commutative = 0;
         if (
-            op == 0
-            || op == abi.OpNull
+            !abi.IsOp(op)
             || type.Size == 0
             || type.Size > longestElement
-            || Pmpi.OpCommutative.Call(op, (nint)(&commutes)) != 0
+            || Pmpi.OpCommutative.Call(op, (nint)(&commutative)) != 0
         )
         {
             return null;
         }
 
-        MpiKernel[] kernels = type.UserKernels;
-        foreach (MpiKernel kernel in kernels)
+        bool commutes = commutative != 0;
+        int slot = Tracked.Hash(op + (type.Handle << 1));
+        if (userKernels[slot] is MpiKernel known && known.Type == type && known.Op == op && known.Commutes == commutes)
         {
-            if (kernel.Op == op && kernel.Commutes == (commutes != 0))
-            {
-                return kernel;
-            }
+            return known;
         }
 
-        var made = new MpiKernel("a user operation", type, op, commutes != 0);
-        type.UserKernels = [made, .. kernels.AsSpan(0, Math.Min(kernels.Length, UserKernelsPerType - 1))];
-        return made;
+        string name = commutes ? "a user operation" : "a user operation in rank order";
+        return userKernels[slot] = new MpiKernel(name, type, op, commutes);
     }
 }

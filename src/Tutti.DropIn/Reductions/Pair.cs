@@ -1,7 +1,7 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
-using Tutti.DropIn.Handles;
+using Tutti.DropIn.Datatypes;
 using Tutti.Execution.Kernels;
 using Tutti.Model;
 

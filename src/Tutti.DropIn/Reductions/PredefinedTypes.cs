@@ -1,6 +1,6 @@
 using System.Numerics;
-using Tutti.DropIn.Handles;
-using Tutti.DropIn.Native;
+using Tutti.DropIn.Datatypes;
+using Tutti.DropIn.Interop;
 using Tutti.Execution.Kernels;
 using Tutti.Model;
 

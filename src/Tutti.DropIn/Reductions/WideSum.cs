@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Tutti.DropIn.Interop;
 using Tutti.Engines;
 using Tutti.Execution.Kernels;
 
@@ -44,6 +45,6 @@ internal sealed unsafe partial class WideSum : Kernel
     protected override void Fuse(byte* target, byte** inputs, int count, long bytes) =>
         sum(target, inputs, count, bytes);
 
-    [LibraryImport("wide", EntryPoint = "wide_sum")]
+    [LibraryImport(NativeHalf.Library, EntryPoint = "wide_sum")]
     private static partial nint Find(int isReal, int elementBytes);
 }

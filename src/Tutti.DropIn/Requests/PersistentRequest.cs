@@ -1,6 +1,9 @@
+using System.Runtime.ExceptionServices;
 using Tutti.DropIn.Calls;
-using Tutti.DropIn.Handles;
-using Tutti.DropIn.Native;
+using Tutti.DropIn.Communicators;
+using Tutti.DropIn.Interop;
+using Tutti.DropIn.Reductions;
+using Tutti.Execution;
 using Tutti.Groups;
 
 namespace Tutti.DropIn.Requests;
@@ -10,110 +13,99 @@ namespace Tutti.DropIn.Requests;
 /// Fortran, and MPI's own waits and tests pass over it as inactive.
 /// </summary>
 /// <param name="handle">That request.</param>
-/// <param name="session">The session.</param>
-/// <param name="comm">Its communicator.</param>
-/// <param name="function">Which of <see cref="Functions"/> made it.</param>
 /// <param name="plan">Null if no rank has any data.</param>
 /// <param name="staging">Its buffers.</param>
-internal sealed class PersistentRequest(
+/// <param name="progressThread">Moves it on while the rank does not.</param>
+internal sealed unsafe class PersistentRequest(
     nint handle,
-    Session session,
-    Comm comm,
-    int function,
     PersistentCall? plan,
-    Staging staging
+    Staging staging,
+    ProgressThread progressThread
 ) : Tracked(handle)
 {
     private long execution;
     private bool isRunning;
-    private Exception? failure;
+    private ExceptionDispatchInfo? failure;
+
+    public required Comm Comm { get; init; }
+
+    /// <summary>Which of <see cref="Functions"/> made it.</summary>
+    public required int Function { get; init; }
+
+    /// <summary>The plan's reduction, if it has one.</summary>
+    public required ModeKernel? Kernel { get; init; }
+
+    /// <summary>What it needs for as long as it lives.</summary>
+    public required List<MpiObject> Held { get; init; }
 
     /// <summary>From a start until a wait or test has told the program of its end.</summary>
     public bool IsActive { get; private set; }
 
-    /// <summary>The datatypes and operations that it needs for as long as it lives.</summary>
-    public List<(Retention Kind, nint Handle)> Held { get; } = [];
-
-    public int Start()
+    public void Start()
     {
-        try
+        if (plan is not null)
         {
-            if (IsActive)
-            {
-                throw new MpiException(
-                    session.Abi.ErrorRequest,
-                    "The request was started again while it was active. Wait for it first."
-                );
-            }
-
-            if (plan is not null)
-            {
-                plan.ThrowIfNotReady();
-                execution = plan.NonBlocking.Start(staging.Fill(plan.Executable));
-                isRunning = true;
-                session.Requests.ProgressThread.OnRequestStarted();
-            }
-
-            IsActive = true;
-            return 0;
+            plan.ThrowIfNotReady();
+            Kernel?.Mode = NativeHalf.GetMode();
+            staging.Fill();
+            execution = plan.NonBlocking.Start(BuffersFor(plan));
+            isRunning = true;
+            progressThread.OnRequestStarted();
         }
-        catch (Exception cause)
-        {
-            return Raise(cause);
-        }
+
+        IsActive = true;
     }
 
     /// <summary>Whether the result is in the program's buffer, or never will be.</summary>
     public bool HasEnded(bool waits)
     {
+        if (!isRunning)
+        {
+            return true;
+        }
+
         try
         {
-            if (
-                isRunning
-                && (
-                    waits
-                        ? session.Requests.ProgressThread.Wait(plan!.NonBlocking, execution)
-                        : plan!.NonBlocking.Test(execution)
-                )
-            )
+            if (waits)
             {
-                isRunning = false;
-                staging.Deliver();
+                progressThread.Wait(plan!.NonBlocking, execution);
             }
+            else if (!plan!.NonBlocking.Test(execution))
+            {
+                return false;
+            }
+
+            staging.Deliver();
         }
         catch (Exception cause)
         {
-            isRunning = false;
-            failure = cause;
+            failure = ExceptionDispatchInfo.Capture(cause);
         }
 
-        return !isRunning;
+        isRunning = false;
+        return true;
     }
 
-    /// <summary>Makes an ended request inactive, and returns its error code.</summary>
-    public unsafe int Complete(nint status)
+    /// <summary>Makes an ended request inactive, and throws if it failed.</summary>
+    public void Complete()
     {
-        Exception? cause = failure;
+        ExceptionDispatchInfo? cause = failure;
         IsActive = false;
         failure = null;
-        if (status != session.Abi.StatusIgnore)
-        {
-            // Waiting for an inactive request gives the empty status, whose layout is MPI's secret.
-            nint inactive = Handle;
-            _ = Pmpi.Wait.Call((nint)(&inactive), status);
-        }
-
-        return cause is null ? 0 : Raise(cause);
+        cause?.Throw();
     }
 
     public void Close()
     {
         plan?.Close();
         staging.Dispose();
-        Held.ForEach(held => held.Kind.Release(held.Handle));
-        comm.Release();
     }
 
-    private int Raise(Exception cause) =>
-        session.Raise(comm.IsFreed ? session.Abi.Library.World : comm.Handle, Functions.Name(function), cause);
+    private Buffers BuffersFor(PersistentCall call) =>
+        staging.Placement switch
+        {
+            Placement.Apart => new Buffers(staging.Send, staging.Receive),
+            Placement.InSend => Buffers.InPlace(call.Executable, staging.Send),
+            _ => Buffers.InPlace(call.Executable, staging.Receive),
+        };
 }

@@ -1,155 +1,177 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Tutti.DropIn.Calls;
-using Tutti.DropIn.Handles;
-using Tutti.DropIn.Native;
+using Tutti.DropIn.Communicators;
+using Tutti.DropIn.Datatypes;
+using Tutti.DropIn.Interop;
 using Tutti.DropIn.Reductions;
 using Tutti.Engines.Mpi;
+using Tutti.Execution;
 using Tutti.Groups;
 using Tutti.Model;
 
 namespace Tutti.DropIn.Requests;
 
 /// <summary>Makes, finds and frees our persistent requests.</summary>
-internal sealed unsafe class PersistentRequests(Session session)
+/// <param name="abi">The library's constants.</param>
+/// <param name="resolver">Reads the arguments.</param>
+/// <param name="progress">This rank's started operations.</param>
+/// <param name="self">A private communicator of this rank alone.</param>
+/// <param name="allowsThreads">Whether a second thread may call MPI on every rank.</param>
+internal sealed unsafe class PersistentRequests(
+    Abi abi,
+    Resolver resolver,
+    Progress progress,
+    MpiComm self,
+    bool allowsThreads
+)
 {
     private readonly HandleTable<PersistentRequest> table = new();
-    private int living;
+    private readonly ProgressThread progressThread = new(progress);
+    private int live;
 
-    /// <summary>Null while we have no request, as in most programs. Then every request call is MPI's alone.</summary>
-    public static PersistentRequests? InUse => Session.Current?.Requests is { living: > 0 } requests ? requests : null;
+    public bool AnyLive => Volatile.Read(ref live) > 0;
 
-    public Session Session => session;
+    public Retention Retention { get; } = new();
 
-    public ProgressThread ProgressThread { get; } = new(session);
-
-    public Retention Types { get; } = new(session.Abi, Pmpi.TypeFree, session.Abi.TypeNull);
-
-    public Retention Operations { get; } = new(session.Abi, Pmpi.OpFree, session.Abi.OpNull);
-
-    /// <summary>Our request in an array of handles, or null if that one is MPI's.</summary>
-    public PersistentRequest? At(nint requests, int index = 0) =>
-        requests == 0 ? null : table.Find(session.Abi.Read(requests, index));
+    /// <summary>Null if the request is MPI's.</summary>
+    public PersistentRequest? Find(nint handle) => table.Find(handle);
 
     /// <summary>Collective.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
     public Reason Create(Comm comm, in Arguments given)
     {
         Operands operands = default;
-        Reason reason = operands.Resolve(session, comm, given);
+        Reason reason = given.Request == 0 ? Reason.InvalidArgument : resolver.Resolve(comm, given, ref operands);
         if (given.Collective is Collective.Gatherv or Collective.Scatterv && reason != Reason.InvalidArgument)
         {
             reason = LearnCounts(comm, given, reason, ref operands);
         }
 
-        if (reason != Reason.None || (comm.Group ?? comm.Open(session.Engine, session.Progress)) is not Group group)
+        if (reason != Reason.None)
         {
-            return reason != Reason.None ? reason : comm.Refusal;
+            return reason;
         }
 
         // The progress thread finishes what a blocked rank has started, and these plans would have it call MPI.
-        if (!session.Survey.AllowsThreads && (group.Layout.Nodes > 1 || operands.Call.Kernel is MpiKernel))
+        Group group = comm.Open(progress);
+        if (!allowsThreads && (group.Layout.Nodes > 1 || operands.Call.Kernel is MpiKernel))
         {
             return Reason.NoProgress;
         }
 
-        using var defaults = new DefaultFloatingPoint();
-        PersistentCall? plan = operands.IsEmpty
-            ? null
-            : PersistentCall.Create(group, operands.Call, null, validates: false);
-        var request = new PersistentRequest(NewHandle(), session, comm, given.Function, plan, new Staging(operands));
-        Hold(request, operands);
-        comm.Hold();
-        ProgressThread.Start();
-        Interlocked.Increment(ref living);
-        session.Abi.Write(given.Request, table.Add(request).Handle);
+        abi.Write(given.Request, Add(comm, group, given.Function, ref operands).Handle);
         return Reason.None;
     }
 
-    /// <summary>Frees our part of a request. One that is active is finished first, since the other ranks count on this one.</summary>
-    public int Free(PersistentRequest request)
+    /// <summary>Frees our part of an inactive request.</summary>
+    public void Free(PersistentRequest request)
     {
-        int code = request.IsActive && request.HasEnded(waits: true) ? request.Complete(session.Abi.StatusIgnore) : 0;
         table.Remove(request.Handle);
-        Interlocked.Decrement(ref living);
-        try
-        {
-            request.Close();
-            return code;
-        }
-        catch (Exception failure)
-        {
-            return session.Raise(session.Abi.Library.World, "MPI_Request_free", failure);
-        }
+        Interlocked.Decrement(ref live);
+        request.Close();
+        request.Held.ForEach(Retention.Release);
+        request.Comm.Release();
     }
 
-    public void Close() => ProgressThread.Stop();
-
-    /// <summary>A plan needs all counts on every rank. For a persistent call, one broadcast of them is worth it.</summary>
-    private Reason LearnCounts(Comm comm, scoped in Arguments given, Reason reason, ref Operands operands)
+    /// <summary>Moves all started requests on, and says whether any is still under way.</summary>
+    /// <param name="waitingSince">Null for a test. A wait starts with 0, and pauses before each later poll.</param>
+    public bool Poll(long* waitingSince)
     {
-        int[] told =
-            comm.Rank == given.Root
-                ? [(int)reason, operands.IsEmpty ? 0 : operands.Call.ElementBytes, .. operands.Call.Counts]
-                : [];
-        ReadOnlySpan<int> heard = MemoryMarshal.Cast<byte, int>(
-            new MpiComm(session.Abi.Library, comm.Handle).Broadcast(
-                MemoryMarshal.AsBytes(told.AsSpan()).ToArray(),
-                given.Root
-            )
-        );
-        if (comm.Rank != given.Root && (Reason)heard[0] == Reason.None)
+        if (waitingSince is not null && *waitingSince == 0)
         {
-            operands.Call = new Call(given.Collective, heard[1], null) { Counts = heard[2..], Root = given.Root };
-            operands.IsEmpty = heard[1] == 0;
-            long own = (given.Collective.Gathers ? operands.Send : operands.Receive).Bytes;
-            long expected = (long)heard[1] * heard[2 + comm.Rank];
-            if (own != expected)
+            *waitingSince = Stopwatch.GetTimestamp();
+        }
+        else if (waitingSince is not null)
+        {
+            progress.WaitPolicy.Pause(*waitingSince, maySleep: false);
+        }
+
+        progress.Poll();
+        return !progress.IsIdle;
+    }
+
+    public void StopProgressThread() => progressThread.Stop();
+
+    private static List<MpiObject> ObjectsOf(in Operands operands)
+    {
+        List<MpiObject> used = [];
+        foreach (Datatype? type in (ReadOnlySpan<Datatype?>)[operands.Send.Type, operands.Receive.Type])
+        {
+            if (type is not null)
             {
-                throw new MpiException(
-                    session.Abi.ErrorTruncate,
-                    $"This rank's block has {own} bytes, but {expected} by the root's counts. Expected the same, as MPI requires."
-                );
-            }
-        }
-
-        return (Reason)heard[0];
-    }
-
-    private nint NewHandle()
-    {
-        nint handle = 0;
-        MpiComm own = session.Engine.Comm;
-        MpiException.Check(
-            Pmpi.RecvInit.Call(
-                0,
-                0,
-                own.Mpi.Byte,
-                session.Engine.Rank,
-                ExitProtocol.UnusedTag,
-                own.Handle,
-                (nint)(&handle)
-            ),
-            "MPI_Recv_init"
-        );
-        return handle;
-    }
-
-    private void Hold(PersistentRequest request, in Operands operands)
-    {
-        foreach (Side side in (ReadOnlySpan<Side>)[operands.Send, operands.Receive])
-        {
-            if (side.Type is Datatype type)
-            {
-                request.Held.Add((Types, type.Handle));
+                used.Add(new MpiObject(type.Handle, IsOp: false));
             }
         }
 
         if (operands.Call.Kernel is MpiKernel kernel)
         {
-            request.Held.Add((Operations, kernel.Op));
+            used.Add(new MpiObject(kernel.Op, IsOp: true));
         }
 
-        request.Held.ForEach(held => held.Kind.Hold(held.Handle));
+        return used;
+    }
+
+    private PersistentRequest Add(Comm comm, Group group, int function, ref Operands operands)
+    {
+        List<MpiObject> held = ObjectsOf(operands);
+        ModeKernel? kernel = operands.Call.Kernel is null ? null : new ModeKernel(operands.Call.Kernel);
+        if (kernel is not null)
+        {
+            operands.UseKernel(kernel);
+        }
+
+        PersistentCall? plan = operands.IsEmpty
+            ? null
+            : PersistentCall.Create(group, operands.Call, null, validates: false);
+        progressThread.Start();
+        var request = new PersistentRequest(NewHandle(), plan, new Staging(operands), progressThread)
+        {
+            Comm = comm,
+            Function = function,
+            Kernel = kernel,
+            Held = held,
+        };
+        held.ForEach(Retention.Hold);
+        comm.Hold();
+        Interlocked.Increment(ref live);
+        return table.Add(request);
+    }
+
+    /// <summary>A plan needs all counts on every rank. For a persistent call, one broadcast of them is worth it.</summary>
+    private Reason LearnCounts(Comm comm, scoped in Arguments given, Reason reason, ref Operands operands)
+    {
+        if (comm.Rank == given.Root)
+        {
+            int[] told = [(int)reason, operands.IsEmpty ? 0 : operands.Call.ElementBytes, .. operands.Call.Counts];
+            comm.Mpi.Broadcast(MemoryMarshal.AsBytes(told.AsSpan()).ToArray(), given.Root);
+            return reason;
+        }
+
+        ReadOnlySpan<int> heard = MemoryMarshal.Cast<byte, int>(comm.Mpi.Broadcast([], given.Root));
+        if ((Reason)heard[0] != Reason.None)
+        {
+            return (Reason)heard[0];
+        }
+
+        int elementBytes = heard[1];
+        ReadOnlySpan<int> counts = heard[2..];
+        operands.Call = new Call(given.Collective, elementBytes, null) { Counts = counts, Root = given.Root };
+        operands.IsEmpty = elementBytes == 0;
+        long own = given.Collective == Collective.Gatherv ? operands.Send.Bytes : operands.Receive.Bytes;
+        long expected = (long)elementBytes * counts[comm.Rank];
+        return own == expected ? Reason.None : throw resolver.Unequal(own, expected);
+    }
+
+    private nint NewHandle()
+    {
+        const int UnusedTag = 1;
+        nint handle = 0;
+        MpiException.Check(
+            Pmpi.RecvInit.Call(0, 0, self.Mpi.Byte, 0, UnusedTag, self.Handle, (nint)(&handle)),
+            "MPI_Recv_init"
+        );
+        return handle;
     }
 }

@@ -7,9 +7,12 @@ namespace Tutti.DropIn.Requests;
 /// A thread that moves started requests on while their rank computes, or is blocked in an MPI call that we do not see.
 /// It looks once a millisecond, so a start costs no system call, and it sleeps when nothing has been started for a while.
 /// </summary>
-internal sealed class ProgressThread(Session session)
+internal sealed class ProgressThread(Progress progress)
 {
     private const int LooksBeforeSleep = 100;
+
+    /// <summary>The default follows <c>ulimit -s</c>, which Fortran users set to gigabytes.</summary>
+    private const int StackBytes = 8 << 20;
 
     private static readonly long PatienceTicks = Stopwatch.Frequency / 5000;
 
@@ -28,8 +31,9 @@ internal sealed class ProgressThread(Session session)
         {
             if (thread is null)
             {
-                thread = new Thread(Run) { IsBackground = true, Name = "Tutti progress" };
-                thread.Start();
+                var started = new Thread(Run, StackBytes) { IsBackground = true, Name = "Tutti progress" };
+                started.Start();
+                thread = started;
             }
         }
     }
@@ -44,14 +48,13 @@ internal sealed class ProgressThread(Session session)
         }
     }
 
-    /// <summary>Returns true, at the end of an execution. A waiting rank moves all requests itself.</summary>
-    public bool Wait(NonBlockingExecution execution, long number)
+    /// <summary>A waiting rank moves all requests itself.</summary>
+    public void Wait(NonBlockingExecution execution, long number)
     {
         isRankWaiting = true;
         try
         {
             execution.Wait(number);
-            return true;
         }
         finally
         {
@@ -77,33 +80,36 @@ internal sealed class ProgressThread(Session session)
 
     private void Run()
     {
-        Progress progress = session.Progress;
         for (int idleLooks = 0, seen = starts; !isStopped; seen = starts)
         {
             Thread.Sleep(1);
             idleLooks = progress.IsIdle && seen == starts ? idleLooks + 1 : 0;
             if (idleLooks >= LooksBeforeSleep)
             {
-                Sleep(progress);
+                Sleep();
                 idleLooks = 0;
             }
             else if (seen == starts)
             {
-                MoveOn(progress);
+                MoveOn();
             }
         }
     }
 
-    private void MoveOn(Progress progress)
+    private void MoveOn()
     {
         long moves = progress.Poll();
-        long movedAt = 0;
+        long movedAt = Stopwatch.GetTimestamp();
         while (!progress.IsIdle && !isRankWaiting && !isStopped)
         {
             long after = progress.Poll();
             long now = Stopwatch.GetTimestamp();
-            (moves, movedAt) = after != moves || movedAt == 0 ? (after, now) : (moves, movedAt);
-            if (now - movedAt > PatienceTicks)
+            if (after != moves)
+            {
+                moves = after;
+                movedAt = now;
+            }
+            else if (now - movedAt > PatienceTicks)
             {
                 return;
             }
@@ -112,7 +118,7 @@ internal sealed class ProgressThread(Session session)
         }
     }
 
-    private void Sleep(Progress progress)
+    private void Sleep()
     {
         lock (wakeUp)
         {

@@ -1,10 +1,12 @@
 using System.Runtime.CompilerServices;
+using Tutti.Model;
 
 namespace Tutti.Engines;
 
 /// <summary>
 /// Memory that all ranks of a node can address. Each rank allocates alone, and peers reach a block at
-/// <see cref="Origin"/> plus its handle. Blocks are backed when they are allocated, so touching one cannot fault.
+/// <see cref="Origin"/> plus its handle. Blocks are backed when they are allocated, so touching one cannot fail.
+/// An allocation that finds no room throws a <see cref="ShortageException"/>.
 /// </summary>
 internal abstract unsafe class Arena
 {
@@ -12,11 +14,14 @@ internal abstract unsafe class Arena
 
     private readonly Lock gate = new();
     private readonly Dictionary<long, long> sizes = [];
-    private readonly List<long> lingering = [];
+
+    /// <summary>Blocks that this rank has released, and that a peer may still hold.</summary>
+    private readonly List<long> released = [];
 
     /// <summary>The user's buffers, sorted. The array is replaced and never changed, so that executing needs no lock.</summary>
     private (long Handle, long Bytes)[] buffers = [];
 
+    /// <summary>It never changes, but read it after learning a peer's handle: that maps what the arena has grown by.</summary>
     public abstract byte* Origin { get; }
 
     /// <summary>What the memory is, for <c>tutti doctor</c>.</summary>
@@ -24,12 +29,32 @@ internal abstract unsafe class Arena
 
     public bool IsClosed { get; protected set; }
 
+    /// <summary>Takes a range's page faults now and in one go. The contents stay, and peers may be using them.</summary>
+    public static void Prefault(byte* start, long bytes)
+    {
+        byte* firstPage = (byte*)((long)start & -(long)Environment.SystemPageSize);
+        if (bytes <= 0 || (OperatingSystem.IsLinux() && Posix.TryPopulate(firstPage, start + bytes - firstPage)))
+        {
+            return;
+        }
+
+        for (long page = (long)start & -PageBytes; page < (long)start + bytes; page += PageBytes)
+        {
+            Interlocked.Add(ref *(int*)page, 0);
+        }
+    }
+
     /// <summary>Allocates a block that lasts until each holder has released it. The count of holders takes its first four bytes.</summary>
     public long Allocate(long bytes, long zeroBytes, int holders)
     {
-        long handle = Allocate(bytes, zeroBytes);
-        *(int*)(Origin + handle) = holders;
-        return handle;
+        lock (gate)
+        {
+            FreeReleased();
+            long handle = Reserve(WholePages(bytes), zeroBytes);
+            sizes.Add(handle, WholePages(bytes));
+            *(int*)(Origin + handle) = holders;
+            return handle;
+        }
     }
 
     public void Release(long handle, bool owner)
@@ -39,8 +64,20 @@ internal abstract unsafe class Arena
         {
             lock (gate)
             {
-                lingering.Add(handle);
-                Sweep();
+                released.Add(handle);
+                FreeReleased();
+            }
+        }
+    }
+
+    /// <summary>Frees a block that no peer holds.</summary>
+    public void Free(long handle)
+    {
+        lock (gate)
+        {
+            if (sizes.Remove(handle, out long bytes))
+            {
+                Unreserve(handle, bytes);
             }
         }
     }
@@ -50,23 +87,24 @@ internal abstract unsafe class Arena
     {
         lock (gate)
         {
-            long handle = Allocate(Math.Max(1, bytes), bytes);
+            FreeReleased();
+            long handle = ReserveBuffer(WholePages(bytes));
             buffers = [.. buffers.Append((handle, bytes)).Order()];
             return handle;
         }
     }
 
-    /// <summary>Frees a buffer, or a block that no peer has been told of.</summary>
-    public void Free(long handle)
+    /// <summary>Frees a user's buffer, to which the user may still hold a span.</summary>
+    public void FreeBuffer(long handle)
     {
         lock (gate)
         {
-            buffers = Array.Exists(buffers, buffer => buffer.Handle == handle)
-                ? Array.FindAll(buffers, buffer => buffer.Handle != handle)
-                : buffers;
-            if (sizes.Remove(handle, out long bytes))
+            int index = Array.FindIndex(buffers, buffer => buffer.Handle == handle);
+            if (index >= 0 && !IsClosed)
             {
-                Unreserve(handle, bytes);
+                long bytes = buffers[index].Bytes;
+                buffers = [.. buffers[..index], .. buffers[(index + 1)..]];
+                RetireBuffer(handle, WholePages(bytes));
             }
         }
     }
@@ -75,53 +113,63 @@ internal abstract unsafe class Arena
     public bool IsInBuffer(byte* start, long bytes)
     {
         (long Handle, long Bytes)[] known = buffers;
+        long offset = start - Origin;
         int after = 0;
         int end = known.Length;
         while (after < end)
         {
             int middle = (after + end) / 2;
-            (after, end) = known[middle].Handle <= start - Origin ? (middle + 1, end) : (after, middle);
+            if (known[middle].Handle <= offset)
+            {
+                after = middle + 1;
+            }
+            else
+            {
+                end = middle;
+            }
         }
 
-        return bytes == 0 || (after > 0 && start - Origin + bytes <= known[after - 1].Handle + known[after - 1].Bytes);
+        return bytes == 0 || (after > 0 && offset + bytes <= known[after - 1].Handle + known[after - 1].Bytes);
     }
+
+    /// <summary>Whether every rank of the node has mapped the arena this far, so that none can fail in <see cref="MapThrough"/>.</summary>
+    public virtual bool IsMappedByAll(long end) => true;
+
+    /// <summary>Maps all blocks below <paramref name="end"/>, or throws a <see cref="ShortageException"/> on this rank alone.</summary>
+    public virtual void MapThrough(long end) { }
 
     /// <summary>Gives everything back, once no rank uses any of it.</summary>
     public virtual void Close()
     {
         lock (gate)
         {
-            IsClosed = true;
-            lingering.Clear();
+            released.Clear();
             Array.ForEach([.. sizes.Keys], Free);
+            Array.ForEach(buffers, buffer => FreeBuffer(buffer.Handle));
+            IsClosed = true;
         }
     }
 
-    /// <summary>Finds and backs whole pages, of which the first <paramref name="zeroBytes"/> are zero, or throws a <see cref="TuttiException"/>.</summary>
+    /// <summary>Finds and backs whole pages, of which the first <paramref name="zeroBytes"/> are zero.</summary>
     protected abstract long Reserve(long bytes, long zeroBytes);
 
     protected abstract void Unreserve(long handle, long bytes);
 
-    private long Allocate(long bytes, long zeroBytes)
-    {
-        lock (gate)
-        {
-            Sweep();
-            bytes = (bytes + PageBytes - 1) & -PageBytes;
-            long handle = Reserve(bytes, zeroBytes);
-            sizes.Add(handle, bytes);
-            return handle;
-        }
-    }
+    protected abstract long ReserveBuffer(long bytes);
 
-    private void Sweep()
+    /// <summary>Frees a buffer in such a way that a span to it does no harm.</summary>
+    protected abstract void RetireBuffer(long handle, long bytes);
+
+    private static long WholePages(long bytes) => (Math.Max(1, bytes) + PageBytes - 1) & -PageBytes;
+
+    private void FreeReleased()
     {
-        for (int index = lingering.Count - 1; index >= 0; index--)
+        for (int index = released.Count - 1; index >= 0; index--)
         {
-            if (Volatile.Read(ref *(int*)(Origin + lingering[index])) == 0)
+            if (Volatile.Read(ref *(int*)(Origin + released[index])) == 0)
             {
-                Free(lingering[index]);
-                lingering.RemoveAt(index);
+                Free(released[index]);
+                released.RemoveAt(index);
             }
         }
     }

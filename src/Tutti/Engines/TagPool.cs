@@ -1,3 +1,5 @@
+using Tutti.Model;
+
 namespace Tutti.Engines;
 
 /// <summary>
@@ -22,15 +24,19 @@ internal sealed class TagPool(int highestTag)
     private int payloadTagsMade;
     private int last = FirstId - 1;
 
+    /// <summary>Every plan and group takes an id, so this can refuse new ones by throwing a <see cref="ShortageException"/>.</summary>
+    public Action? BeforeTake { get; set; }
+
     public static int Tag(int id, int channel) => (id * TagsPerId) + (channel & (TagsPerId - 1));
 
     public int Take()
     {
+        BeforeTake?.Invoke();
         lock (taken)
         {
             if (taken.Count == ids)
             {
-                throw new TuttiException(
+                throw new ShortageException(
                     $"There are {ids} plans and communicators, and this MPI library has no tags for more. Dispose of some."
                 );
             }

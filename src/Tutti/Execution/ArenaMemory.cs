@@ -32,9 +32,9 @@ internal sealed unsafe class ArenaMemory<T>(GroupContext group, int length) : Me
 
     public override void Unpin()
     {
-        if (Interlocked.Decrement(ref holders) == 0 && !group.Engine.Arena.IsClosed)
+        if (Interlocked.Decrement(ref holders) == 0)
         {
-            group.Engine.Arena.Free(handle);
+            group.Engine.Arena.FreeBuffer(handle);
         }
     }
 

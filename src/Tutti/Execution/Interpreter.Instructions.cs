@@ -124,7 +124,8 @@ internal sealed unsafe partial class Interpreter
                             : throw Group.Mismatch(Name, Group.RankOf(transfer.Peer))
                     );
             case Opcode.Publish or Opcode.Attach:
-                // Each process maps the arena at its own address.
+                // Each process maps the arena at its own address, and a peer's buffer may be new.
+                engine.Arena.MapThrough(executable.Program.Access == Access.Direct ? long.MaxValue : 0);
                 byte* origin = executable.Program.Access == Access.Direct ? engine.Arena.Origin : null;
                 bool publishes = instruction.Opcode == Opcode.Publish;
                 long* line = (long*)(

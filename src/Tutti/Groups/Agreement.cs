@@ -20,6 +20,7 @@ internal static class Agreement
     {
         Engine engine = group.Engine;
         ReadOnlySpan<int> local = layout.RanksOf(layout.NodeOf(group.Rank));
+        long bytes = Lane.BytesFor(slot, local.Length, depth);
         long? handle = null;
         int tagId = 0;
         Exception? error = null;
@@ -28,11 +29,7 @@ internal static class Agreement
             tagId = engine.Tags.Take();
             handle =
                 local[0] == group.Rank
-                    ? engine.Arena.Allocate(
-                        Lane.BytesFor(slot, local.Length, depth),
-                        Lane.ControlBytes(local.Length, depth),
-                        local.Length
-                    )
+                    ? engine.Arena.Allocate(bytes, Lane.ControlBytes(local.Length, depth), local.Length)
                     : null;
         }
         catch (TuttiException shortage)
@@ -42,7 +39,13 @@ internal static class Agreement
 
         try
         {
-            Ticket[] tickets = Exchange(group, terms, error, handle ?? 0, tagId);
+            bool mustMap = handle is long start && !engine.Arena.IsMappedByAll(start + bytes);
+            Ticket[] tickets = Exchange(group, terms, error, handle ?? 0, tagId, mustMap);
+            if (Array.Exists(tickets, ticket => ticket.MustMap))
+            {
+                Agree(group, terms, TryMap(engine.Arena, tickets[local[0]].Handle + bytes));
+            }
+
             var lane = new Lane(
                 engine,
                 layout,
@@ -67,7 +70,27 @@ internal static class Agreement
         }
     }
 
-    private static Ticket[] Exchange(Group group, CallSignature terms, Exception? error, long handle, int tagId)
+    private static ShortageException? TryMap(Arena arena, long end)
+    {
+        try
+        {
+            arena.MapThrough(end);
+            return null;
+        }
+        catch (ShortageException shortage)
+        {
+            return shortage;
+        }
+    }
+
+    private static Ticket[] Exchange(
+        Group group,
+        CallSignature terms,
+        Exception? error,
+        long handle,
+        int tagId,
+        bool mustMap = false
+    )
     {
         // A cached call that grows its lane keeps its own number.
         long outer = group.Context.CurrentCall;
@@ -76,7 +99,7 @@ internal static class Agreement
         {
             Ticket[] tickets = group.Messenger.Allgather(
                 terms.Call,
-                new Ticket(terms.Hash, handle, tagId, error is null ? 0 : 1)
+                new Ticket(terms.Hash, handle, tagId, error is not null, error is ShortageException, mustMap)
             );
             Exception? objection = Objection(group, terms, error, tickets);
             if (objection is not null)
@@ -99,11 +122,11 @@ internal static class Agreement
 
     private static TuttiException? Objection(Group group, CallSignature terms, Exception? error, Ticket[] tickets)
     {
-        if (Array.FindIndex(tickets, ticket => ticket.Failed != 0) is int failed and >= 0)
+        if (Array.FindIndex(tickets, ticket => ticket.HasFailed) is int failed and >= 0)
         {
-            return new PeerFailedException(
-                $"Rank {failed} could not set up {terms.Call}: {group.Messenger.Broadcast(terms.Call, error?.Message ?? "", failed)}"
-            );
+            string cause = group.Messenger.Broadcast(terms.Call, error?.Message ?? "", failed);
+            string message = $"Rank {failed} could not set up {terms.Call}: {cause}";
+            return tickets[failed].IsShort ? new ShortageException(message) : new PeerFailedException(message);
         }
 
         if (Array.FindIndex(tickets, ticket => ticket.Hash != tickets[0].Hash) is int other and >= 0)
@@ -117,5 +140,12 @@ internal static class Agreement
         return null;
     }
 
-    private readonly record struct Ticket(long Hash, long Handle, int TagId, int Failed);
+    private readonly record struct Ticket(
+        long Hash,
+        long Handle,
+        int TagId,
+        bool HasFailed,
+        bool IsShort,
+        bool MustMap
+    );
 }

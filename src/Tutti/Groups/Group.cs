@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Tutti.Engines;
 using Tutti.Execution;
 using Tutti.Model;
@@ -12,7 +13,9 @@ namespace Tutti.Groups;
 internal sealed class Group
 {
     private readonly int tagId;
-    private readonly HashSet<Lane> lanes = [];
+
+    /// <summary>A set. Under MPI, any thread may free a persistent request at any time.</summary>
+    private readonly ConcurrentDictionary<Lane, bool> lanes = new(concurrencyLevel: 1, capacity: 3);
 
     /// <summary>Collective over the members, which have each taken a tag id and told the others.</summary>
     /// <param name="progress">This rank's started operations, and its engine.</param>
@@ -85,12 +88,12 @@ internal sealed class Group
         );
     }
 
-    public void Adopt(Lane lane) => lanes.Add(lane);
+    public void Adopt(Lane lane) => lanes.TryAdd(lane, true);
 
     /// <summary>After a failure, messages may still be on their way into a lane, so it is kept.</summary>
     public void Release(Lane lane)
     {
-        if (lanes.Remove(lane) && !Context.HasFailed)
+        if (lanes.TryRemove(lane, out _) && !Context.HasFailed)
         {
             lane.Release();
         }
@@ -109,7 +112,7 @@ internal sealed class Group
             name => new InvalidOperationException($"The communicator was disposed while its {name} was in flight.")
         );
         Context.Close();
-        Array.ForEach([.. lanes], Release);
+        Array.ForEach([.. lanes.Keys], Release);
         if (!Context.HasFailed)
         {
             Engine.Tags.Return(tagId);

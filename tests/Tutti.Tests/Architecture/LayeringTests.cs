@@ -43,6 +43,7 @@ public class LayeringTests
 
     [Theory]
     [InlineData("Tutti.Cli", "Tutti.Cli")]
+    [InlineData("Tutti.DropIn", "libtutti")]
     public void No_folders_use_each_other_in_a_circle(string project, string assembly)
     {
         Use[] uses =

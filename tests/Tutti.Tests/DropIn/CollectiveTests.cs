@@ -38,7 +38,7 @@ public class CollectiveTests
     public void Data_moves_with_any_counts_displacements_and_datatypes(Launcher launcher, string layout)
     {
         Job job = Preload.Scenarios(launcher, layout, "movement datatypes");
-        job.AssertHandledMost("Allgather", "Allgatherv", "Bcast", "Gather", "Scatter", "Barrier");
+        job.AssertHandledAll("Allgather", "Allgatherv", "Bcast", "Gather", "Scatter", "Barrier");
         Assert.Contains("passed: only the root knows the counts", job.Error);
     }
 
@@ -58,7 +58,7 @@ public class CollectiveTests
             layout,
             "communicators reused_handles point_to_point run_ahead fresh_counts signals"
         );
-        job.AssertHandledMost("Allgather", "Bcast", "Reduce");
+        job.AssertHandledAll("Allgather", "Bcast", "Reduce");
         Assert.True(job.Calls("Allgatherv").Handled >= 280, job.Error);
         Assert.Equal(1, job.Calls("Allreduce").Passed);
         Assert.Contains("1 passed: inter-communicator", job.Error);

@@ -34,8 +34,8 @@ public class HostTests
 
     [Theory]
     [InlineData("MPI_Bcast", 3, 0)]
-    [InlineData("reduce-scatter,ALLREDUCE", 0, 2)]
-    [InlineData("persistent", 3, 2)]
+    [InlineData("reduce-scatter,ALLREDUCE", 0, 3)]
+    [InlineData("persistent", 3, 3)]
     [InlineData("all", 0, 0)]
     public void Collectives_can_be_turned_off(string names, int allreduces, int broadcasts)
     {
@@ -62,10 +62,12 @@ public class HostTests
         OnlyOnRank1(launcher, layout, "TUTTI_DISABLE=all TUTTI_PROFILE=missing.json TUTTI_SHM=0")
             .AssertHandledAll("Allreduce");
 
-    [Fact]
-    public void A_GPU_driver_in_one_rank_sends_all_to_MPI_unless_buffers_are_vouched_for()
+    [Theory]
+    [InlineData("libcuda.so.1")]
+    [InlineData("libze_loader.so.1")]
+    public void A_GPU_driver_in_one_rank_sends_all_to_MPI_unless_buffers_are_vouched_for(string name)
     {
-        string driver = Preload.Build("libcuda.so.1", path => ["gcc", "-shared", "-x", "c", "/dev/null", "-o", path]);
+        string driver = Preload.Build(name, path => ["gcc", "-shared", "-x", "c", "/dev/null", "-o", path]);
         Job job = OnlyOnRank1(Launcher.OpenMpi, "2", $"LD_PRELOAD={Preload.Library}:{driver}");
         Assert.Equal((0, 3), job.Calls("Allreduce"));
         Assert.Contains("buffers may be on a GPU", job.Error);
@@ -91,15 +93,17 @@ public class HostTests
         );
     }
 
-    [Fact]
-    public void An_unknown_MPI_gets_its_calls_unchanged()
+    [Theory]
+    [InlineData("libother.so", "Another MPI 1.0")]
+    [InlineData("libmpi_abi.so.0", "MPICH Version: 4.3.0")]
+    public void An_unknown_MPI_gets_its_calls_unchanged(string name, string version)
     {
         string source = Path.Combine(Preload.Programs, "other_mpi.c");
-        string library = Preload.Build("libother.so", path =>
-            ["gcc", "-shared", "-fPIC", "-DLIBRARY", source, "-o", path]
+        string library = Preload.Build(name, path =>
+            ["gcc", "-shared", "-fPIC", "-DLIBRARY", $"-DVERSION=\"{version}\"", source, "-o", path]
         );
         Job job = Job.Run(
-                [Preload.Build("other", path => ["gcc", source, library, "-o", path])],
+                [Preload.Build($"user-of-{name}", path => ["gcc", source, library, "-o", path])],
                 [$"LD_PRELOAD={Preload.Library}"]
             )
             .Succeeded();

@@ -20,7 +20,7 @@ public class LanguageTests
         {
             Job job = Preload.Launch(launcher, layout, [Preload.FortranProgram(launcher, form)]).PrintedOk();
             job.AssertHandledAll("Allreduce", "Reduce_scatter", "Barrier");
-            job.AssertHandledMost("Allgatherv", "Bcast");
+            job.AssertHandledAll("Allgatherv", "Bcast");
             Assert.Equal(layout == "2" ? (1, 0) : (0, 1), job.Calls("Allreduce_init"));
         }
     }
@@ -34,7 +34,7 @@ public class LanguageTests
             .Launch(launcher, layout, ["/usr/bin/python3", Path.Combine(Preload.Programs, "collectives.py")])
             .PrintedOk();
         job.AssertHandledAll("Allreduce", "Barrier");
-        job.AssertHandledMost("Allgatherv", "Bcast");
+        job.AssertHandledAll("Allgatherv", "Bcast");
     }
 
     [Fact]

@@ -55,10 +55,26 @@ internal static class Preload
                 "-pthread",
                 .. Directory.GetFiles(Path.Combine(Programs, "c"), "*.c"),
                 "-lm",
+                "-ldl",
                 "-o",
                 path,
             ]
         );
+
+    /// <summary>One of the programs that need a process of their own.</summary>
+    public static string Alone(Launcher launcher, string file, params string[] flags)
+    {
+        string compiler = Path.GetExtension(file) switch
+        {
+            ".cpp" => "mpicxx",
+            ".f90" => "mpifort",
+            _ => "mpicc",
+        };
+        string source = Path.Combine(Programs, "alone", file);
+        return Build($"{file}-{Flavor(launcher)}", path =>
+            [$"{compiler}.{Flavor(launcher)}", "-w", "-O1", "-pthread", .. flags, source, "-ldl", "-o", path]
+        );
+    }
 
     /// <summary>A command that is not linked to MPI, and opens a module that is.</summary>
     public static string[] LateProgram(Launcher launcher)
@@ -129,10 +145,4 @@ internal static class Preload
 
     public static void AssertHandledAll(this Job job, params string[] functions) =>
         Assert.All(functions, function => Assert.True(job.Calls(function) is { Handled: > 0, Passed: 0 }, job.Error));
-
-    /// <summary>For data-moving calls, whose first sightings go to MPI.</summary>
-    public static void AssertHandledMost(this Job job, params string[] functions) =>
-        Assert.All(functions, function =>
-            Assert.True(job.Calls(function).Handled > job.Calls(function).Passed, job.Error)
-        );
 }

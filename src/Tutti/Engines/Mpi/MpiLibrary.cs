@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Runtime.InteropServices;
 
 namespace Tutti.Engines.Mpi;
@@ -25,6 +26,7 @@ internal sealed unsafe class MpiLibrary
     public const int StatusInts = 8;
 
     private readonly nint handle;
+    private readonly ConcurrentDictionary<string, nint> functions = new();
 
     private MpiLibrary(nint handle, MpiAbi abi, string version)
     {
@@ -76,7 +78,10 @@ internal sealed unsafe class MpiLibrary
     /// <summary>Tells the ABI from what the library says of itself. Null if it is no MPI, or one whose handles we would have to guess.</summary>
     public static MpiLibrary? Recognize(nint handle)
     {
-        if (!NativeLibrary.TryGetExport(handle, "PMPI_Get_library_version", out nint describe) || IsStandardAbi(handle))
+        if (
+            !NativeLibrary.TryGetExport(handle, "PMPI_Get_library_version", out nint describe)
+            || IsStandardAbi(handle, describe)
+        )
         {
             return null;
         }
@@ -89,18 +94,23 @@ internal sealed unsafe class MpiLibrary
             ' ',
             all.Split('\n', ',')[0].Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries)
         );
-        return NativeLibrary.TryGetExport(handle, "ompi_mpi_comm_world", out _)
-                ? new MpiLibrary(handle, MpiAbi.OpenMpi, version)
-            : Array.Exists(["MPICH", "MVAPICH", "Intel(R) MPI"], name => all.Contains(name, StringComparison.Ordinal))
-                ? new MpiLibrary(handle, MpiAbi.Mpich, version)
-            : null;
+        if (NativeLibrary.TryGetExport(handle, "ompi_mpi_comm_world", out _))
+        {
+            return new MpiLibrary(handle, MpiAbi.OpenMpi, version);
+        }
+
+        bool isMpich = Array.Exists(["MPICH", "MVAPICH", "Intel(R) MPI"], name =>
+            all.Contains(name, StringComparison.Ordinal)
+        );
+        return isMpich ? new MpiLibrary(handle, MpiAbi.Mpich, version) : null;
     }
 
     /// <summary>The address of <c>PMPI_</c><paramref name="name"/>.</summary>
-    public nint Function(string name) =>
-        Symbol("PMPI_" + name) is nint address and not 0
-            ? address
-            : throw new TuttiException($"{Version} has no PMPI_{name}.");
+    public nint Function(string name)
+    {
+        nint address = functions.GetOrAdd(name, static (name, library) => library.Symbol("PMPI_" + name), this);
+        return address != 0 ? address : throw new TuttiException($"{Version} has no PMPI_{name}.");
+    }
 
     /// <summary>The address of a symbol, or 0. A C program holds its own copies of the library's objects, and those are the real ones.</summary>
     public nint Symbol(string name) =>
@@ -150,8 +160,16 @@ internal sealed unsafe class MpiLibrary
     public void Abort(int status) => _ = ((delegate* unmanaged<nint, int, int>)Function("Abort"))(World, status);
 
     /// <summary>MPI 5's standard ABI has other handles than the implementation that provides it. Its own ABI reports version -1.</summary>
-    private static bool IsStandardAbi(nint handle)
+    private static bool IsStandardAbi(nint handle, nint anyFunction)
     {
+        // MPICH 4.3 has that ABI but not yet the call that tells of it, so only the file's name shows it.
+        nint* info = stackalloc nint[4];
+        string? path = Posix.DescribeAddress(anyFunction, info) != 0 ? Marshal.PtrToStringUTF8(info[0]) : null;
+        if (Path.GetFileName(path)?.StartsWith("libmpi_abi", StringComparison.Ordinal) == true)
+        {
+            return true;
+        }
+
         int major = -1;
         int minor;
         return NativeLibrary.TryGetExport(handle, "PMPI_Abi_get_version", out nint ask)

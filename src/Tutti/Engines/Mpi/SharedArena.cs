@@ -1,70 +1,124 @@
 using System.Runtime.InteropServices;
-using System.Text;
+using Tutti.Model;
 
 namespace Tutti.Engines.Mpi;
 
 /// <summary>
-/// One sparse file that all ranks of a host map whole. Each allocates in its own part, so no lock is shared. The file
-/// has no name, or only for a moment, so nothing outlives a killed job.
+/// One file for all ranks of a host, which grows as they need it. A rank claims a range at its end with one atomic
+/// operation and keeps that range for its own later blocks, so no lock is shared. A handle is an offset in the file.
 /// </summary>
 internal sealed unsafe class SharedArena : Arena
 {
+    // The file starts with these words, and then has one for each rank with the length of its mapping.
+    private const int ClaimedWord = 0;
+    private const int BackedWord = 8;
+    private const int FirstRankWord = 16;
+
     private readonly int file;
-    private readonly long mappedBytes;
+    private readonly GrowingMapping mapping;
+    private readonly long* header;
+    private readonly int rank;
+    private readonly int ranks;
+    private readonly FreeRanges free = new();
 
-    /// <summary>The free ranges of this rank's part, sorted and never adjacent.</summary>
-    private readonly List<(long Start, long End)> free;
+    /// <summary>Disposed buffers, oldest first. They have no pages, and their addresses stay unused in case a span was kept.</summary>
+    private readonly Queue<(long Handle, long Bytes)> retired = [];
+    private long retiredBytes;
+    private bool hasGivenBuffer;
 
-    private SharedArena(int file, byte* origin, long partBytes, int part, int parts, string kind)
+    private SharedArena(int file, GrowingMapping mapping, MpiComm host, string kind)
     {
-        Origin = origin;
         this.file = file;
-        mappedBytes = partBytes * parts;
+        this.mapping = mapping;
+        header = (long*)mapping.Start;
+        rank = host.Rank;
+        ranks = host.Size;
         Kind = kind;
-        free = [(part * partBytes, (part + 1) * partBytes)];
+        header[FirstRankWord + rank] = mapping.Bytes;
+        Interlocked.CompareExchange(ref header[ClaimedWord], HeaderBytes(ranks), 0);
     }
 
-    public override byte* Origin { get; }
+    public override byte* Origin
+    {
+        get
+        {
+            if (!IsClosed)
+            {
+                _ = TryMap(Backed);
+            }
+
+            return mapping.Start;
+        }
+    }
 
     public override string Kind { get; }
+
+    /// <summary>The end of the last block that any rank has ever had.</summary>
+    private long Backed => Volatile.Read(ref header[BackedWord]);
+
+    /// <summary>Retired buffers cost only addresses, which are scarce only under a limit.</summary>
+    private static long MostRetiredBytes =>
+        Posix.Limit(Posix.AddressSpaceLimit) == long.MaxValue ? 16L << 30 : 64L << 20;
 
     /// <summary>
     /// All ranks of the host get an arena, or none does. An anonymous file is not limited by the size of /dev/shm, but
     /// peers can open it only within one process namespace.
     /// </summary>
     public static SharedArena? TryCreate(MpiComm host, List<string> failures) =>
-        TryCreate(host, anonymous: true, failures) ?? TryCreate(host, anonymous: false, failures);
+        TryCreate(host, isAnonymous: true, failures) ?? TryCreate(host, isAnonymous: false, failures);
+
+    public override bool IsMappedByAll(long end) =>
+        !new ReadOnlySpan<long>(header + FirstRankWord, ranks).ContainsAnyInRange(0, end - 1);
+
+    public override void MapThrough(long end)
+    {
+        if (end > mapping.Bytes && !TryMap(Math.Min(end, Backed)))
+        {
+            throw new ShortageException(
+                $"Could not map the {Backed} bytes of shared memory that this host uses. Raise 'ulimit -v'."
+            );
+        }
+    }
 
     public override void Close()
     {
         // Peers may still read what this rank allocated, so the pages stay until the last of them unmaps.
         IsClosed = true;
-        _ = Posix.Unmap(Origin, mappedBytes);
+        if (hasGivenBuffer)
+        {
+            Posix.ReplaceWithZeros(mapping.Start, mapping.Bytes);
+        }
+        else
+        {
+            _ = Posix.Unmap(mapping.Start, mapping.Bytes);
+        }
+
         _ = Posix.Close(file);
     }
 
     protected override long Reserve(long bytes, long zeroBytes)
     {
-        int index = free.FindIndex(range => range.End - range.Start >= bytes);
-        if (index < 0)
+        long start = free.Take(bytes)
+            ?? Claim(bytes)
+            ?? TakeRetired(bytes)
+            ?? throw Shortage(bytes, "the limit on file size is reached. Raise 'ulimit -f'");
+        long end = start + bytes;
+        if (!Posix.TryBack(file, start, bytes))
         {
-            throw new TuttiException(
-                $"Could not reserve {bytes} bytes of shared memory: this rank's address range is used up. Dispose of plans and buffers, or raise 'ulimit -v' and 'ulimit -f'."
-            );
+            string cause = $"{Posix.LastError}. Free some, lower TUTTI_SCRATCH, or set TUTTI_SHM=0";
+            Unclaim(start, bytes);
+            throw Shortage(bytes, cause);
         }
 
-        long start = free[index].Start;
-        if (!Back(start, bytes))
+        if (!TryMap(end))
         {
-            throw new TuttiException(
-                $"Could not reserve {bytes} bytes of shared memory in {Kind}: {Posix.LastError}. Free some, lower TUTTI_SCRATCH, or set TUTTI_SHM=0."
-            );
+            Unclaim(start, bytes);
+            throw Shortage(bytes, "there is no address space. Dispose of plans and buffers, or raise 'ulimit -v'");
         }
 
-        free[index] = (start + bytes, free[index].End);
-        if (free[index].Start == free[index].End)
+        for (long seen = Backed; seen < end; seen = Backed)
         {
-            free.RemoveAt(index);
+            Interlocked.CompareExchange(ref header[BackedWord], end, seen);
         }
 
         return start;
@@ -72,131 +126,150 @@ internal sealed unsafe class SharedArena : Arena
 
     protected override void Unreserve(long handle, long bytes)
     {
-        // Holes read as zero, which the next owner relies on.
-        if (Posix.AllocateRange(file, Posix.PunchHole, handle, bytes) != 0)
+        // Holes read as zero, which the next block relies on.
+        if (!Posix.TryPunchHole(file, handle, bytes))
         {
-            NativeMemory.Clear(Origin + handle, (nuint)bytes);
+            NativeMemory.Clear(mapping.Start + handle, (nuint)bytes);
         }
 
-        int index = ~free.BinarySearch((handle, handle));
-        long start = handle;
-        long end = handle + bytes;
-        if (index < free.Count && free[index].Start == end)
-        {
-            end = free[index].End;
-            free.RemoveAt(index);
-        }
-
-        if (index > 0 && free[index - 1].End == start)
-        {
-            start = free[--index].Start;
-            free.RemoveAt(index);
-        }
-
-        free.Insert(index, (start, end));
+        free.Add(handle, bytes);
     }
 
-    private static SharedArena? TryCreate(MpiComm host, bool anonymous, List<string> failures)
+    protected override long ReserveBuffer(long bytes)
     {
-        int part = host.Rank;
-        int parts = host.Size;
-        string kind = anonymous ? "an anonymous file" : "/dev/shm";
-        Invitation invitation = new(Guid.NewGuid(), Environment.ProcessId, -1, PartBytes(parts));
-        int file = part == 0 ? Create(invitation, anonymous, parts) : -1;
+        // A request that no machine could meet must fail before it takes the memory that there is.
+        if (bytes > GC.GetGCMemoryInfo().TotalAvailableMemoryBytes * 2)
+        {
+            throw Shortage(bytes, "the machine has less memory");
+        }
+
+        hasGivenBuffer = true;
+        return Reserve(bytes, bytes);
+    }
+
+    protected override void RetireBuffer(long handle, long bytes)
+    {
+        while (retiredBytes > MostRetiredBytes)
+        {
+            FreeOldestRetired();
+        }
+
+        _ = Posix.TryPunchHole(file, handle, bytes);
+        retired.Enqueue((handle, bytes));
+        retiredBytes += bytes;
+    }
+
+    private static long HeaderBytes(int ranks) =>
+        (((FirstRankWord + ranks) * sizeof(long)) + PageBytes - 1) & -PageBytes;
+
+    private static SharedArena? TryCreate(MpiComm host, bool isAnonymous, List<string> failures)
+    {
+        string kind = isAnonymous ? "an anonymous file" : "/dev/shm";
+        bool creates = host.Rank == 0;
+        SharedFile shared = creates ? SharedFile.Create(isAnonymous) : default;
         string failure = Posix.LastError;
-        invitation = host.Allgather(invitation with { File = file })[0];
-        if (part != 0 && invitation.File >= 0)
+        shared = host.Allgather(shared)[0];
+        int file = creates ? shared.Descriptor : shared.Open();
+        GrowingMapping? mapping = file < 0 ? null : TryMapHeader(file, host.Size, out failure);
+        SharedArena? arena = mapping is null ? null : new SharedArena(file, mapping, host, kind);
+        bool allHaveIt = host.Allgather(arena is not null).All(has => has);
+        if (creates)
         {
-            file = anonymous ? OpenAnonymous(invitation) : Posix.Open(invitation.Path, Posix.ReadWrite);
+            shared.RemoveName();
         }
 
-        byte* origin = file < 0 ? null : Posix.MapShared(file, invitation.PartBytes * parts);
-        SharedArena? arena = origin is null
-            ? null
-            : new SharedArena(file, origin, invitation.PartBytes, part, parts, kind);
-
-        // A file system that is already full is no use.
-        bool usable = arena?.Back(part * invitation.PartBytes, 16 * PageBytes) == true;
-        failure =
-            invitation.File < 0 ? failure
-            : usable ? "another rank could not use it"
-            : Posix.LastError;
-        bool allUsable = host.Allgather(usable).All(each => each);
-        if (part == 0 && !anonymous && file >= 0)
+        if (allHaveIt)
         {
-            _ = Posix.Unlink(invitation.Path);
-        }
-
-        if (allUsable)
-        {
-            Posix.AdviseHugePages(origin, invitation.PartBytes * parts);
             return arena;
         }
 
         failures.Add($"{kind}: {failure}");
-        arena?.Close();
-        _ = arena is null && file >= 0 ? Posix.Close(file) : 0;
+        if (arena is not null)
+        {
+            arena.Close();
+        }
+        else if (file >= 0)
+        {
+            _ = Posix.Close(file);
+        }
+
         return null;
     }
 
-    private static int Create(Invitation invitation, bool anonymous, int parts)
+    private static GrowingMapping? TryMapHeader(int file, int ranks, out string failure)
     {
-        int file = anonymous
-            ? Posix.CreateMemoryFile(invitation.Name)
-            : Posix.Open(invitation.Path, Posix.ReadWrite | Posix.CreateNew, Posix.OwnerOnly);
-        if (file >= 0)
+        // A file system that is already full is no use.
+        long leastBytes = HeaderBytes(ranks) + (ranks * 16 * PageBytes);
+        if (leastBytes > Posix.Limit(Posix.FileSizeLimit))
         {
-            _ = Posix.ChangeMode(file, Posix.OwnerOnly);
-
-            // If this fails the file is still grown by each reservation.
-            _ = Posix.Truncate(file, invitation.PartBytes * parts);
+            failure = "'ulimit -f' is too low";
+            return null;
         }
 
-        return file;
+        GrowingMapping? mapping = Posix.TryBack(file, 0, leastBytes) ? GrowingMapping.TryCreate(file) : null;
+        failure = mapping is null ? Posix.LastError : "another rank could not use it";
+        return mapping;
     }
 
-    private static int OpenAnonymous(Invitation invitation)
+    private bool TryMap(long end)
     {
-        // In another process namespace that path is someone else's file.
-        string path = $"/proc/{invitation.Process}/fd/{invitation.File}";
-        Span<byte> target = stackalloc byte[256];
-        nint length = Posix.ReadLink(path, target, target.Length);
-        return
-            length > 0
-            && Encoding.UTF8.GetString(target[..(int)length]).Contains(invitation.Name, StringComparison.Ordinal)
-            ? Posix.Open(path, Posix.ReadWrite)
-            : -1;
-    }
-
-    /// <summary>Address space is free, except under limits on file size or virtual memory.</summary>
-    private static long PartBytes(int parts)
-    {
-        const int FileSize = 1;
-        const int AddressSpace = 9;
-        ulong most = Math.Min((ulong)parts << 36, 1UL << 44);
-        ulong* limit = stackalloc ulong[2];
-        most = Posix.GetLimit(FileSize, limit) == 0 ? Math.Min(most, limit[0]) : most;
-        most = Posix.GetLimit(AddressSpace, limit) == 0 ? Math.Min(most, limit[0] / 8) : most;
-        return (long)(most / (ulong)parts) & -(2L << 20);
-    }
-
-    private bool Back(long start, long bytes)
-    {
-        while (Posix.AllocateRange(file, 0, start, bytes) != 0)
+        if (end <= mapping.Bytes)
         {
-            if (Marshal.GetLastPInvokeError() != Posix.Interrupted)
+            return true;
+        }
+
+        bool hasGrown = mapping.TryGrow(end);
+        Volatile.Write(ref header[FirstRankWord + rank], mapping.Bytes);
+        return hasGrown;
+    }
+
+    /// <summary>Null if the file may not grow that far. Trying would raise SIGXFSZ.</summary>
+    private long? Claim(long bytes)
+    {
+        long limit = Posix.Limit(Posix.FileSizeLimit);
+        while (true)
+        {
+            long start = Volatile.Read(ref header[ClaimedWord]);
+            if (bytes > limit - start)
             {
-                return false;
+                return null;
+            }
+
+            if (Interlocked.CompareExchange(ref header[ClaimedWord], start + bytes, start) == start)
+            {
+                return start;
             }
         }
-
-        return true;
     }
 
-    private readonly record struct Invitation(Guid Secret, int Process, int File, long PartBytes)
+    private void Unclaim(long start, long bytes)
     {
-        public string Name => $"tutti-{Secret:N}";
-
-        public string Path => $"/dev/shm/{Name}";
+        _ = Posix.TryPunchHole(file, start, bytes);
+        if (Interlocked.CompareExchange(ref header[ClaimedWord], start, start + bytes) != start + bytes)
+        {
+            free.Add(start, bytes);
+        }
     }
+
+    private long? TakeRetired(long bytes)
+    {
+        long? start = null;
+        while (start is null && retired.Count > 0)
+        {
+            FreeOldestRetired();
+            start = free.Take(bytes);
+        }
+
+        return start;
+    }
+
+    private void FreeOldestRetired()
+    {
+        (long handle, long bytes) = retired.Dequeue();
+        retiredBytes -= bytes;
+        Unreserve(handle, bytes);
+    }
+
+    private ShortageException Shortage(long bytes, string cause) =>
+        new($"Could not reserve {bytes} bytes of shared memory in {Kind}: {cause}.");
 }

@@ -6,9 +6,13 @@ int MPI_Init(int *argc, char ***argv);
 int MPI_Allreduce(const int *send, int *receive, int count, const char *type, const char *op, const char *comm);
 
 #ifdef LIBRARY
+#ifndef VERSION
+#define VERSION "Another MPI 1.0"
+#endif
+
 int PMPI_Init(int *argc, char ***argv) { return 0; }
 
-int PMPI_Get_library_version(char *text, int *length) { return *length = sprintf(text, "Another MPI 1.0"), 0; }
+int PMPI_Get_library_version(char *text, int *length) { return *length = sprintf(text, "%s", VERSION), 0; }
 
 int PMPI_Allreduce(const int *send, int *receive, int count, const char *type, const char *op, const char *comm)
 {

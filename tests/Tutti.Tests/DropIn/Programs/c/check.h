@@ -16,7 +16,7 @@
 #define FOR(index, count) for (long index = 0; index < (long)(count); index++)
 #define LENGTH(array) (sizeof(array) / sizeof *(array))
 
-/* Data-moving calls are taken once their counts repeat. */
+/* A first call may take another path than the later ones. */
 #define REPEATED FOR(repetition, 3)
 
 enum { MOST_RANKS = 16, UNTOUCHED = -7 };
@@ -24,7 +24,7 @@ enum { MOST_RANKS = 16, UNTOUCHED = -7 };
 extern int rank, size;
 
 /* What is being checked, for the message of a failure. */
-extern char context[200];
+extern char context[400];
 
 void fail(const char *condition, const char *file, int line);
 int *ints(long count, int value);
@@ -50,4 +50,6 @@ void arithmetic(void), reduction_shapes(void), user_operations(void), same_bits(
 void communicators(void), reused_handles(void), point_to_point(void), threads(void), run_ahead(void);
 void persistent(void), mixed_requests(void), request_progress(void);
 void invalid_arguments(void), disagreement(void), fatal_error(void), signals(void), float_traps(void), huge(void), resources(void), few_calls(void);
+void lifetimes(void), layouts(void), large_forms(void), request_status(void);
+void rounding(void), aliased_buffers(void), jumping_handler(void), growth_under_signals(void);
 void before_init(const char *scenario);

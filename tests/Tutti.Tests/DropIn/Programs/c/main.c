@@ -1,7 +1,7 @@
 #include "check.h"
 
 int rank, size;
-char context[200];
+char context[400];
 
 #define SCENARIO(name) { #name, name }
 
@@ -12,6 +12,8 @@ static const struct { const char *name; void (*run)(void); } scenarios[] = {
     SCENARIO(persistent), SCENARIO(mixed_requests), SCENARIO(request_progress),
     SCENARIO(invalid_arguments), SCENARIO(disagreement), SCENARIO(fatal_error), SCENARIO(signals), SCENARIO(float_traps),
     SCENARIO(huge), SCENARIO(resources), SCENARIO(few_calls),
+    SCENARIO(lifetimes), SCENARIO(layouts), SCENARIO(large_forms), SCENARIO(request_status),
+    SCENARIO(rounding), SCENARIO(aliased_buffers), SCENARIO(jumping_handler), SCENARIO(growth_under_signals),
 };
 
 void fail(const char *condition, const char *file, int line)

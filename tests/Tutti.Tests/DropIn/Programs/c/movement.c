@@ -90,7 +90,7 @@ static void unequal_blocks(shape own, shape all, int scale, int root, int in_pla
     }
 }
 
-/* The root's data may be constant. MPICH itself writes to it, and it gets the first call. */
+/* The root's data may be constant. */
 static void read_only_root(int count)
 {
     size_t bytes = size * count * sizeof(int);
@@ -161,7 +161,7 @@ static void absolute_addresses(void)
     free(real);
 }
 
-/* An element too long to try out is known by how it was made. */
+/* A long element, whose parts are in order only on even ranks. */
 static void long_elements(MPI_Datatype swapped)
 {
     enum { COUNT = 40000 };
@@ -180,7 +180,7 @@ void datatypes(void)
     MPI_Type_indexed(2, (int[]){ 1, 1 }, (int[]){ 1, 0 }, MPI_INT, &shapes[3].type);
     FOR(which, 3) MPI_Type_commit(&shapes[which + 1].type);
     FOR(turn, 5) FOR(in_place, 2) FOR(large, 2) {
-        /* The first turn goes to MPI and has plain ints, since MPICH's own allgatherv hangs when the ranks' types differ. */
+        /* The first turn has plain ints on all ranks. */
         shape own = shapes[turn ? (rank + turn) % 4 : 0], all = shapes[turn ? (2 * rank + turn + large) % 4 : 0];
         sprintf(context, "datatypes, turn %ld, in place %ld, large %ld", turn, in_place, large);
         equal_blocks(own, all, large ? 20000 : 6, 0, in_place);

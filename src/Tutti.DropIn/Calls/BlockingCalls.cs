@@ -1,0 +1,85 @@
+using System.Runtime.CompilerServices;
+using Tutti.DropIn.Communicators;
+using Tutti.DropIn.Interop;
+using Tutti.DropIn.Reductions;
+using Tutti.Execution;
+using Tutti.Execution.Kernels;
+using Tutti.Groups;
+using Tutti.Model;
+
+namespace Tutti.DropIn.Calls;
+
+/// <summary>Runs a blocking collective.</summary>
+internal sealed unsafe class BlockingCalls(Resolver resolver, Progress progress)
+{
+    private readonly ConditionalWeakTable<Kernel, ModeKernel> inOtherMode = [];
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Reason Run(Comm comm, in Arguments given)
+    {
+        // Telling the others would add a broadcast to a collective that is no more than one message a rank.
+        if (given.Collective is Collective.Gatherv or Collective.Scatterv)
+        {
+            return Reason.OnlyRootKnowsCounts;
+        }
+
+        Operands operands = default;
+        Reason reason = resolver.Resolve(comm, given, ref operands);
+        if (reason != Reason.None || operands.IsEmpty)
+        {
+            return reason;
+        }
+
+        if (given.Mode != 0 && operands.Call.Kernel is Kernel kernel)
+        {
+            operands.UseKernel(InMode(kernel, given.Mode));
+        }
+
+        Group group = comm.Open(progress);
+        if (operands.IsStaged)
+        {
+            RunStaged(group, operands);
+        }
+        else
+        {
+            Run(group, operands, (byte*)operands.Send.Data, (byte*)operands.Receive.Data);
+        }
+
+        return Reason.None;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void Run(Group group, in Operands operands, byte* send, byte* receive)
+    {
+        if (operands.Placement == Placement.Apart)
+        {
+            group.Calls.Run(operands.Call, send, receive);
+        }
+        else
+        {
+            group.Calls.RunInPlace(operands.Call, operands.Placement == Placement.InSend ? send : receive);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static void RunStaged(Group group, in Operands operands)
+    {
+        using var staging = new Staging(operands);
+        staging.Fill();
+        Run(group, operands, staging.Send, staging.Receive);
+        staging.Deliver();
+    }
+
+    /// <summary>Threads share these kernels, so the mode of one never changes.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private ModeKernel InMode(Kernel kernel, ulong mode)
+    {
+        if (!inOtherMode.TryGetValue(kernel, out ModeKernel? known) || known.Mode != mode)
+        {
+            known = new ModeKernel(kernel) { Mode = mode };
+            inOtherMode.AddOrUpdate(kernel, known);
+        }
+
+        return known;
+    }
+}

@@ -1,0 +1,58 @@
+using System.Runtime.CompilerServices;
+using Tutti.DropIn.Interop;
+using Tutti.Text;
+
+namespace Tutti.DropIn.Calls;
+
+/// <summary>Counts the calls of one rank, for <c>TUTTI_REPORT</c>.</summary>
+internal sealed class Report
+{
+    private static readonly int Reasons = Enum.GetValues<Reason>().Length;
+
+    private readonly long[] calls = new long[Functions.Count * Reasons];
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    public void Count(int function, Reason reason) =>
+        Interlocked.Increment(ref calls[(function * Reasons) + (int)reason]);
+
+    public void Print()
+    {
+        var lines = new List<string>();
+        foreach (int function in Enumerable.Range(0, Functions.Count).OrderBy(Functions.Name, StringComparer.Ordinal))
+        {
+            long[] counts = calls.AsSpan(function * Reasons, Reasons).ToArray();
+            if (counts.Sum() > 0)
+            {
+                lines.Add($"tutti: {Functions.Name(function)} handled={counts[0]} passed={counts.Sum() - counts[0]}");
+                lines.AddRange(
+                    Enumerable
+                        .Range(1, counts.Length - 1)
+                        .Where(reason => counts[reason] > 0)
+                        .Select(reason => $"tutti:   {counts[reason]} passed: {Explain((Reason)reason)}")
+                );
+            }
+        }
+
+        Diagnostics.WriteError(
+            lines.Count == 0 ? "tutti: rank 0 called none of the collectives that we take" : string.Join('\n', lines)
+        );
+    }
+
+    private static string Explain(Reason reason) =>
+        reason switch
+        {
+            Reason.Disabled => "turned off by TUTTI_DISABLE",
+            Reason.Gpu => "buffers may be on a GPU (TUTTI_HOST_BUFFERS=1 says that none is)",
+            Reason.RankCannotRun => "a rank's processor is too old for this build, or its address space too small",
+            Reason.InterCommunicator => "inter-communicator",
+            Reason.SeveralJobs => "the communicator spans several jobs",
+            Reason.Shortage => "no shared memory, address space or tags left",
+            Reason.InvalidArgument => "invalid argument",
+            Reason.UnknownReduction => "unknown pair of datatype and operation",
+            Reason.OnlyRootKnowsCounts => "only the root knows the counts",
+            Reason.HugeBlock => "a block of 2 GiB or more",
+            Reason.NoProgress => "progress would need MPI_THREAD_MULTIPLE",
+            Reason.WaitsBypassUs => "the program or a tool calls PMPI to start, wait, test or free",
+            _ => throw new ArgumentOutOfRangeException(nameof(reason)),
+        };
+}

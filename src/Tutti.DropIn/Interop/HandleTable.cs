@@ -1,0 +1,47 @@
+using System.Collections.Concurrent;
+using System.Runtime.CompilerServices;
+
+namespace Tutti.DropIn.Interop;
+
+/// <summary>What we keep for one of MPI's objects.</summary>
+internal abstract class Tracked(nint handle)
+{
+    public const int Hashes = 256;
+
+    public nint Handle { get; } = handle;
+
+    public static int Hash(nint handle) => (int)(((ulong)handle * 0x9e3779b97f4a7c15) >> 56);
+}
+
+/// <summary>Finds our object for a handle, usually with one load. MPI reuses handles, so each is removed before MPI frees it.</summary>
+internal sealed class HandleTable<T>
+    where T : Tracked
+{
+    private readonly Slot[] recent = new Slot[Tracked.Hashes];
+    private readonly ConcurrentDictionary<nint, T> all = new();
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public T? Find(nint handle) => SlotOf(handle) is T item && item.Handle == handle ? item : Recall(handle);
+
+    /// <summary>Returns the item that is in the table, which another thread may have added first.</summary>
+    public T Add(T item) => SlotOf(item.Handle) = all.GetOrAdd(item.Handle, item);
+
+    public T? Remove(nint handle)
+    {
+        all.TryRemove(handle, out T? item);
+        SlotOf(handle) = null;
+        return item;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private ref T? SlotOf(nint handle) => ref recent[Tracked.Hash(handle)].Item;
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private T? Recall(nint handle) => all.TryGetValue(handle, out T? item) ? SlotOf(handle) = item : null;
+
+    /// <summary>Spares the type check that a reference into an array of classes needs.</summary>
+    private struct Slot
+    {
+        public T? Item;
+    }
+}

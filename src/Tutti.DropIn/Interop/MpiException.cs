@@ -1,0 +1,15 @@
+namespace Tutti.DropIn.Interop;
+
+/// <summary>A failure that has a fitting MPI error code.</summary>
+internal sealed class MpiException(int code, string message) : Exception(message)
+{
+    public int Code => code;
+
+    public static void Check(int code, string function)
+    {
+        if (code != 0)
+        {
+            throw new MpiException(code, $"{function} failed with error code {code}.");
+        }
+    }
+}

@@ -1,0 +1,106 @@
+/* The C half of libtutti.so has the exports. It asks the C# half what to do with a call, and itself makes every call
+ * that can run the program's code: an error handler may throw or jump, which managed frames do not survive.
+ *
+ * Every argument of MPI's is an integer or a pointer, and fills one register or stack slot on 64-bit Linux. So a long
+ * carries any of them, whether the library's handles are integers or pointers. */
+#define _GNU_SOURCE
+#include <stdatomic.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define EXPORT __attribute__((visibility("default")))
+
+#pragma GCC visibility push(hidden)
+
+/* Answers of the C# half, beside MPI's error codes. */
+enum { PASS = -1, UNKNOWN_COMM = -2 };
+
+enum { UNDEFINED = -32766, ERROR_COUNT = 2 };
+
+/* The arguments of any collective, as Arguments.cs reads them. */
+struct call {
+    short row;
+    char is_persistent, is_large;
+    int root;
+    long comm, op;
+    uint64_t floating_point;
+    long send, send_count, send_type, send_counts, send_displacements;
+    long receive, receive_count, receive_type, receive_counts, receive_displacements;
+    long info, request;
+};
+
+/* As AttributeKeys.cs. */
+struct keys { int comm, type; };
+
+/* EntryPoints.cs. A function that returns an error code leaves it to the caller to raise. */
+void tutti_begin(void *library, const struct keys *keys, int sees_requests, int sees_frees);
+void tutti_end(void);
+int tutti_collective(struct call *call, int is_valid_comm);
+int tutti_comm_freeing(long comm);
+void tutti_comm_freed_unseen(long comm);
+int tutti_request_start(long request, long *comm);
+int tutti_request_next_active(long requests, int from, int count);
+int tutti_request_has_ended(long request, int waits);
+int tutti_request_complete(long request, long *comm);
+int tutti_request_free(long request);
+int tutti_progress(long *waiting_since);
+int tutti_defer_free(long handle, int is_op);
+int tutti_take_deferred(long *handle, int *is_op);
+
+/* library.c */
+struct abi {
+    int is_known, is_open_mpi;
+    int handle_bytes, status_bytes, source_index;
+    int any_source, root, error_in_status, error_other, error_unsupported;
+    long status_ignore, world, self, byte;
+};
+
+typedef int (*function)(long, long, long, long, long, long, long);
+
+void *mpi_library(void);
+const struct abi *mpi_abi(void);
+function find_next(const char *name);
+function find_in_library(const char *name);
+int was_called(void);
+int raise_error(long comm, int code);
+int raise_missing(long comm, const char *name);
+int missing(long, long, long, long, long, long, long);
+
+#define CACHED(lookup) ({ \
+    static _Atomic(function) cached; \
+    function found = cached; \
+    if (!found) cached = found = (lookup) ?: missing; \
+    found; })
+#define SEVEN(a, b, c, d, e, f, g, ...) (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f), (long)(g)
+
+/* Hands a call of the program's to the next profiler, or to MPI. */
+#define NEXT(name, ...) CACHED(find_next("MPI_" #name))(SEVEN(__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0))
+
+/* Makes a call of our own, which no profiler sees. */
+#define PMPI(name, ...) CACHED(find_in_library("PMPI_" #name))(SEVEN(__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0))
+
+static inline long handle_at(long handles, int index)
+{
+    return mpi_abi()->is_open_mpi ? ((long *)handles)[index] : (long)((uint32_t *)handles)[index];
+}
+
+/* session.c: whether the C# half takes calls. */
+extern int is_taking_calls;
+
+/* imports.c */
+void redirect_imports(void);
+int is_bypassed(const char *const *names);
+
+/* objects.c */
+int is_being_freed(long comm);
+void free_deferred(void);
+int on_comm_deleted(long comm, int key, long value, long state);
+
+/* requests.c: how many persistent requests of ours exist, and how many of them are started and not completed. */
+extern atomic_int live_requests, active_requests;
+
+/* large_counts.c */
+int call_narrowed(struct call *call, int has_root, int (*pass_on)(struct call *));
+void free_narrowed(long request_address);
+
+#pragma GCC visibility pop

@@ -1,0 +1,40 @@
+/* A thread's floating-point state in one word: rounding, flushing of denormals, traps, and on x64 the sticky flags. */
+#include <stdint.h>
+
+#if defined(__x86_64__)
+/* MXCSR, and above it the control word of the x87, which computes long doubles. */
+#define DEFAULT_FLOATING_POINT 0x037f00001f80ull
+#define FLOATING_POINT_FLAGS 0x3full
+
+static inline uint64_t get_floating_point(void)
+{
+    uint32_t sse;
+    uint16_t x87;
+    __asm__ volatile("stmxcsr %0; fnstcw %1" : "=m"(sse), "=m"(x87));
+    return (uint64_t)x87 << 32 | sse;
+}
+
+static inline void set_floating_point(uint64_t state)
+{
+    uint32_t sse = state;
+    uint16_t x87 = state >> 32;
+    __asm__ volatile("ldmxcsr %0; fldcw %1" : : "m"(sse), "m"(x87));
+}
+#elif defined(__aarch64__)
+#define DEFAULT_FLOATING_POINT 0ull
+#define FLOATING_POINT_FLAGS 0ull
+
+static inline uint64_t get_floating_point(void)
+{
+    uint64_t state;
+    __asm__ volatile("mrs %0, fpcr" : "=r"(state));
+    return state;
+}
+
+static inline void set_floating_point(uint64_t state) { __asm__ volatile("msr fpcr, %0" : : "r"(state)); }
+#else
+#error "libtutti.so is for x64 and arm64."
+#endif
+
+/* A mode is how a state differs from the default, without the flags. So it is 0 in most programs. */
+static inline uint64_t mode_of(uint64_t state) { return (state & ~FLOATING_POINT_FLAGS) ^ DEFAULT_FLOATING_POINT; }

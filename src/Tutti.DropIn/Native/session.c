@@ -1,0 +1,168 @@
+/* MPI_Init and MPI_Finalize. Before MPI_Init not even the .NET runtime has started. */
+#include "dropin.h"
+#include "floating_point.h"
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+#include <sys/mman.h>
+
+/* This follows GLIBC_TUNABLES, so that a test can hide a feature. */
+#if X86_LEVEL >= 3 && __has_include(<sys/platform/x86.h>)
+#include <sys/platform/x86.h>
+#define HAS(upper, lower) CPU_FEATURE_ACTIVE(upper)
+#else
+#define HAS(upper, lower) (__builtin_cpu_init(), __builtin_cpu_supports(#lower))
+#endif
+
+/* What the .NET runtime maps as it starts, with some to spare. It aborts if it cannot. */
+#define RUNTIME_BYTES (128l << 20)
+
+static const char *const request_functions[] = {
+    "MPI_Start", "MPI_Startall", "MPI_Wait", "MPI_Waitall", "MPI_Waitany", "MPI_Waitsome",
+    "MPI_Test", "MPI_Testall", "MPI_Testany", "MPI_Testsome", "MPI_Request_free", "MPI_Request_get_status",
+    "MPI_Request_get_status_all", "MPI_Request_get_status_any", "MPI_Request_get_status_some",
+    "MPI_Type_free", "MPI_Op_free", NULL,
+};
+static const char *const freeing_functions[] = { "MPI_Comm_free", "MPI_Comm_disconnect", NULL };
+
+int is_taking_calls;
+static int has_seen_init;
+static struct keys keys;
+
+/* What keeps this rank from running the C# half, or null. */
+static const char *obstacle(void)
+{
+#if X86_LEVEL >= 3
+    if (!(HAS(AVX2, avx2) && HAS(BMI1, bmi) && HAS(BMI2, bmi2) && HAS(FMA, fma))) {
+        return "The processor of rank %d lacks AVX2, so all calls go to MPI. "
+               "Build libtutti.so with -p:IlcInstructionSet=x86-64-v2 for it.";
+    }
+#endif
+#if X86_LEVEL >= 4
+    if (!(HAS(AVX512F, avx512f) && HAS(AVX512BW, avx512bw) && HAS(AVX512DQ, avx512dq) && HAS(AVX512VL, avx512vl))) {
+        return "The processor of rank %d lacks AVX-512, so all calls go to MPI. "
+               "Build libtutti.so with -p:IlcInstructionSet=x86-64-v2 for it.";
+    }
+#endif
+    void *room = mmap(NULL, RUNTIME_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (room == MAP_FAILED) return "Rank %d has too little address space left, so all calls go to MPI. Raise 'ulimit -v'.";
+    munmap(room, RUNTIME_BYTES);
+    return NULL;
+}
+
+/* The other ranks wait in JobSurvey. A finding of all zeros tells them to leave everything to MPI too. */
+static void decline(const char *reason)
+{
+    struct finding { uint64_t disabled, facts; } own = { 0, 0 };
+    const struct abi *abi = mpi_abi();
+    int rank, size;
+    PMPI(Comm_rank, abi->world, &rank);
+    PMPI(Comm_size, abi->world, &size);
+    struct finding *all = calloc(size, sizeof own);
+    PMPI(Allgather, &own, sizeof own, abi->byte, all, sizeof own, abi->byte, abi->world);
+
+    int first = 0;
+    while (all[first].facts != 0) first++;
+    if (first == rank) {
+        char message[200];
+        snprintf(message, sizeof message, reason, rank);
+        fprintf(stderr, "tutti: warning: %s\n", message);
+    }
+
+    free(all);
+}
+
+/* Asking MPI would take a handle, and a library that is still running. */
+static int is_first_rank(void)
+{
+    const char *variables[] = { "PMIX_RANK", "PMI_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID" };
+    for (size_t index = 0; index < sizeof variables / sizeof *variables; index++) {
+        const char *rank = getenv(variables[index]);
+        if (rank) return strcmp(rank, "0") == 0;
+    }
+
+    return 1;
+}
+
+static int never_copy(long object, int key, long state, long value, long copy, int *copies) { return *copies = 0; }
+
+static int on_type_deleted(long type, int key, long value, long state) { return 0; }
+
+/* MPI_Finalize starts by deleting the attributes of MPI_COMM_SELF, newest first. So the program's come before this one. */
+static int on_finalize(long comm, int key, long value, long state)
+{
+    is_taking_calls = 0;
+    tutti_end();
+    PMPI(Comm_free_keyval, &keys.comm);
+    PMPI(Type_free_keyval, &keys.type);
+    return 0;
+}
+
+static void create_attributes(void)
+{
+    int finalize_key;
+    PMPI(Comm_create_keyval, never_copy, on_comm_deleted, &keys.comm, 0);
+    PMPI(Type_create_keyval, never_copy, on_type_deleted, &keys.type, 0);
+    PMPI(Comm_create_keyval, never_copy, on_finalize, &finalize_key, 0);
+    PMPI(Comm_set_attr, mpi_abi()->self, finalize_key, 0);
+    PMPI(Comm_free_keyval, &finalize_key);
+}
+
+static int begin(int code)
+{
+    if (code != 0 || has_seen_init) return code;
+    has_seen_init = 1;
+    if (!mpi_abi()->is_known) {
+        if (is_first_rank()) {
+            fputs("tutti: warning: This MPI library is neither Open MPI nor of the MPICH family, or has the standard ABI, "
+                  "so all calls go to it unchanged.\n", stderr);
+        }
+
+        return code;
+    }
+
+    const char *reason = obstacle();
+    if (reason) {
+        decline(reason);
+        return code;
+    }
+
+    redirect_imports();
+    create_attributes();
+    uint64_t host = get_floating_point();
+    set_floating_point(DEFAULT_FLOATING_POINT);
+    tutti_begin(mpi_library(), &keys, !is_bypassed(request_functions), !is_bypassed(freeing_functions));
+    set_floating_point(host);
+    is_taking_calls = 1;
+    return code;
+}
+
+EXPORT int MPI_Init(long count, long arguments) { return begin(NEXT(Init, count, arguments)); }
+
+EXPORT int MPI_Init_thread(long count, long arguments, int required, long provided)
+{
+    return begin(NEXT(Init_thread, count, arguments, required, provided));
+}
+
+static int wants_report(void)
+{
+    const char *value = getenv("TUTTI_REPORT"), *yes[] = { "1", "true", "yes", "on" };
+    for (size_t index = 0; value && index < sizeof yes / sizeof *yes; index++) {
+        if (strcasecmp(value, yes[index]) == 0) return 1;
+    }
+
+    return 0;
+}
+
+/* Shells and launchers have the preload too, and keep quiet. */
+__attribute__((destructor)) static void on_exit_without_init(void)
+{
+    if (has_seen_init || !wants_report() || !is_first_rank()) return;
+    int is_initialized = 0;
+    if (find_in_library("PMPI_Initialized")) PMPI(Initialized, &is_initialized);
+    if (is_initialized || was_called()) {
+        fputs("tutti: MPI_Init never reached libtutti.so, so all calls went to MPI. The program may call PMPI_Init, "
+              "use MPI sessions, or have a tool that must come after libtutti.so in LD_PRELOAD.\n", stderr);
+    }
+}
