@@ -1,10 +1,12 @@
 using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
+using System.Security.Cryptography;
 using Tutti;
 
 // Solves Poisson's equation on the unit square by conjugate gradients. Each rank holds a strip of rows.
-// An iteration takes one halo exchange and two scalar allreduces.
-int status = 0;
-World.Run(comm =>
+// An iteration takes one halo exchange and two dot products. Those are exact, so the solution has the same bits on any
+// number of ranks.
+return World.Run(comm =>
 {
     int n = Math.Max(96, comm.Size);
     int firstRow = n * comm.Rank / comm.Size;
@@ -13,9 +15,6 @@ World.Run(comm =>
 
     double[] Sample(Func<double, double, double> function) =>
         [.. Enumerable.Range(0, rows * n).Select(i => function(((i % n) + 1) * h, (firstRow + (i / n) + 1) * h))];
-
-    double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b) =>
-        comm.Allreduce(TensorPrimitives.Dot(a, b), Reduction.Sum);
 
     // The five-point stencil is exact for cubics, so the solver must find this very function.
     double[] exact = Sample((x, y) => x * (1 - (x * x)) * y * (1 - y));
@@ -28,34 +27,38 @@ World.Run(comm =>
     Span<double> direction = padded.AsSpan(n, rows * n);
     residual.CopyTo(direction);
 
-    double squares = Dot(residual, residual);
+    double squares = comm.ExactDot(residual, residual);
     double target = 1e-24 * squares;
     int iterations = 0;
     for (; squares > target && iterations < 10 * n; iterations++)
     {
         ExchangeHalos(comm, padded, n);
         ApplyLaplacian(padded, product, n, h);
-        double step = squares / Dot(direction, product);
+        double step = squares / comm.ExactDot(direction, product);
         TensorPrimitives.MultiplyAdd(direction, step, solution, solution);
         TensorPrimitives.MultiplyAdd(product, -step, residual, residual);
 
-        // Every rank gets the same bits from an allreduce, so all leave the loop in the same iteration.
-        (double previous, squares) = (squares, Dot(residual, residual));
+        // Every rank gets the same bits, so all leave the loop in the same iteration.
+        double previous = squares;
+        squares = comm.ExactDot(residual, residual);
         TensorPrimitives.MultiplyAdd(direction, squares / previous, residual, direction);
     }
 
     double error = comm.Allreduce(solution.Zip(exact, (a, b) => Math.Abs(a - b)).Max(), Reduction.Max);
     bool correct = squares <= target && error < 1e-10;
+    double[] whole = comm.Gatherv(solution, root: 0);
     if (comm.Rank == 0)
     {
         Console.WriteLine($"{n} x {n} points, ranks: {comm.Size}, iterations: {iterations}");
         Console.WriteLine(
             $"Largest difference from the exact solution: {error:E1} ({(correct ? "correct" : "WRONG")})"
         );
-        status = correct ? 0 : 1;
+        byte[] hash = SHA256.HashData(MemoryMarshal.AsBytes(whole.AsSpan()));
+        Console.WriteLine($"SHA-256 of the solution: {Convert.ToHexStringLower(hash)}");
     }
+
+    return correct ? 0 : 1;
 });
-return status;
 
 static void ExchangeHalos(Communicator comm, Span<double> padded, int n)
 {

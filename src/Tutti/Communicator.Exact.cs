@@ -64,7 +64,7 @@ public sealed partial class Communicator
             return total.Round();
         }
 
-        // The sums span more than about 250 bits, which all ranks have just learnt.
+        // The sums span more than about 200 bits, which all ranks have just learnt.
         sum.UseAll();
         Allreduce(sum.All, Reduction.Sum);
         Digits.Carry(sum.All);

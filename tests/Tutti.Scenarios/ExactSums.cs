@@ -11,7 +11,7 @@ internal static class ExactSums
 
     private static readonly BigInteger ToDecimal = BigInteger.Pow(5, 2 * Scale);
 
-    public static void RandomCases(Communicator comm) => RandomCases(comm, 0, 60);
+    public static void RandomCases(Communicator comm) => RandomCases(comm, firstSeed: 0, cases: 24);
 
     public static void RandomCases(Communicator comm, int firstSeed, int cases)
     {

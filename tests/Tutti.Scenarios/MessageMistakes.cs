@@ -46,7 +46,6 @@ internal static class MessageMistakes
     /// <summary>Ends the job: the ranks that could have sent have all returned.</summary>
     public static void NoSenderIsLeft(Communicator comm)
     {
-        comm.Barrier();
         if (comm.Rank == 0)
         {
             // The barrier that follows every scenario.

@@ -80,6 +80,41 @@ public sealed class MpiTests
             Job.Launch(launcher, layout, [Scenarios, "soak", "40000", "2500", "2500"]).Succeeded().Output
         );
 
+    [Theory]
+    [InlineData(Launcher.Threads)]
+    [InlineData(Launcher.OpenMpi)]
+    [InlineData(Launcher.Mpich)]
+    public void Lost_plans_are_freed(Launcher launcher) =>
+        Assert.Contains("lost-plans passed", Job.Launch(launcher, "2", [Scenarios, "lost-plans"]).Succeeded().Output);
+
+    [Fact]
+    public void A_message_can_pass_1_GiB() =>
+        Assert.Contains(
+            "huge-message passed",
+            Job.Launch(Launcher.Mpich, "2", [Scenarios, "huge-message"]).Succeeded().Output
+        );
+
+    [Theory]
+    [InlineData(Launcher.Threads)]
+    [InlineData(Launcher.OpenMpi)]
+    public void A_receive_from_any_rank_ends_when_all_others_have_returned(Launcher launcher)
+    {
+        var job = Job.Launch(launcher, "2", [Scenarios, "no-sender"], seconds: 60);
+        Assert.NotEqual(0, job.ExitCode);
+        Assert.Contains("waits in receive for rank 1, which has returned", job.Error);
+    }
+
+    [Theory]
+    [InlineData("DOTNET_EnableAVX2=0")]
+    [InlineData("DOTNET_MaxVectorTBitWidth=512")]
+    public void Exact_sums_are_right_at_other_vector_widths(string variable) =>
+        Assert.Contains(
+            "many-exact-sums passed",
+            Job.Launch(Launcher.Threads, "2", [Scenarios, "exact-edges", "many-exact-sums"], [variable])
+                .Succeeded()
+                .Output
+        );
+
     [Fact]
     public void Ranks_dealt_to_hosts_round_robin_keep_rank_order() =>
         Assert.Contains(

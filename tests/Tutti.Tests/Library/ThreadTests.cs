@@ -96,12 +96,12 @@ public sealed class ThreadTests
     [Fact(Timeout = Limit)]
     public async Task Ranks_that_run_different_plans_are_told_of_the_deadlock()
     {
-        var thrown = await Assert.ThrowsAsync<TuttiException>(() => Task.Run(() => World.RunThreads(2, comm =>
-                {
-                    using Plan<int> sum = comm.PlanAllreduce<int>(1, Reduction.Sum),
-                        gather = comm.PlanAllgather<int>(1);
-                    (comm.Rank == 0 ? sum : gather).Execute([1], new int[2]);
-                })));
+        var thrown = await Assert.ThrowsAsync<TuttiException>(() => OnThreads(2, comm =>
+            {
+                using Plan<int> sum = comm.PlanAllreduce<int>(1, Reduction.Sum),
+                    gather = comm.PlanAllgather<int>(1);
+                (comm.Rank == 0 ? sum : gather).Execute([1], new int[2]);
+            }));
         Assert.Contains("rank 0 in allreduce, rank 1 in allgather", thrown.Message);
     }
 
@@ -119,19 +119,19 @@ public sealed class ThreadTests
     }
 
     [Fact(Timeout = Limit)]
-    public Task Long_work_in_the_background_is_no_deadlock() => Task.Run(() => World.RunThreads(2, comm =>
-            {
-                using Plan<int> plan = comm.PlanReduce<int>(1, Reducer.Of<int, SlowSum>(), root: 0),
-                    after = comm.PlanAllreduce<int>(1, Reduction.Sum);
-                int[] sum = [1];
-                Thread.Sleep(comm.Rank * 50);
-                Request request = plan.Start(sum, sum);
-                _ = request.AsTask();
-                Thread.Sleep((1 - comm.Rank) * 150);
-                request.Wait();
-                after.ExecuteInPlace(sum);
-                Assert.Equal(3, sum[0]);
-            }));
+    public Task Long_work_in_the_background_is_no_deadlock() => OnThreads(2, comm =>
+        {
+            using Plan<int> plan = comm.PlanReduce<int>(1, Reducer.Of<int, SlowSum>(), root: 0),
+                after = comm.PlanAllreduce<int>(1, Reduction.Sum);
+            int[] sum = [1];
+            Thread.Sleep(comm.Rank * 50);
+            Request request = plan.Start(sum, sum);
+            _ = request.AsTask();
+            Thread.Sleep((1 - comm.Rank) * 150);
+            request.Wait();
+            after.ExecuteInPlace(sum);
+            Assert.Equal(3, sum[0]);
+        });
 
     [Fact(Timeout = Limit)]
     public Task Computing_does_not_count_towards_the_timeout() =>
@@ -150,14 +150,14 @@ public sealed class ThreadTests
     [Fact(Timeout = Limit)]
     public async Task A_request_left_in_flight_is_an_error()
     {
-        var thrown = await Assert.ThrowsAsync<TuttiException>(() => Task.Run(() => World.RunThreads(2, comm =>
+        var thrown = await Assert.ThrowsAsync<TuttiException>(() => OnThreads(2, comm =>
+            {
+                Plan<int> plan = comm.PlanAllreduce<int>(1, Reduction.Sum);
+                if (comm.Rank == 0)
                 {
-                    Plan<int> plan = comm.PlanAllreduce<int>(1, Reduction.Sum);
-                    if (comm.Rank == 0)
-                    {
-                        plan.Start(new int[1], new int[1]);
-                    }
-                })));
+                    plan.Start(new int[1], new int[1]);
+                }
+            }));
         Assert.Contains("in flight", thrown.Message);
     }
 
@@ -193,6 +193,9 @@ public sealed class ThreadTests
         Assert.Equal("layout", thrown.ParamName);
         Assert.Contains("4x3", thrown.Message);
     }
+
+    private static Task OnThreads(int ranks, Action<Communicator> body) =>
+        Task.Run(() => World.RunThreads(ranks, body));
 
     private readonly struct SlowSum : IReduction<int>
     {

@@ -2,7 +2,7 @@ using Tutti.Tests.Support;
 
 namespace Tutti.Tests.Samples;
 
-/// <summary>The solver compares itself with a closed-form solution, and the training with a serial run.</summary>
+/// <summary>The solver compares itself with a closed-form solution, the prime count with a sieve, and the training with a serial run.</summary>
 [Collection(Jobs.Name)]
 public sealed class SelfCheckingSampleTests
 {
@@ -11,6 +11,10 @@ public sealed class SelfCheckingSampleTests
     [InlineData("ConjugateGradient", Launcher.Threads, "3,2", 5)]
     [InlineData("ConjugateGradient", Launcher.OpenMpi, "2,1", 3)]
     [InlineData("ConjugateGradient", Launcher.Mpich, "1,1", 2)]
+    [InlineData("MasterWorkers", Launcher.Threads, "1", 1)]
+    [InlineData("MasterWorkers", Launcher.Threads, "3,2", 5)]
+    [InlineData("MasterWorkers", Launcher.OpenMpi, "2,1", 3)]
+    [InlineData("MasterWorkers", Launcher.Mpich, "2", 2)]
     [InlineData("Training", Launcher.Threads, "3,1", 4)]
     [InlineData("Training", Launcher.OpenMpi, "2,1", 3)]
     [InlineData("Training", Launcher.Mpich, "1,1", 2)]
@@ -19,5 +23,20 @@ public sealed class SelfCheckingSampleTests
         Job job = Job.Launch(launcher, layout, [Job.Built(sample)]).Succeeded();
         Assert.Contains($"ranks: {ranks},", job.Output, StringComparison.Ordinal);
         Assert.Single(job.Output.Split('\n'), line => line.EndsWith("(correct)", StringComparison.Ordinal));
+    }
+
+    [Fact]
+    public void The_solver_gives_the_same_bits_on_any_number_of_ranks()
+    {
+        static string Hash(Launcher launcher, string layout) =>
+            Assert.Single(
+                Job.Launch(launcher, layout, [Job.Built("ConjugateGradient")]).Succeeded().Output.Split('\n'),
+                line => line.StartsWith("SHA-256", StringComparison.Ordinal)
+            );
+
+        string serial = Hash(Launcher.Threads, "1");
+        Assert.Equal(serial, Hash(Launcher.Mpich, "2"));
+        Assert.Equal(serial, Hash(Launcher.OpenMpi, "2,1"));
+        Assert.Equal(serial, Hash(Launcher.Threads, "4,3"));
     }
 }

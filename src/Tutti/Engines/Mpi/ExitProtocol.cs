@@ -44,8 +44,10 @@ internal sealed unsafe class ExitProtocol(MpiEngine engine)
                     inquiries.Add(new Inquiry());
                 }
 
-                engine.Receive(inquiries[asked].Answer, null, 0, rank, AnswerTag);
-                engine.Send(inquiries[asked++].Question, null, 0, rank, QuestionTag);
+                Inquiry next = inquiries[asked];
+                asked++;
+                engine.Receive(next.Answer, null, 0, rank, AnswerTag);
+                engine.Send(next.Question, null, 0, rank, QuestionTag);
             }
 
             return false;
@@ -62,7 +64,8 @@ internal sealed unsafe class ExitProtocol(MpiEngine engine)
 
         Transfer sending = new();
         Transfer receiving = new();
-        for (int distance = 1, size = engine.Layout.Ranks; distance < size; distance *= 2)
+        int size = engine.Layout.Ranks;
+        for (int distance = 1; distance < size; distance *= 2)
         {
             engine.Receive(receiving, null, 0, (engine.Rank + distance) % size, BarrierTag);
             engine.Send(sending, null, 0, (engine.Rank + size - distance) % size, BarrierTag);

@@ -25,9 +25,10 @@ internal sealed unsafe class FailureNotices(MpiEngine engine)
             sent.RemoveAll(earlier => engine.Test(earlier.Transfer));
             foreach (int peer in peers)
             {
-                sent.Add((new Transfer(), notice));
-                engine.Send(sent[^1].Transfer, (byte*)Unsafe.AsPointer(ref notice[0]), 2 * sizeof(long), peer, Tag);
-                engine.Test(sent[^1].Transfer);
+                var transfer = new Transfer();
+                sent.Add((transfer, notice));
+                engine.Send(transfer, (byte*)Unsafe.AsPointer(ref notice[0]), 2 * sizeof(long), peer, Tag);
+                engine.Test(transfer);
             }
         }
     }

@@ -17,32 +17,22 @@ internal sealed class DeadlockDetector
     {
         lock (gate)
         {
+            int own = IndexOf(group, rank);
+            if (own >= 0 && stuck[own].Running == running)
+            {
+                stuck[own] = stuck[own] with { Polls = Math.Min(VainPolls, stuck[own].Polls + 1) };
+                return CountCertain(group) == running ? Operations(group) : null;
+            }
+
             // A rank that returns may have left something for the others, so that starts the count again too.
-            int own = IndexOf(group, rank),
-                certain = 0;
-            bool isNews = own < 0 || stuck[own].Running != running;
-            if (own < 0)
+            if (own >= 0)
             {
-                stuck.Add(new Entry(group, rank, operation, running, 0));
-            }
-            else
-            {
-                stuck[own] = stuck[own] with { Running = running };
+                stuck.RemoveAt(own);
             }
 
-            for (int index = 0; index < stuck.Count; index++)
-            {
-                if (stuck[index].Group == group)
-                {
-                    stuck[index] = stuck[index] with
-                    {
-                        Polls = isNews ? 0 : Math.Min(VainPolls, stuck[index].Polls + (index == own ? 1 : 0)),
-                    };
-                    certain += stuck[index].Polls == VainPolls ? 1 : 0;
-                }
-            }
-
-            return certain == running ? Operations(group) : null;
+            stuck.Add(new Entry(group, rank, operation, running, 0));
+            RestartCounts(group);
+            return null;
         }
     }
 
@@ -55,6 +45,28 @@ internal sealed class DeadlockDetector
                 stuck.RemoveAt(index);
             }
         }
+    }
+
+    private void RestartCounts(long group)
+    {
+        for (int index = 0; index < stuck.Count; index++)
+        {
+            if (stuck[index].Group == group)
+            {
+                stuck[index] = stuck[index] with { Polls = 0 };
+            }
+        }
+    }
+
+    private int CountCertain(long group)
+    {
+        int certain = 0;
+        foreach (Entry entry in stuck)
+        {
+            certain += entry.Group == group && entry.Polls == VainPolls ? 1 : 0;
+        }
+
+        return certain;
     }
 
     private string Operations(long group) =>

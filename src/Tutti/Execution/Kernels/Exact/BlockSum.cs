@@ -20,7 +20,7 @@ internal static class BlockSum
     /// <summary>A pass takes two slices off every value.</summary>
     private const int SliceBits = 52;
 
-    /// <summary>So are values whose exponents are too far apart for this many passes.</summary>
+    /// <summary>Values whose exponents are too far apart for this many passes are quicker one by one.</summary>
     private const int MostPasses = 6;
 
     /// <summary>The constant for a larger power of two, plus a value, could overflow.</summary>
