@@ -8,6 +8,7 @@ using Tutti.DropIn.Reductions;
 using Tutti.DropIn.Requests;
 using Tutti.Engines.Mpi;
 using Tutti.Execution;
+using Tutti.Groups;
 using Tutti.Model;
 using Tutti.Planning;
 using Tutti.Text;
@@ -56,9 +57,10 @@ internal sealed class Session
         var types = new DatatypeCache(Abi, keys, new Packer(Abi, self));
         var operations = new Operations(Abi, longestElement: scratchBytes / 64);
         var resolver = new Resolver(Abi, types, operations, new AliasRules(Abi, self));
-        blocking = new BlockingCalls(resolver, progress);
-        requests = new PersistentRequests(Abi, resolver, progress, self, survey.AllowsThreads);
-        OpenEarly(Comms.Add(world.Handle), progress);
+        var resources = new RankResources(progress);
+        blocking = new BlockingCalls(resolver, resources);
+        requests = new PersistentRequests(Abi, resolver, resources, self, survey.AllowsThreads);
+        OpenEarly(Comms.Add(world.Handle), resources);
     }
 
     public Abi Abi { get; }
@@ -136,11 +138,11 @@ internal sealed class Session
     }
 
     /// <summary>Spares the first call on the world its set-up.</summary>
-    private static void OpenEarly(Comm world, Progress progress)
+    private static void OpenEarly(Comm world, RankResources resources)
     {
         try
         {
-            world.Open(progress);
+            WarmUp.Run(world.Open(resources));
         }
         catch (ShortageException shortage)
         {

@@ -3,11 +3,10 @@ using Tutti.Execution;
 using Tutti.Execution.Kernels;
 using Tutti.Groups;
 using Tutti.Model;
-using Tutti.Schedules;
 
 namespace Tutti;
 
-// One-line calls. Each is planned on first sight and kept in a bounded cache.
+// One-line calls. Each runs the program for its class of sizes, which the first call of that class compiles.
 public sealed unsafe partial class Communicator
 {
     /// <summary>Returns the reduction of all ranks' values.</summary>
@@ -173,19 +172,12 @@ public sealed unsafe partial class Communicator
         where T : unmanaged
     {
         using CallGuard.Scope scope = guard.Enter();
-        CachedCalls.Entry entry = group.Calls.Find(call) ?? Compile(call);
-        fixed (
-            T* from = send,
-                to = receive
-        )
+        CallCheck.Validate(call, Size);
+        Executable executable = group.Calls.Prepare(call);
+        fixed (T* from = send)
+        fixed (T* to = receive)
         {
-            group.Calls.Run(entry, Buffers.Checked(entry.Executable, from, send.Length, to, receive.Length));
+            group.Calls.Run(Buffers.Checked(executable, from, send.Length, to, receive.Length));
         }
-    }
-
-    private CachedCalls.Entry Compile(in Call call)
-    {
-        CallCheck.Validate(call, Rank, Size);
-        return group.Calls.Add(call);
     }
 }

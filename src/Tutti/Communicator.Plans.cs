@@ -123,8 +123,6 @@ public sealed unsafe partial class Communicator
         where T : unmanaged
     {
         using CallGuard.Scope scope = guard.Enter();
-        return Track(
-            new Plan<T>(PersistentCall.Create(group, call, options, validates: true), options?.SharedBuffers == true)
-        );
+        return Track(new Plan<T>(PersistentCall.Plan(group, call, options), options?.SharedBuffers == true));
     }
 }

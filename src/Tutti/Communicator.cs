@@ -88,7 +88,10 @@ public sealed partial class Communicator : IDisposable
             nameof(handle),
             "The handle is null or an inter-communicator. Expected an intra-communicator."
         );
-        return new Communicator(Group.OfAll(new Progress(new MpiEngine(comm, ownsMpi: false))), ownsEngine: true);
+        return new Communicator(
+            Group.OfAll(new RankResources(new Progress(new MpiEngine(comm, ownsMpi: false)))),
+            ownsEngine: true
+        );
     }
 
     /// <summary>Collective. Makes a communicator of the ranks that give the same colour. It inherits the timeout, the cancellation token and the serializer.</summary>

@@ -178,6 +178,7 @@ public sealed unsafe class Plan<T> : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Buffers Allowed(Buffers buffers)
     {
+        buffers = call.Separated(buffers);
         if (needsSharedBuffers)
         {
             RequireShared(buffers.Send, executable.Shape.SendBytes, "send");

@@ -31,6 +31,13 @@ public sealed record PlanOptions
     public bool AllowRankDependentRounding { get; init; }
 
     /// <summary>
+    /// Combines the ranks' values strictly from the first rank to the last, as a serial loop would. The bits of a
+    /// floating-point result then depend on neither layout, profile nor algorithm. It overrides the options that choose
+    /// an algorithm, and is slower on many nodes.
+    /// </summary>
+    public bool? Reproducible { get; init; }
+
+    /// <summary>
     /// Promises that every buffer given to the plan comes from <see cref="Communicator.Allocate"/>, so that the ranks
     /// of a node work on each other's buffers in place. Any other buffer is refused.
     /// </summary>

@@ -105,7 +105,7 @@ public static partial class World
     private static void RunRank(Engine engine, Action<Communicator> body)
     {
         var progress = new Progress(engine);
-        var world = new Communicator(Group.OfAll(progress));
+        var world = new Communicator(Group.OfAll(new RankResources(progress)));
         bool cutShort;
         try
         {

@@ -44,6 +44,13 @@ internal static class Catalog
             ["budget"] = Sync(Resources.Budget),
             ["kept-spans"] = Sync(Resources.KeptSpans),
             ["changing-counts"] = Sync(Resources.ChangingCounts),
+            ["size-classes"] = Sync(Reuse.ChangingCountsAllocateNothing),
+            ["many-communicators"] = Sync(Reuse.ManyCommunicators),
+            ["alltoall"] = Sync(Transpositions.Equal),
+            ["alltoallv"] = Sync(Transpositions.Unequal),
+            ["alltoall-mistakes"] = Sync(Transpositions.Mistakes),
+            ["scans"] = Sync(Orderings.Scans),
+            ["reproducible"] = Sync(Orderings.Reproducible),
         };
 
     /// <summary>These need a particular setting, or end the job.</summary>

@@ -58,6 +58,12 @@ internal sealed record BenchCollective(
                 [mpi.Send, mpi.Count, mpi.Type, mpi.Receive, mpi.Counts, mpi.Offsets, mpi.Type]
             ),
             Collective.Allreduce => new("Allreduce", Own, SumOfVectors, Reducing),
+            Collective.Alltoall => new("Alltoall", All, OwnBlockOfEach, mpi =>
+                [mpi.Send, mpi.Count, mpi.Type, mpi.Receive, mpi.Count, mpi.Type]
+            ),
+            Collective.Alltoallv => new("Alltoallv", All, OwnBlockOfEach, mpi =>
+                [mpi.Send, mpi.Counts, mpi.Offsets, mpi.Type, mpi.Receive, mpi.Counts, mpi.Offsets, mpi.Type]
+            ),
             Collective.Barrier => new("Barrier", _ => 0, _ => [], _ => []),
             Collective.Broadcast => new(
                 "Bcast",
@@ -68,6 +74,7 @@ internal sealed record BenchCollective(
             {
                 HasOneBuffer = true,
             },
+            Collective.ExclusiveScan => new("Exscan", Own, rank => [new(rank.Count, 0, rank.Rank, 0)], Reducing),
             Collective.Gather => new("Gather", Own, AllBlocksAtRoot, mpi =>
                 [mpi.Send, mpi.Count, mpi.Type, mpi.Receive, mpi.Count, mpi.Type, mpi.Root]
             ),
@@ -84,6 +91,7 @@ internal sealed record BenchCollective(
                 [mpi.Send, mpi.Receive, mpi.Counts, mpi.Type, mpi.Sum]
             ),
             Collective.ReduceScatterBlock => new("Reduce_scatter_block", All, SumOfOwnBlock, Reducing),
+            Collective.Scan => new("Scan", Own, rank => [new(rank.Count, 0, rank.Rank + 1, 0)], Reducing),
             Collective.Scatter => new("Scatter", AllAtRoot, OwnBlockOfRoot, mpi =>
                 [mpi.Send, mpi.Count, mpi.Type, mpi.Receive, mpi.Count, mpi.Type, mpi.Root]
             ),
@@ -107,6 +115,9 @@ internal sealed record BenchCollective(
     private static ResultRun[] AllBlocksAtRoot(RankShare rank) => rank.IsRoot ? AllBlocks(rank) : [];
 
     private static ResultRun[] OwnBlockOfRoot(RankShare rank) => [new(rank.Count, rank.Root, 1, rank.Offset)];
+
+    private static ResultRun[] OwnBlockOfEach(RankShare rank) =>
+        [.. Enumerable.Range(0, rank.Ranks).Select(sender => new ResultRun(rank.Count, sender, 1, rank.Offset))];
 
     private static ResultRun[] SumOfVectors(RankShare rank) => [new(rank.Count, 0, rank.Ranks, 0)];
 

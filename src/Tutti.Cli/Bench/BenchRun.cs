@@ -35,18 +35,7 @@ internal sealed class BenchRun(Communicator comm, Race race, PlanOptions options
     {
         Collective collective = workload.Collective;
         Kernel sum = BuiltIn<T>.Find(Reduction.Sum)!;
-        using Plan<T> plan = comm.Plan<T>(
-            collective == Collective.Barrier
-                ? Call.Barrier
-                : new Call(collective, workload.Type.Size, typeof(T))
-                {
-                    Count = collective.HasCounts ? 0 : workload.Count,
-                    Counts = collective.HasCounts ? workload.CountsFor(comm.Size) : default,
-                    Root = workload.Root,
-                    Kernel = collective.Reduces ? sum : null,
-                },
-            options
-        );
+        using Plan<T> plan = PlanFor<T>(workload, sum);
         using Payload ordinary = new Payload<T>(comm, workload, inSharedMemory: false);
         using Payload? shared = options.SharedBuffers ? new Payload<T>(comm, workload, inSharedMemory: true) : null;
         List<Contestant> contestants =
@@ -70,6 +59,31 @@ internal sealed class BenchRun(Communicator comm, Race race, PlanOptions options
         {
             IsDisturbed = rounds.IsDisturbed,
             DroppedRounds = rounds.Dropped,
+        };
+    }
+
+    private Plan<T> PlanFor<T>(Workload workload, Kernel sum)
+        where T : unmanaged
+    {
+        Collective collective = workload.Collective;
+        int[] counts = workload.CountsFor(comm.Size);
+        return collective switch
+        {
+            Collective.Barrier => comm.Plan<T>(Call.Barrier, options),
+            Collective.Alltoallv when workload.Counts is not null => throw new UsageException(
+                "bench times alltoallv with equal blocks. Use --bytes."
+            ),
+            Collective.Alltoallv => comm.PlanAlltoallv<T>(counts, counts, options),
+            _ => comm.Plan<T>(
+                new Call(collective, workload.Type.Size, typeof(T))
+                {
+                    Count = collective.HasCounts ? 0 : workload.Count,
+                    Counts = collective.HasCounts ? counts : default,
+                    Root = workload.Root,
+                    Kernel = collective.Reduces ? sum : null,
+                },
+                options
+            ),
         };
     }
 

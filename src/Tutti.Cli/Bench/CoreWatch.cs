@@ -2,6 +2,7 @@ using System.Buffers.Text;
 using System.Diagnostics;
 using Microsoft.Win32.SafeHandles;
 using Tutti.Engines.Mpi;
+using Tutti.Model;
 
 namespace Tutti.Cli.Bench;
 
@@ -51,7 +52,9 @@ internal sealed class CoreWatch : IDisposable
     }
 
     public static bool IsOversubscribed(Communicator comm) =>
-        comm.Group.Engine is MpiEngine ? comm.Group.Engine.IsOversubscribed : comm.Size > Environment.ProcessorCount;
+        comm.Group.Engine is MpiEngine
+            ? comm.Group.Engine.CoreSharing == CoreSharing.Always
+            : comm.Size > Environment.ProcessorCount;
 
     /// <summary>Collective. Waits until every rank has had a core to itself for a while. False if patience ran out first.</summary>
     public bool WaitForQuiet()

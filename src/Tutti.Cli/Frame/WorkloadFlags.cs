@@ -127,9 +127,8 @@ internal sealed class WorkloadFlags
         {
             [] => null,
             [var first, var second, ..] => throw new UsageException($"Give {first.Name} or {second.Name}, not both."),
-            [var flag] when flag != bytes && !chosen.HasCounts => throw new UsageException(
-                $"{flag.Name}: {chosen.Name} has no count for each rank. Use --bytes."
-            ),
+            [var flag] when flag != bytes && !chosen.HasCounts && chosen != Collective.Alltoallv =>
+                throw new UsageException($"{flag.Name}: {chosen.Name} has no count for each rank. Use --bytes."),
             [var flag] => flag,
         };
     }

@@ -20,11 +20,11 @@ internal sealed record Choice(
     double ReduceSeconds
 )
 {
-    public static Choice Of(Strategy strategy, Problem problem) =>
+    public static Choice Of(Strategy strategy) =>
         new(
             strategy.Algorithm,
             strategy.Factors,
-            problem.Collective.IsAllreduce ? strategy.Spread.Steps : null,
+            strategy.ScatterSteps,
             strategy.NodeOrder.Index().Any(place => place.Index != place.Item),
             strategy.NetworkSeconds,
             strategy.ReduceSeconds
@@ -37,7 +37,7 @@ internal sealed class PlanReport(PlanRequest request, Blueprint blueprint)
     private const int RunnersUpShown = 4;
 
     [JsonIgnore]
-    public Choice Choice { get; } = Choice.Of(blueprint.Strategy, blueprint.Problem);
+    public Choice Choice { get; } = Choice.Of(blueprint.Strategy);
 
     public string Collective => blueprint.Problem.Collective.Name;
 
@@ -75,7 +75,7 @@ internal sealed class PlanReport(PlanRequest request, Blueprint blueprint)
     [
         .. Planner
             .RunnersUp(request.Problem, request.Layout, request.Settings.Profile, request.Options, RunnersUpShown)
-            .Select(strategy => Choice.Of(strategy, request.Problem)),
+            .Select(Choice.Of),
     ];
 
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]

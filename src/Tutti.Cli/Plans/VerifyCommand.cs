@@ -107,8 +107,13 @@ internal sealed class VerifyCommand : Command
         List<Verdict> verdicts = memory.Within(line, layout.Nodes, () => all.ConvertAll(Verify));
         return Report(verdicts, line.GetValue(format), line.Output(), line.Remarks());
 
-        Verdict Verify(PlanRequest request) =>
-            Verdict.Of(Subject.Compile(PlanFor(request, line.GetValue(forceAccess))), request.Workload.Bytes);
+        Verdict Verify(PlanRequest request)
+        {
+            Blueprint plan = PlanFor(request, line.GetValue(forceAccess));
+            return Verdict.Of(Subject.Compile(plan), request.Workload.Bytes, () =>
+                ClassProof.Verify(request.Problem, layout, plan.Profile, request.Options)
+            );
+        }
     }
 }
 
@@ -130,7 +135,10 @@ internal sealed record Verdict(
 {
     public bool Verified => Failure is null;
 
-    public static Verdict Of(Subject subject, long bytes)
+    /// <summary>The longest block of the class of sizes that was proved too, if the call has one.</summary>
+    public long? ClassBytes { get; init; }
+
+    public static Verdict Of(Subject subject, long bytes, Func<long?>? verifyClass = null)
     {
         Blueprint plan = subject.Blueprint;
         var verdict = new Verdict(
@@ -145,7 +153,11 @@ internal sealed record Verdict(
         );
         try
         {
-            return verdict with { Proof = Verifier.Verify(subject) };
+            return verdict with
+            {
+                Proof = Verifier.Verify(subject),
+                ClassBytes = verifyClass?.Invoke() * plan.Problem.ElementBytes,
+            };
         }
         catch (FlawException flaw)
         {

@@ -58,7 +58,7 @@ internal sealed class Comparison(Peer[] peers, PeerBudget budget, Action<string>
         bool mayReorder =
             workload.Counts is not null
             && options is { Reorder: not false, NodeOrder: null }
-            && Planner.NodeBytes(problem, layout, problem.BlockBytes(layout.Ranks)).Distinct().Count() > 1;
+            && NodeData.Of(problem, layout).NodeBytes.Distinct().Count() > 1;
         Strategy[] runnersUp =
             RunnersUp == 0 ? [] : [.. Planner.RunnersUp(problem, layout, profile, options, RunnersUp)];
         Rows.Add(

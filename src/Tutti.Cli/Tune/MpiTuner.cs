@@ -32,6 +32,9 @@ internal sealed class MpiTuner(Communicator world, MpiComm? mpi)
         Collective.ReduceScatter,
         Collective.Gather,
         Collective.Scatter,
+        Collective.Alltoall,
+        Collective.Scan,
+        Collective.ExclusiveScan,
     ];
 
     public int Races => mpi is null ? 0 : Collectives.Sum(collective => SizesOf(collective).Length);
@@ -115,7 +118,7 @@ internal sealed class MpiTuner(Communicator world, MpiComm? mpi)
             return [0];
         }
 
-        bool isOneVector = collective is Collective.Allreduce or Collective.Broadcast or Collective.Reduce;
+        bool isOneVector = collective.Description.Blocks is Blocks.OneVector or Blocks.OneAtRoot;
         return Array.FindAll(Sizes, bytes => isOneVector || bytes * world.Size <= MostBufferBytes);
     }
 

@@ -2,6 +2,7 @@ using System.Runtime.CompilerServices;
 using Tutti.Bytecode;
 using Tutti.Execution;
 using Tutti.Execution.Kernels;
+using Tutti.Execution.Kernels.Exact;
 using Tutti.Groups;
 using Tutti.Model;
 using Tutti.Planning;
@@ -28,7 +29,7 @@ internal sealed class PlanTrial : ITrial
             program,
             blueprint.Layout,
             BuiltIn<float>.Find(Reduction.Sum),
-            Signature: 1
+            signature: 1
         );
         plan = new Plan<float>(PersistentCall.Of(comm.Group, executable, blueprint), needsSharedBuffers: false);
         this.send = send[..plan.SendLength];

@@ -1,42 +1,28 @@
+using Tutti.Bytecode;
+using Tutti.Engines;
 using Tutti.Model;
 using Tutti.Planning;
 
 namespace Tutti.Cli.Verification;
 
-/// <summary>
-/// What a collective must do, stated afresh from MPI's definitions. Its data is a list of blocks. A rank may have a
-/// buffer with all of them, and has one with its own; one of the two is its input and the other its result.
-/// </summary>
+/// <summary>A block in a rank's buffer.</summary>
+/// <param name="Block">Its number. In an all-to-all, the sender times the number of ranks, plus the receiver.</param>
+/// <param name="Offset">The byte at which it starts.</param>
+/// <param name="Bytes">Its length.</param>
+internal readonly record struct HeldBlock(long Block, long Offset, long Bytes);
+
+/// <summary>What a collective must do, from its description: which blocks each rank gives, and which it must get.</summary>
 internal sealed class Contract
 {
     private readonly Problem problem;
-    private readonly bool onlyRootHasAll;
+    private readonly CollectiveDescription description;
 
     public Contract(Problem problem, int ranks)
     {
         this.problem = problem;
+        description = problem.Collective.Description;
         Ranks = ranks;
-        long[] Equal() => [.. Enumerable.Repeat(problem.Count, ranks)];
-        long[] AtRoot() => [.. Enumerable.Range(0, ranks).Select(rank => rank == problem.Root ? problem.Count : 0)];
-        (long[] counts, ResultIsAll, Reduces, onlyRootHasAll) = problem.Collective switch
-        {
-            Collective.Allgatherv or Collective.Allgather => (problem.Counts ?? Equal(), true, false, false),
-            Collective.Gatherv or Collective.Gather => (problem.Counts ?? Equal(), true, false, true),
-            Collective.Broadcast => (AtRoot(), true, false, false),
-            Collective.Scatterv or Collective.Scatter => (problem.Counts ?? Equal(), false, false, true),
-            Collective.ReduceScatter or Collective.ReduceScatterBlock => (
-                problem.Counts ?? Equal(),
-                false,
-                true,
-                false
-            ),
-            Collective.Reduce => (AtRoot(), false, true, false),
-
-            // No rank can have a result that depends on all before all have arrived, so this also defines a barrier.
-            Collective.Allreduce or Collective.Barrier => ([problem.Count], false, true, false),
-            _ => throw new ArgumentOutOfRangeException(nameof(problem)),
-        };
-        BlockBytes = Array.ConvertAll(counts, count => count * problem.ElementBytes);
+        BlockBytes = problem.BlockBytes(ranks);
         PackedOffsets = RunningSums(BlockBytes);
     }
 
@@ -44,18 +30,27 @@ internal sealed class Contract
 
     public int ElementBytes => problem.ElementBytes;
 
+    /// <summary>The lengths that passes cut into slices. An all-to-all has one for all its blocks.</summary>
     public long[] BlockBytes { get; }
 
     public long[] PackedOffsets { get; }
 
-    /// <summary>Whether the buffer with all blocks is the result, and not the input.</summary>
-    public bool ResultIsAll { get; }
+    public Portion Gives => description.Gives;
 
-    public bool Reduces { get; }
+    public Portion Gets => description.Gets;
 
-    public bool KeepsRankOrder => Reduces && problem.Ordering == Ordering.RankOrder;
+    public bool HasPairs => Gives == Portion.OwnPairs;
 
-    public bool PromisesSameTree => Reduces && BlockBytes.Length < Ranks && problem.Ordering != Ordering.Free;
+    /// <summary>No rank can have a result that depends on all before all have arrived, so this also defines a barrier.</summary>
+    public bool Reduces => description.Combines != Combining.Nothing;
+
+    public bool KeepsRankOrder =>
+        Reduces && (problem.Ordering == Ordering.RankOrder || description.Combines != Combining.AllRanks);
+
+    public bool PromisesSameTree => description.Flow == Flow.Allreduce && problem.Ordering != Ordering.Free;
+
+    /// <summary>Whether the result may overwrite the input.</summary>
+    public bool AllowsInPlace => !HasPairs || problem.InPlace;
 
     public static long[] RunningSums(long[] lengths)
     {
@@ -68,28 +63,60 @@ internal sealed class Contract
         return sums;
     }
 
-    public bool HasAll(int rank) => !onlyRootHasAll || rank == problem.Root;
+    /// <summary>How many ranks, from rank 0 on, contribute to a rank's result.</summary>
+    public int Contributors(int rank) =>
+        description.Combines switch
+        {
+            Combining.RanksUpToOwn => rank + 1,
+            Combining.RanksBeforeOwn => rank,
+            _ => Ranks,
+        };
 
-    public int BlockOf(int rank) => BlockBytes.Length == 1 ? 0 : rank;
+    /// <summary>Whether one of a rank's buffers holds every block.</summary>
+    public bool HoldsAll(int rank, bool isResult) =>
+        (isResult ? Gets : Gives) switch
+        {
+            Portion.AllBlocks => !isResult || Contributors(rank) > 0,
+            Portion.AllBlocksAtRoot => rank == problem.Root,
+            _ => false,
+        };
+
+    /// <summary>The blocks in one of a rank's buffers.</summary>
+    public IEnumerable<HeldBlock> BlocksOf(int rank, bool isResult, long[] offsets) =>
+        (isResult ? Gets : Gives) switch
+        {
+            Portion.OwnBlock => [new HeldBlock(rank, 0, BlockBytes[rank])],
+            Portion.OwnPairs => PairsOf(rank, isResult),
+            _ when HoldsAll(rank, isResult) => BlockBytes.Select(
+                (bytes, block) => new HeldBlock(block, offsets[block], bytes)
+            ),
+            _ => [],
+        };
 
     /// <summary>Checks the sizes by which the library accepts a rank's buffers, and the offsets by which it lays them on each other in place.</summary>
     public void CheckShape(int rank, BufferShape shape, long[] offsets)
     {
-        long own = BlockBytes[BlockOf(rank)];
-        long all = 0;
-        for (int block = 0; block < BlockBytes.Length && HasAll(rank); block++)
-        {
-            all = BlockBytes[block] == 0 ? all : Math.Max(all, offsets[block] + BlockBytes[block]);
-        }
-
-        long ownOffset = own > 0 && all > 0 ? offsets[BlockOf(rank)] : 0;
-        BufferShape expected = ResultIsAll ? new(own, all, ownOffset, 0) : new(all, own, 0, ownOffset);
+        long sendBytes = End(isResult: false);
+        long receiveBytes = End(isResult: true);
+        long ownOffset = sendBytes > 0 && receiveBytes > 0 && !description.HasOneLength ? offsets[rank] : 0;
+        var expected = new BufferShape(
+            sendBytes,
+            receiveBytes,
+            Gives == Portion.OwnBlock ? ownOffset : 0,
+            Gets == Portion.OwnBlock ? ownOffset : 0
+        );
         if (shape != expected)
         {
             throw new FlawException(Flaw.OutOfBounds, $"The program asks for {shape}, and the call has {expected}.").At(
                 rank
             );
         }
+
+        long End(bool isResult) =>
+            BlocksOf(rank, isResult, offsets)
+                .Select(held => held.Bytes == 0 ? 0 : held.Offset + held.Bytes)
+                .DefaultIfEmpty()
+                .Max();
     }
 
     /// <summary>Checks that the slices of all rounds cover every block once, in whole elements.</summary>
@@ -123,6 +150,18 @@ internal sealed class Contract
                     $"The rounds cover {covered} bytes of block {block}, which has {BlockBytes[block]}."
                 );
             }
+        }
+    }
+
+    private IEnumerable<HeldBlock> PairsOf(int rank, bool isResult)
+    {
+        long offset = 0;
+        for (int peer = 0; peer < Ranks; peer++)
+        {
+            (int sender, int receiver) = isResult ? (peer, rank) : (rank, peer);
+            long bytes = problem.PairBytes(sender, receiver);
+            yield return new HeldBlock(((long)sender * Ranks) + receiver, offset, bytes);
+            offset += bytes;
         }
     }
 }

@@ -1,5 +1,6 @@
 using Tutti.Bytecode;
 using Tutti.Engines;
+using Tutti.Text;
 
 namespace Tutti.Cli.Verification;
 

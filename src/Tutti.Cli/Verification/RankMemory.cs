@@ -19,6 +19,9 @@ internal sealed class RankMemory(RoundRun round, NodeState node, int local, Acce
     /// <summary>Whether every local rank is known to have finished whichever round had this slot and these flags before.</summary>
     public bool SlotIsFree { get; set; }
 
+    /// <summary>Whether the round waits for the ring of slots, which is shorter than the ring of flags.</summary>
+    public bool AcquiresSlot { get; init; }
+
     /// <summary>Where a row of an operand lies, in every round of the pass.</summary>
     public Extent Locate(Operand operand, long length, long row = 0, int? pulledFrom = null)
     {
@@ -83,6 +86,14 @@ internal sealed class RankMemory(RoundRun round, NodeState node, int local, Acce
         if (operand.Region is Region.Slot or Region.Flags)
         {
             CheckSlotIsFree();
+        }
+
+        if (operand.Region == Region.Slot && !AcquiresSlot)
+        {
+            throw new FlawException(
+                Flaw.Race,
+                "It writes to the slot, and the round waits only until its flag is free."
+            );
         }
 
         extent.Memory.Write(extent, runs, touch, Clock);

@@ -26,7 +26,11 @@ internal sealed class RankRun
         transfers = new MessageEnd[body.Transfers];
 
         // Only a round that says it writes waits for its slot. Others can learn from a peer that did.
-        Memory = new RankMemory(round, node, local, program.Access) { SlotIsFree = body.WritesShared };
+        Memory = new RankMemory(round, node, local, program.Access)
+        {
+            SlotIsFree = body.WritesShared,
+            AcquiresSlot = body.WritesSlot,
+        };
     }
 
     public int Rank => node.Ranks[local];

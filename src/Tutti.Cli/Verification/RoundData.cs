@@ -1,3 +1,4 @@
+using Tutti.Engines;
 using Tutti.Planning;
 
 namespace Tutti.Cli.Verification;
@@ -9,10 +10,26 @@ internal sealed class RoundData(Contract contract, Pass pass)
     private (int Rank, List<Run> Runs)? model;
 
     /// <summary>Where each block's slice starts.</summary>
-    public long[] Positions { get; } = Contract.RunningSums(pass.Lengths);
+    private readonly long[] positions = Contract.RunningSums(pass.Lengths);
+
+    /// <summary>Whether the pass has several rounds.</summary>
+    public bool Repeats => pass.Rounds > 1;
 
     /// <summary>The term of data that is only moved. Its position tells whose it is.</summary>
     public Term Moved { get; } = Term.Opaque();
+
+    public long PositionOf(long block) => contract.HasPairs ? block * pass.Lengths[0] : positions[block];
+
+    /// <summary>The part of a block that the first round of the pass takes.</summary>
+    public HeldBlock SliceOf(HeldBlock held)
+    {
+        long cut = contract.HasPairs ? 0 : held.Block;
+        return held with
+        {
+            Offset = held.Offset + pass.Starts[cut],
+            Bytes = Math.Clamp(held.Bytes - pass.Starts[cut], 0, pass.Lengths[cut]),
+        };
+    }
 
     public List<Run> Sum(List<Run> left, List<Run> right)
     {
@@ -37,18 +54,7 @@ internal sealed class RoundData(Contract contract, Pass pass)
         List<Run> runs = result.ConvertAll(part => part.Run);
         foreach ((Run got, Run expected, int index) in SideBySide(runs, model?.Runs ?? wanted))
         {
-            (Flaw flaw, string? fault) =
-                got.Term is null ? (Flaw.WrongData, "is never written")
-                : got.Position != expected.Position ? (Flaw.WrongData, $"holds {Describe(got.Position)}")
-                : contract.Reduces && got.Term.Count != contract.Ranks
-                    ? (Flaw.WrongData, $"lacks the contribution of rank {got.Term.FirstMissingRank()}")
-                : !contract.Reduces && got.Term != Moved ? (Flaw.WrongData, "holds no data")
-                : model is not null && got.Term != expected.Term
-                    ? (
-                        Flaw.WrongOrder,
-                        $"is reduced in another order than on rank {model.Value.Rank}, so the two may round differently"
-                    )
-                : (default, null);
+            (Flaw flaw, string? fault) = FaultOf(rank, got, expected);
             if (fault is not null)
             {
                 Touch? writer = result[index].Writer;
@@ -86,9 +92,36 @@ internal sealed class RoundData(Contract contract, Pass pass)
         }
     }
 
+    private (Flaw Flaw, string? Fault) FaultOf(int rank, Run got, Run expected)
+    {
+        int contributors = contract.Contributors(rank);
+        return got.Term switch
+        {
+            null => (Flaw.WrongData, "is never written"),
+            _ when got.Position != expected.Position => (Flaw.WrongData, $"holds {Describe(got.Position)}"),
+            Term term when !contract.Reduces => (Flaw.WrongData, term == Moved ? null : "holds no data"),
+            Term term when term.Count > contributors => (Flaw.WrongData, "has the contribution of a later rank"),
+            Term term when term.FirstMissingRank() < contributors => (
+                Flaw.WrongData,
+                $"lacks the contribution of rank {term.FirstMissingRank()}"
+            ),
+            Term term when model is not null && term != expected.Term => (
+                Flaw.WrongOrder,
+                $"is reduced in another order than on rank {model.Value.Rank}, so the two may round differently"
+            ),
+            _ => (default, null),
+        };
+    }
+
     private string Describe(long position)
     {
-        int block = Array.FindLastIndex(Positions, Positions.Length - 2, start => start <= position);
-        return $"byte {pass.Starts[block] + position - Positions[block]} of {(pass.Lengths.Length == 1 ? "the vector" : $"block {block}")}";
+        if (contract.HasPairs)
+        {
+            (long pair, long within) = Math.DivRem(position, pass.Lengths[0]);
+            return $"byte {pass.Starts[0] + within} of the block from rank {pair / contract.Ranks} to rank {pair % contract.Ranks}";
+        }
+
+        int block = Array.FindLastIndex(positions, positions.Length - 2, start => start <= position);
+        return $"byte {pass.Starts[block] + position - positions[block]} of {(pass.Lengths.Length == 1 ? "the vector" : $"block {block}")}";
     }
 }

@@ -1,6 +1,7 @@
 using Tutti.Bytecode;
 using Tutti.Model;
 using Tutti.Planning;
+using Tutti.Schedules;
 
 namespace Tutti.Cli.Verification;
 
@@ -19,7 +20,7 @@ internal sealed class RoundRun
         IsVisited = subject.Blueprint.Access != Access.Staged;
         LineTransfers = new long[contract.Ranks];
         Ranks = new RankRun[contract.Ranks];
-        var none = new Slices(Pass, [], Data.Positions);
+
         var slicesByOffsets = new Dictionary<long[], Slices>();
         for (int index = 0; index < subject.Blueprint.Layout.Nodes; index++)
         {
@@ -29,13 +30,19 @@ internal sealed class RoundRun
                 new Memory("the slot", subject.Blueprint.Slot.BytesOn(members.Length), NewLines(null)),
                 new Memory("a flag's payload", (long)members.Length * Region.FlagSpacing, NewLines(null))
             );
+            if (subject.Blueprint.Strategy is BruckAlltoall { Pads: true })
+            {
+                // Padding travels as whatever the slot held before.
+                node.Slot.Fill(0, [new Run(node.Slot.Bytes, Term.Opaque(), 0)]);
+            }
+
             foreach ((int local, int rank) in members.Index())
             {
                 var buffers = new UserBuffers(
                     rank,
                     this,
-                    contract.HasAll(rank) ? AllBlocks(subject.OffsetsOf(rank, contract)) : none,
-                    new Slices(Pass, [(contract.BlockOf(rank), 0)], Data.Positions)
+                    SlicesOf(rank, isResult: false),
+                    SlicesOf(rank, isResult: true)
                 );
                 Ranks[rank] = new RankRun(
                     this,
@@ -48,15 +55,19 @@ internal sealed class RoundRun
             }
         }
 
-        Slices AllBlocks(long[] offsets) =>
-            slicesByOffsets.GetValueOrDefault(offsets)
-            ?? (
-                slicesByOffsets[offsets] = new Slices(
-                    Pass,
-                    offsets.Take(contract.BlockBytes.Length).Index(),
-                    Data.Positions
-                )
-            );
+        // Ranks that hold all blocks at the same offsets share their slices.
+        Slices SlicesOf(int rank, bool isResult)
+        {
+            long[] offsets = subject.OffsetsOf(rank, contract);
+            bool holdsAll = contract.HoldsAll(rank, isResult);
+            if (holdsAll && slicesByOffsets.TryGetValue(offsets, out Slices? known))
+            {
+                return known;
+            }
+
+            var slices = new Slices(Data, contract.BlocksOf(rank, isResult, offsets));
+            return holdsAll ? slicesByOffsets[offsets] = slices : slices;
+        }
     }
 
     public Contract Contract { get; }

@@ -1,5 +1,4 @@
 using Tutti.Engines;
-using Tutti.Planning;
 
 namespace Tutti.Cli.Verification;
 
@@ -10,25 +9,24 @@ namespace Tutti.Cli.Verification;
 /// </summary>
 internal sealed class Slices
 {
-    private readonly int[] blocks;
+    private readonly long[] blocks;
     private readonly long[] addresses;
     private readonly long[] places;
     private readonly bool strides;
 
-    /// <param name="pass">The rounds.</param>
-    /// <param name="held">The blocks in the buffer, and the byte at which each starts.</param>
-    /// <param name="positions">Where each block's slice lies in the round's data, which is all slices in the order of their blocks.</param>
-    public Slices(Pass pass, IEnumerable<(int Block, long Offset)> held, long[] positions)
+    /// <param name="data">The round.</param>
+    /// <param name="held">The blocks in the buffer.</param>
+    public Slices(RoundData data, IEnumerable<HeldBlock> held)
     {
-        (int Block, long Offset)[] sorted =
+        HeldBlock[] sorted =
         [
-            .. held.Where(entry => pass.Lengths[entry.Block] > 0).OrderBy(entry => entry.Offset),
+            .. held.Select(data.SliceOf).Where(slice => slice.Bytes > 0).OrderBy(slice => slice.Offset),
         ];
-        blocks = Array.ConvertAll(sorted, entry => entry.Block);
-        addresses = Array.ConvertAll(sorted, entry => entry.Offset + pass.Starts[entry.Block]);
-        places = Contract.RunningSums(Array.ConvertAll(blocks, block => pass.Lengths[block]));
-        strides = pass.Rounds > 1;
-        Array.ForEach(blocks, block => new Run(pass.Lengths[block], null, positions[block]).AppendTo(Data));
+        blocks = Array.ConvertAll(sorted, slice => slice.Block);
+        addresses = Array.ConvertAll(sorted, slice => slice.Offset);
+        places = Contract.RunningSums(Array.ConvertAll(sorted, slice => slice.Bytes));
+        strides = data.Repeats;
+        Array.ForEach(sorted, slice => new Run(slice.Bytes, null, data.PositionOf(slice.Block)).AppendTo(Data));
     }
 
     public long Bytes => places[^1];
@@ -36,7 +34,7 @@ internal sealed class Slices
     /// <summary>Which bytes of the round's data belong here, in order.</summary>
     public List<Run> Data { get; } = [];
 
-    public long PlaceOfBlock(int block) => places[Math.Max(0, Array.IndexOf(blocks, block))];
+    public long PlaceOfBlock(long block) => places[Math.Max(0, Array.IndexOf(blocks, block))];
 
     /// <summary>The place of a range that is at an address in the first round, if it stays inside the slices in every round.</summary>
     public long? Find(long address, long stride, long length)

@@ -65,7 +65,7 @@ internal sealed class Term
     public int FirstMissingRank()
     {
         int word = Array.FindIndex(ranks, bits => bits != ulong.MaxValue);
-        return word < 0 ? 0 : (word * 64) + BitOperations.TrailingZeroCount(~ranks[word]);
+        return word < 0 ? Count : (word * 64) + BitOperations.TrailingZeroCount(~ranks[word]);
     }
 }
 

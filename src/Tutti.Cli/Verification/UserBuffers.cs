@@ -1,4 +1,5 @@
 using Tutti.Bytecode;
+using Tutti.Model;
 
 namespace Tutti.Cli.Verification;
 
@@ -12,22 +13,27 @@ internal sealed class UserBuffers
 
     /// <param name="rank">The owner.</param>
     /// <param name="round">The round.</param>
-    /// <param name="all">The slices of the buffer with all blocks.</param>
-    /// <param name="own">The slice of the buffer with the rank's own block.</param>
-    public UserBuffers(int rank, RoundRun round, Slices all, Slices own)
+    /// <param name="given">The slices of its send buffer.</param>
+    /// <param name="gotten">The slices of its receive buffer.</param>
+    public UserBuffers(int rank, RoundRun round, Slices given, Slices gotten)
     {
+        this.rank = rank;
         Contract contract = round.Contract;
-        bool isOne = round.InPlace && all.Bytes > 0;
-        View whole = Create(
-            all,
-            isOne ? "buffer"
-                : contract.ResultIsAll ? "receive buffer"
-                : "send buffer"
-        );
-        View single = isOne
-            ? new View(own, whole.Memory, all.PlaceOfBlock(contract.BlockOf(rank)))
-            : Create(own, contract.ResultIsAll ? "send buffer" : "receive buffer");
-        (this.rank, send, receive) = contract.ResultIsAll ? (rank, single, whole) : (rank, whole, single);
+        bool resultIsLarger = contract.Gives == Portion.OwnBlock;
+        if (round.InPlace && (resultIsLarger ? gotten : given).Bytes > 0)
+        {
+            // The smaller buffer lies on the rank's own block of the larger one, or on all of it.
+            View larger = Create(resultIsLarger ? gotten : given, "buffer");
+            long start = resultIsLarger || contract.Gets == Portion.OwnBlock ? larger.Slices.PlaceOfBlock(rank) : 0;
+            send = resultIsLarger ? new View(given, larger.Memory, start) : larger;
+            receive = resultIsLarger ? larger : new View(gotten, larger.Memory, start);
+        }
+        else
+        {
+            send = Create(given, "send buffer");
+            receive = Create(gotten, "receive buffer");
+        }
+
         input = contract.Reduces ? Term.InputOf(rank, contract.Ranks) : round.Data.Moved;
         send.Memory.Fill(send.Start, send.Slices.Data.Select(run => run with { Term = input }));
 

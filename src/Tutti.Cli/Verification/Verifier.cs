@@ -38,7 +38,7 @@ internal static class Verifier
         contract.CheckCover(blueprint.Passes);
         foreach ((int rank, RankProgram program) in subject.Programs.Index())
         {
-            CheckFitsLane(blueprint, program, rank);
+            CheckFitsLane(blueprint, subject.Window, program, rank);
             contract.CheckShape(rank, program.Shape, subject.OffsetsOf(rank, contract));
         }
 
@@ -51,7 +51,10 @@ internal static class Verifier
             messages = messages + (pass.Rounds * round.Network.Messages);
             bytes = bytes + (pass.Rounds * round.Network.Bytes);
             lines = [.. lines.Zip(round.LineTransfers, (earlier, each) => earlier + (pass.Rounds * each))];
-            RunRound(subject, contract, index, inPlace: true);
+            if (contract.AllowsInPlace)
+            {
+                RunRound(subject, contract, index, inPlace: true);
+            }
         }
 
         if (subject.Programs.Any(program => program.OddLapBodies is not null))
@@ -82,13 +85,13 @@ internal static class Verifier
         );
     }
 
-    private static void CheckFitsLane(Blueprint blueprint, RankProgram program, int rank)
+    private static void CheckFitsLane(Blueprint blueprint, int window, RankProgram program, int rank)
     {
         // The interpreter has two cursors, and a lane finds a round's slot by masking.
         string? fault =
             !program.Bodies.Select(body => body.Rounds).SequenceEqual(blueprint.Passes.Select(pass => pass.Rounds))
                 ? "Its rounds are not those of the plan."
-            : program.Window is not (1 or 2) || program.Window != blueprint.Window
+            : program.Window is not (1 or 2) || program.Window != window
                 ? $"It runs {program.Window} rounds at once. Expected 1 or 2, as on all other ranks."
             : !BitOperations.IsPow2(blueprint.Depth) || blueprint.Depth < program.Window
                 ? $"A ring of {blueprint.Depth} slots cannot hold its rounds."

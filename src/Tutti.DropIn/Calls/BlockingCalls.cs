@@ -2,7 +2,6 @@ using System.Runtime.CompilerServices;
 using Tutti.DropIn.Communicators;
 using Tutti.DropIn.Interop;
 using Tutti.DropIn.Reductions;
-using Tutti.Execution;
 using Tutti.Execution.Kernels;
 using Tutti.Groups;
 using Tutti.Model;
@@ -10,9 +9,11 @@ using Tutti.Model;
 namespace Tutti.DropIn.Calls;
 
 /// <summary>Runs a blocking collective.</summary>
-internal sealed unsafe class BlockingCalls(Resolver resolver, Progress progress)
+internal sealed unsafe class BlockingCalls(Resolver resolver, RankResources resources)
 {
     private readonly ConditionalWeakTable<Kernel, ModeKernel> inOtherMode = [];
+    private readonly bool mpiWinsSomewhere =
+        resources.Engine.Settings is { Profile.MpiWinRanges.Length: > 0, Options.Reproducible: not true };
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Reason Run(Comm comm, in Arguments given)
@@ -35,7 +36,12 @@ internal sealed unsafe class BlockingCalls(Resolver resolver, Progress progress)
             operands.UseKernel(InMode(kernel, given.Mode));
         }
 
-        Group group = comm.Open(progress);
+        Group group = comm.Open(resources);
+        if (mpiWinsSomewhere && IsFasterInMpi(group, operands.Call))
+        {
+            return Reason.MpiIsFaster;
+        }
+
         if (operands.IsStaged)
         {
             RunStaged(group, operands);
@@ -59,6 +65,26 @@ internal sealed unsafe class BlockingCalls(Resolver resolver, Progress progress)
         {
             group.Calls.RunInPlace(operands.Call, operands.Placement == Placement.InSend ? send : receive);
         }
+    }
+
+    /// <summary>Whether <c>tutti tune</c> found that. It goes by what all ranks know alike.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static bool IsFasterInMpi(Group group, in Call call)
+    {
+        long total = 0;
+        foreach (int count in call.Counts)
+        {
+            total += count;
+        }
+
+        long blockBytes = call.Collective.HasCounts
+            ? total * call.ElementBytes / group.Size
+            : call.Count * call.ElementBytes;
+        return group.Engine.Settings.Profile.MpiWins(
+            call.Collective,
+            call.Collective == Collective.Barrier ? 0 : blockBytes,
+            group.Layout
+        );
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]

@@ -50,6 +50,7 @@ internal sealed class Report
             Reason.InvalidArgument => "invalid argument",
             Reason.UnknownReduction => "unknown pair of datatype and operation",
             Reason.OnlyRootKnowsCounts => "only the root knows the counts",
+            Reason.MpiIsFaster => "the profile says that MPI is faster at this size",
             Reason.HugeBlock => "a block of 2 GiB or more",
             Reason.NoProgress => "progress would need MPI_THREAD_MULTIPLE",
             Reason.WaitsBypassUs => "the program or a tool calls PMPI to start, wait, test or free",

@@ -121,6 +121,16 @@ internal sealed class Resolver(Abi abi, DatatypeCache types, Operations operatio
         };
         operands.Send.Set(send == inPlace ? receive : send, type, all);
         operands.Receive.Set(receive, type, receives ? own : 0);
+        if (
+            operands.Send.Address == receive
+            && collective.Flow == Flow.ReduceScatter
+            && collective != Collective.Reduce
+        )
+        {
+            // A plan leaves the result on the rank's own block, and programs expect what lies behind the result to stay.
+            operands.Receive.IsStaged |= comm.Rank > 0 && own > 0;
+        }
+
         bool isOneBuffer = receives && operands.Send.Address == receive && !operands.IsStaged;
         operands.Placement = isOneBuffer ? Placement.InReceive : Placement.Apart;
         operands.IsEmpty = all == 0;
@@ -136,7 +146,12 @@ internal sealed class Resolver(Abi abi, DatatypeCache types, Operations operatio
 
         long bytes = isRoot ? operands.Send.Bytes : operands.Receive.Bytes;
         operands.Placement = isRoot ? Placement.InSend : Placement.InReceive;
-        operands.Call = new Call(Collective.Broadcast, 1, null) { Count = bytes, Root = given.Root };
+        operands.Call = new Call(Collective.Broadcast, 1, null)
+        {
+            Count = bytes,
+            Root = given.Root,
+            AcceptsShorter = !operands.IsStaged,
+        };
         operands.IsEmpty = bytes == 0;
         return Reason.None;
     }

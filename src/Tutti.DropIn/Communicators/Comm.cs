@@ -1,7 +1,6 @@
+using System.Text;
 using Tutti.DropIn.Interop;
-using Tutti.Engines;
 using Tutti.Engines.Mpi;
-using Tutti.Execution;
 using Tutti.Groups;
 using Tutti.Model;
 
@@ -11,10 +10,8 @@ namespace Tutti.DropIn.Communicators;
 /// <param name="mpi">MPI's communicator.</param>
 /// <param name="rank">This process in it.</param>
 /// <param name="members">The world rank of each rank.</param>
-internal sealed class Comm(MpiComm mpi, int rank, int[] members) : Tracked(mpi.Handle)
+internal sealed unsafe class Comm(MpiComm mpi, int rank, int[] members) : Tracked(mpi.Handle), ISetUpChannel
 {
-    private const int NoTag = -1;
-
     /// <summary>The handle itself, and each persistent request: those may outlive it.</summary>
     private int holders = 1;
     private Group? group;
@@ -35,7 +32,7 @@ internal sealed class Comm(MpiComm mpi, int rank, int[] members) : Tracked(mpi.H
     public int[] Narrowed => narrowed ??= new int[2 * Size];
 
     /// <summary>Collective the first time, when it may throw a <see cref="ShortageException"/> on all ranks.</summary>
-    public Group Open(Progress progress) => group ??= CreateGroup(progress);
+    public Group Open(RankResources resources) => group ??= Group.Open(resources, members, this);
 
     public void Hold() => Interlocked.Increment(ref holders);
 
@@ -53,32 +50,21 @@ internal sealed class Comm(MpiComm mpi, int rank, int[] members) : Tracked(mpi.H
         Release();
     }
 
-    private static int TryTake(TagPool tags)
+    Ticket[] ISetUpChannel.Allgather(string call, Ticket own)
     {
-        try
+        var all = new Ticket[Size];
+        fixed (Ticket* gathered = all)
         {
-            return tags.Take();
+            nint type = mpi.Mpi.Byte;
+            MpiException.Check(
+                Pmpi.Allgather.Call((nint)(&own), sizeof(Ticket), type, (nint)gathered, sizeof(Ticket), type, Handle),
+                "MPI_Allgather"
+            );
         }
-        catch (ShortageException)
-        {
-            return NoTag;
-        }
+
+        return all;
     }
 
-    private Group CreateGroup(Progress progress)
-    {
-        int tagId = TryTake(progress.Engine.Tags);
-        try
-        {
-            int[] tagIds = mpi.Allgather(tagId);
-            return tagIds.Contains(NoTag)
-                ? throw new ShortageException("A rank has no room for more communicators.")
-                : new Group(progress, members, tagIds);
-        }
-        catch (ShortageException)
-        {
-            progress.Engine.Tags.Return(tagId);
-            throw;
-        }
-    }
+    string ISetUpChannel.Broadcast(string call, string text, int root) =>
+        Encoding.UTF8.GetString(mpi.Broadcast(Encoding.UTF8.GetBytes(text), root));
 }

@@ -16,4 +16,5 @@ internal enum Reason
     HugeBlock,
     NoProgress,
     WaitsBypassUs,
+    MpiIsFaster,
 }

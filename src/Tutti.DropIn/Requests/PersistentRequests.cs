@@ -8,6 +8,7 @@ using Tutti.DropIn.Interop;
 using Tutti.DropIn.Reductions;
 using Tutti.Engines.Mpi;
 using Tutti.Execution;
+using Tutti.Execution.Kernels;
 using Tutti.Groups;
 using Tutti.Model;
 
@@ -16,19 +17,20 @@ namespace Tutti.DropIn.Requests;
 /// <summary>Makes, finds and frees our persistent requests.</summary>
 /// <param name="abi">The library's constants.</param>
 /// <param name="resolver">Reads the arguments.</param>
-/// <param name="progress">This rank's started operations.</param>
+/// <param name="resources">This rank's started operations and lanes.</param>
 /// <param name="self">A private communicator of this rank alone.</param>
 /// <param name="allowsThreads">Whether a second thread may call MPI on every rank.</param>
 internal sealed unsafe class PersistentRequests(
     Abi abi,
     Resolver resolver,
-    Progress progress,
+    RankResources resources,
     MpiComm self,
     bool allowsThreads
 )
 {
     private readonly HandleTable<PersistentRequest> table = new();
-    private readonly ProgressThread progressThread = new(progress);
+    private readonly Progress progress = resources.Progress;
+    private readonly ProgressThread progressThread = new(resources.Progress);
     private int live;
 
     public bool AnyLive => Volatile.Read(ref live) > 0;
@@ -55,7 +57,7 @@ internal sealed unsafe class PersistentRequests(
         }
 
         // The progress thread finishes what a blocked rank has started, and these plans would have it call MPI.
-        Group group = comm.Open(progress);
+        Group group = comm.Open(resources);
         if (!allowsThreads && (group.Layout.Nodes > 1 || operands.Call.Kernel is MpiKernel))
         {
             return Reason.NoProgress;
@@ -122,9 +124,7 @@ internal sealed unsafe class PersistentRequests(
             operands.UseKernel(kernel);
         }
 
-        PersistentCall? plan = operands.IsEmpty
-            ? null
-            : PersistentCall.Create(group, operands.Call, null, validates: false);
+        PersistentCall? plan = operands.IsEmpty ? null : PersistentCall.Bind(group, operands.Call);
         progressThread.Start();
         var request = new PersistentRequest(NewHandle(), plan, new Staging(operands), progressThread)
         {

@@ -4,13 +4,18 @@ using Tutti.Schedules;
 namespace Tutti.Bytecode;
 
 /// <summary>Collects one rank's instructions. It fuses waits and signals into their neighbours, and merges regular copies.</summary>
-internal sealed class Assembler(bool streams)
+/// <param name="streams">Whether stores to user buffers bypass the cache.</param>
+/// <param name="contents">Given for a program that serves a class of sizes, whose copies merge only where they stay in one piece at every size.</param>
+internal sealed class Assembler(bool streams, SharedContents? contents = null)
 {
     private readonly List<Instruction> code = [];
     private readonly List<Operand> operands = [];
     private (int Peer, int Stage) pendingWait;
     private int transfers;
     private bool writesShared;
+    private bool writesSlot;
+
+    public SharedContents? Contents => contents;
 
     public void Wait(int peer, int stage)
     {
@@ -132,7 +137,10 @@ internal sealed class Assembler(bool streams)
                         and ({ Opcode: Opcode.Copy, Rows: 1 } or { Opcode: Opcode.Reduce, Targets: 1, Sources: 2 });
         }
 
-        return new Body(rounds, [.. code], [.. operands], transfers, writesShared, hearsFromAll);
+        return new Body(rounds, [.. code], [.. operands], transfers, writesShared, hearsFromAll)
+        {
+            WritesSlot = writesSlot,
+        };
     }
 
     private void FlushWait()
@@ -154,6 +162,7 @@ internal sealed class Assembler(bool streams)
         foreach (Operand target in targets)
         {
             writesShared |= Region.IsShared(target.Region);
+            writesSlot |= target.Region == Region.Slot;
             instruction.Streams |=
                 streams && !Region.IsShared(target.Region) && instruction.Opcode is Opcode.Copy or Opcode.Reduce;
         }
@@ -188,7 +197,16 @@ internal sealed class Assembler(bool streams)
 
         long targetGap = target.Offset - pair[0].Offset;
         long sourceGap = source.Offset - pair[1].Offset;
-        if (last.Rows == 1 && targetGap == last.Length && sourceGap == last.Length)
+        bool continues = last.Rows == 1 && targetGap == last.Length && sourceGap == last.Length;
+        if (
+            contents is not null
+            && !(continues && contents.AreOnePiece(pair[0], target) && contents.AreOnePiece(pair[1], source))
+        )
+        {
+            return false;
+        }
+
+        if (continues)
         {
             last.Length += length;
             return true;

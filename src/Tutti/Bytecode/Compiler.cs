@@ -3,60 +3,153 @@ using Tutti.Planning;
 
 namespace Tutti.Bytecode;
 
-/// <summary>Polls a blueprint into one rank's program, without building any other rank's.</summary>
+/// <summary>Turns a blueprint into one rank's program, without building any other rank's.</summary>
 internal static class Compiler
 {
+    /// <summary>The program for exactly the blueprint's sizes.</summary>
     public static RankProgram Compile(Blueprint blueprint, int rank)
     {
         Problem problem = blueprint.Problem;
-        Layout layout = blueprint.Layout;
-        int ranks = layout.RanksOf(layout.NodeOf(rank)).Length;
-        long[] blockOffsets = problem.BlockOffsets(layout.Ranks);
-        BufferShape shape = problem.ShapeOf(rank, blockOffsets);
-        bool dependsOnLap = false;
-        Body[] bodies = [.. blueprint.Passes.Select(pass => Emit(pass, isOddLap: false))];
-        return new RankProgram(bodies, blueprint.Window, blueprint.Access, blueprint.Slot, shape)
+        if (problem is { Flow: Flow.Transpose, Counts: not null })
         {
-            OddLapBodies = dependsOnLap ? [.. blueprint.Passes.Select(pass => Emit(pass, isOddLap: true))] : null,
+            return CompileUnequalPairs(blueprint, rank);
+        }
+
+        long[] blockOffsets = problem.BlockOffsets(blueprint.Layout.Ranks);
+        Round[] rounds = [.. blueprint.Passes.Select(pass => new Round(blueprint, pass, blockOffsets, rank))];
+        return Assemble(blueprint, rounds, problem.ShapeOf(rank, blockOffsets), relocator: null);
+    }
+
+    /// <summary>Whether <see cref="CompileClass"/> can serve a blueprint. The answer is the same on all ranks.</summary>
+    public static bool ServesClass(Blueprint blueprint)
+    {
+        if (!blueprint.Strategy.ServesSizeClass || blueprint.Passes.Count == 0)
+        {
+            return false;
+        }
+
+        // Under a tight budget the blocks take turns.
+        long[] slices = blueprint.Passes[0].Lengths;
+        bool isOneBlock = blueprint.Problem.Collective.Description.Blocks == Blocks.OneAtRoot;
+        return isOneBlock ? slices[blueprint.Problem.Root] > 0 : !slices.Contains(0);
+    }
+
+    /// <summary>The program for all calls whose blocks are at most as long as the blueprint's, which must be equal.</summary>
+    /// <param name="blueprint">The plan for the largest call.</param>
+    /// <param name="rank">The rank.</param>
+    /// <param name="isPacked">Whether the rank's blocks always follow each other in rank order, so that several can move as one.</param>
+    public static RankProgram CompileClass(Blueprint blueprint, int rank, bool isPacked)
+    {
+        Problem problem = blueprint.Problem;
+        long[] blockOffsets = problem.BlockOffsets(blueprint.Layout.Ranks);
+        BufferShape shape = problem.ShapeOf(rank, blockOffsets);
+        if (!isPacked || problem.Collective.Description.Blocks == Blocks.CountedPerPair)
+        {
+            // A gap after each block keeps the compiler from joining them.
+            for (int block = 0; block < blockOffsets.Length; block++)
+            {
+                blockOffsets[block] += block;
+            }
+        }
+
+        var round = new Round(blueprint, blueprint.Passes[0] with { Rounds = 1 }, blockOffsets, rank);
+        return Assemble(blueprint, [round], shape, new Relocator(round, round.Lengths.Max(), blueprint.Rounds == 1));
+    }
+
+    /// <summary>A program for a class of sizes as it runs for one call, with a body for each round.</summary>
+    public static RankProgram Bind(RankProgram program, BlockSizes sizes, BufferShape shape)
+    {
+        SizeBinding binding = program.Binding!;
+        return new RankProgram(Apply(program.Bodies[0]), program.Window, program.Access, program.Slot, shape)
+        {
+            OddLapBodies = program.OddLapBodies is [Body odd] ? Apply(odd) : null,
         };
 
-        Body Emit(Pass pass, bool isOddLap)
-        {
-            var assembler = new Assembler(
-                streams: shape.ReceiveBytes >= blueprint.Profile.Node.StreamBytes && (ranks > 1 || layout.Nodes == 1)
+        Body[] Apply(Body body) =>
+            [
+                .. Enumerable
+                    .Range(0, (int)binding.Rounds(sizes.Longest))
+                    .Select(round => binding.Apply(body, sizes, round)),
+            ];
+    }
+
+    private static RankProgram CompileUnequalPairs(Blueprint blueprint, int rank)
+    {
+        Problem problem = blueprint.Problem;
+        Blueprint padded = blueprint with { Problem = problem with { Count = problem.LongestCount, Counts = null } };
+        int ranks = blueprint.Layout.Ranks;
+        return blueprint.Passes.Count == 0
+            ? Compile(padded, rank)
+            : Bind(
+                CompileClass(padded, rank, isPacked: false),
+                BlockSizes.Of(problem, rank, ranks),
+                problem.ShapeOf(rank, ranks)
             );
+    }
+
+    private static RankProgram Assemble(Blueprint blueprint, Round[] rounds, BufferShape shape, Relocator? relocator)
+    {
+        bool dependsOnLap = false;
+        Body[] evenLap = Array.ConvertAll(rounds, round => Emit(round, isOddLap: false));
+        Body[]? oddLap = dependsOnLap ? Array.ConvertAll(rounds, round => Emit(round, isOddLap: true)) : null;
+        return new RankProgram(evenLap, blueprint.Window, blueprint.Access, blueprint.Slot, shape)
+        {
+            OddLapBodies = oddLap,
+            Binding = relocator?.Finish(),
+        };
+
+        Body Emit(Round round, bool isOddLap)
+        {
+            // A lone rank's results are sent on, and so are better left in the cache.
+            bool isLone = round.LocalRanks.Length == 1 && round.Layout.Nodes > 1;
+            bool streams = shape.ReceiveBytes >= round.Tuning.StreamBytes && !isLone;
+            var assembler = new Assembler(streams, relocator is null ? null : new SharedContents());
             var node = new NodeBuilder(
                 assembler,
-                layout.LocalIndexOf(rank),
-                ranks,
-                Math.Max(2, blueprint.Profile.Node.FanIn),
-                blueprint.Slot.BytesOn(ranks),
+                round.Layout.LocalIndexOf(round.Rank),
+                round.LocalRanks.Length,
+                Math.Max(2, round.Tuning.FanIn),
+                blueprint.Slot.BytesOn(round.LocalRanks.Length),
                 isOddLap
             );
-            var round = new Round(blueprint, pass, blockOffsets, rank);
-            if (layout.Ranks == 1)
-            {
-                assembler.Copy(
-                    new Operand(Region.Receive, shape.InPlaceSend),
-                    new Operand(Region.Send, shape.InPlaceReceive),
-                    round.TotalBytes
-                );
-            }
-            else if (layout.Nodes > 1)
-            {
-                new ThreePhases(node, round).Emit();
-            }
-            else if (problem.Collective.Reduces)
-            {
-                new OneNodeReduction(node, round).Emit();
-            }
-            else
-            {
-                new OneNodeMovement(node, round).Emit();
-            }
-
+            Lower(node, round, shape);
             dependsOnLap |= node.DependsOnLap;
-            return assembler.Finish(pass.Rounds, node.HeardFromAll);
+            Body body = assembler.Finish(round.Repeats, node.HeardFromAll);
+            relocator?.Relocate(body, assembler.Contents!);
+            return body;
+        }
+    }
+
+    private static void Lower(NodeBuilder node, Round round, BufferShape shape)
+    {
+        Flow flow = round.Collective.Flow;
+        if (flow == Flow.Transpose)
+        {
+            new Transposition(node, round).Emit();
+        }
+        else if (flow == Flow.Scan)
+        {
+            new RunningSums(node, round).Emit();
+        }
+        else if (round.Layout.Ranks == 1)
+        {
+            node.Assembler.Copy(
+                new Operand(Region.Receive, shape.InPlaceSend),
+                new Operand(Region.Send, shape.InPlaceReceive),
+                round.TotalBytes
+            );
+        }
+        else if (round.Layout.Nodes > 1)
+        {
+            new ThreePhases(node, round).Emit();
+        }
+        else if (round.Collective.Reduces)
+        {
+            new OneNodeReduction(node, round).Emit();
+        }
+        else
+        {
+            new OneNodeMovement(node, round).Emit();
         }
     }
 }

@@ -59,6 +59,9 @@ internal static class Region
 /// <summary>The bytes at <c>Offset + round * Stride + row * Pitch</c> of a region, where rounds count from the start of the pass.</summary>
 internal readonly record struct Operand(int Region, long Offset, long Stride = 0, long Pitch = 0)
 {
+    /// <summary>Which of the round's bound values is added to the offset. Value 0 is always 0.</summary>
+    public int BoundOffset { get; init; }
+
     public static Operand operator +(Operand operand, long bytes) => operand with { Offset = operand.Offset + bytes };
 }
 
@@ -97,4 +100,7 @@ internal record struct Instruction
     public int Transfer;
 
     public long Length;
+
+    /// <summary>Which of the round's bound values is added to the length. A message that comes to 0 bytes is not sent.</summary>
+    public int BoundLength;
 }

@@ -7,7 +7,8 @@ namespace Tutti.Bytecode;
 /// <param name="node">The node.</param>
 /// <param name="input">Where the vector lies in every rank's send buffer.</param>
 /// <param name="bytes">The length of the vector.</param>
-internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long bytes)
+/// <param name="content">Where in the round's data the vector starts.</param>
+internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long bytes, Content content)
 {
     private readonly int me = node.Local;
 
@@ -15,6 +16,11 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
     public void Everywhere(Operand target)
     {
         Operand[] outboxes = node.Outboxes([.. Enumerable.Repeat(bytes, node.Ranks)], trade: true);
+        foreach (Operand outbox in outboxes)
+        {
+            node.Holds(outbox, bytes, content);
+        }
+
         Stage(outboxes[me], 0, bytes);
         node.EndStage();
 
@@ -30,6 +36,10 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
         for (int rank = 0; rank < node.Ranks; rank++)
         {
             node.Writes(rank, outboxes[rank], bytes);
+            if (rank > 0)
+            {
+                node.Holds(outboxes[rank], bytes, content);
+            }
         }
 
         Operand? own = input.Find(0, bytes);
@@ -135,6 +145,13 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
         }
 
         Operand[] outboxes = node.Outboxes(Array.ConvertAll(leftOut, share => bytes - share), trade);
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            long after = bounds[rank] + leftOut[rank];
+            node.Holds(outboxes[rank], bounds[rank], content);
+            node.Holds(outboxes[rank] + bounds[rank], bytes - after, content.After(after));
+        }
+
         Stage(outboxes[me], 0, bounds[me]);
         Stage(outboxes[me] + bounds[me], bounds[me] + leftOut[me], bytes);
         node.EndStage();

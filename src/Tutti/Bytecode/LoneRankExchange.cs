@@ -38,6 +38,16 @@ internal sealed class LoneRankExchange(
                 receives.Enqueue(Post(part));
             }
 
+            foreach (Packing packing in step.Packings)
+            {
+                assembler.Copy(
+                    Home(packing.Target, packing.Length),
+                    Read(packing.Source, packing.Length),
+                    packing.Length
+                );
+                Wrote(packing.Target, packing.Length);
+            }
+
             List<int> sends =
             [
                 .. ports

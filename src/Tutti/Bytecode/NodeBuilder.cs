@@ -1,3 +1,4 @@
+using Tutti.Model;
 using Tutti.Planning;
 using Tutti.Schedules;
 
@@ -44,6 +45,21 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
             ? new Operand(Region.Slot, offset)
             : throw new InvalidOperationException("The planner's bound on the slot is too low.");
     }
+
+    /// <summary>Reserves a schedule's work space. It comes first, so that its offsets are the slot's.</summary>
+    public Operand Reserve(NodeSchedule schedule)
+    {
+        Operand work = Reserve(schedule.Bytes);
+        foreach (Reservation range in schedule.Reservations)
+        {
+            Holds(work + range.Offset, range.Length, range.Content);
+        }
+
+        return work;
+    }
+
+    /// <summary>Says which data a range holds. It must be said of any that is reduced, or moved several blocks at a time.</summary>
+    public void Holds(Operand start, long length, Content content) => assembler.Contents?.Add(start, length, content);
 
     /// <summary>Room for what a rank gives to others: in its flag's line if it fits, so that one cache miss brings both.</summary>
     public Operand Outbox(int writer, long bytes)
@@ -164,6 +180,25 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
     {
         Await(PayloadOf(peer), Region.PayloadBytes);
         assembler.Attach(peer);
+    }
+
+    /// <summary>Copies from the buffer of a peer that has published it, where <paramref name="source"/> is the peer's own view.</summary>
+    public void Fetch(Operand target, int peer, Operand source, long length, Access access)
+    {
+        if (length == 0)
+        {
+            return;
+        }
+
+        Attach(peer);
+        if (access == Access.SingleCopy)
+        {
+            assembler.Pull(target, peer, BufferOf(peer, source), length);
+        }
+        else
+        {
+            assembler.Copy(target, BufferOf(peer, source), length);
+        }
     }
 
     /// <summary>A local rank's buffer as this rank addresses it.</summary>

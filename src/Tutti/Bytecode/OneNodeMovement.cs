@@ -1,4 +1,5 @@
 using Tutti.Model;
+using Tutti.Schedules;
 
 namespace Tutti.Bytecode;
 
@@ -49,9 +50,16 @@ internal sealed class OneNodeMovement(NodeBuilder node, Round round)
     {
         var staged = new Operand[node.Ranks];
         Operand next = node.Reserve(round.TotalBytes);
-        for (int rank = 0; rank < node.Ranks; next += given[rank++])
+        if (!round.Collective.OnlyRootHoldsAll)
         {
-            node.Writes(rank, staged[rank] = next, given[rank]);
+            node.Holds(next, round.TotalBytes, Content.Part(0, round.TotalBytes));
+        }
+
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            staged[rank] = next;
+            node.Writes(rank, next, given[rank]);
+            next += given[rank];
         }
 
         return staged;
@@ -120,21 +128,6 @@ internal sealed class OneNodeMovement(NodeBuilder node, Round round)
         node.Meet();
     }
 
-    private void Fetch(Operand target, int peer, Operand source, long length)
-    {
-        if (length == 0)
-        {
-            return;
-        }
-
-        node.Attach(peer);
-        if (round.Blueprint.Access == Access.SingleCopy)
-        {
-            node.Assembler.Pull(target, peer, node.BufferOf(peer, source), length);
-        }
-        else
-        {
-            node.Assembler.Copy(target, node.BufferOf(peer, source), length);
-        }
-    }
+    private void Fetch(Operand target, int peer, Operand source, long length) =>
+        node.Fetch(target, peer, source, length, round.Blueprint.Access);
 }

@@ -1,4 +1,5 @@
 using Tutti.Model;
+using Tutti.Schedules;
 
 namespace Tutti.Bytecode;
 
@@ -26,7 +27,7 @@ internal sealed class OneNodeReduction
             blockBounds[block + 1] = blockBounds[block] + round.Lengths[block];
         }
 
-        reduction = new LocalReduction(node, input, bytes);
+        reduction = new LocalReduction(node, input, bytes, Content.Part(0, bytes));
     }
 
     private bool IsAllreduce => round.Collective.IsAllreduce;
@@ -49,6 +50,7 @@ internal sealed class OneNodeReduction
         else if (sharers == 1 && !node.IsFlat)
         {
             Operand result = node.Outbox(0, bytes);
+            node.Holds(result, bytes, Content.Part(0, bytes));
             reduction.UpTheTree(result);
             node.Copy(Wanted.User, result + Wanted.Offset, Wanted.Length);
         }

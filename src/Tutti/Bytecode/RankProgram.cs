@@ -19,6 +19,9 @@ internal sealed record Body(
     bool HearsFromAll
 )
 {
+    /// <summary>Whether the rank writes more than its own flag line, and so needs the slot to be free as well.</summary>
+    public bool WritesSlot { get; init; }
+
     public ReadOnlySpan<Operand> TargetsOf(in Instruction instruction) =>
         Operands.AsSpan(instruction.FirstOperand, instruction.Targets);
 
@@ -33,10 +36,38 @@ internal sealed record Body(
 /// </summary>
 internal sealed record RankProgram(Body[] Bodies, int Window, Access Access, SlotSize Slot, BufferShape Shape)
 {
+    public static RankProgram Empty { get; } = new([], Window: 1, Access.Staged, default, default);
+
     /// <summary>The code for every second lap of the ring, where it lays out the slot differently. All local ranks have it, or none.</summary>
     public Body[]? OddLapBodies { get; init; }
+
+    /// <summary>
+    /// Set if the program serves a class of sizes. It then has one body, which runs as many rounds as the call needs,
+    /// and its shape is that of the largest call.
+    /// </summary>
+    public SizeBinding? Binding { get; init; }
+
+    /// <summary>The most operands of any reduction that is not plain.</summary>
+    public int ReduceOperands { get; } = MostReduceOperands(Bodies);
 
     public int Rounds { get; } = Bodies.Sum(body => body.Rounds);
 
     public int Transfers { get; } = Bodies.Length == 0 ? 0 : Bodies.Max(body => body.Transfers);
+
+    private static int MostReduceOperands(Body[] bodies)
+    {
+        int most = 0;
+        foreach (Body body in bodies)
+        {
+            foreach (ref Instruction instruction in body.Code.AsSpan())
+            {
+                if (instruction is { Opcode: Opcode.Reduce, IsPlain: false })
+                {
+                    most = Math.Max(most, instruction.Targets + instruction.Sources);
+                }
+            }
+        }
+
+        return most;
+    }
 }

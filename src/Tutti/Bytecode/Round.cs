@@ -12,13 +12,23 @@ internal sealed class Round(Blueprint blueprint, Pass pass, long[] blockOffsets,
 
     public Collective Collective => blueprint.Problem.Collective;
 
+    public Layout Layout => blueprint.Layout;
+
     public NodeProfile Tuning => blueprint.Profile.Node;
 
     public int Rank => rank;
 
+    public ReadOnlySpan<int> LocalRanks => Layout.RanksOf(Layout.NodeOf(rank));
+
+    /// <summary>How many such rounds the pass has.</summary>
+    public int Repeats => pass.Rounds;
+
     public long[] Lengths => pass.Lengths;
 
     public long TotalBytes { get; } = pass.Lengths.Sum();
+
+    /// <summary>The blocks in the order in which a schedule sees them: node by node.</summary>
+    public int[] RowOrder => field ??= OrderBlocks();
 
     /// <summary>A block's slice in the buffer that holds all blocks.</summary>
     public Operand InWhole(int block) =>
@@ -27,20 +37,50 @@ internal sealed class Round(Blueprint blueprint, Pass pass, long[] blockOffsets,
     /// <summary>A block's slice in its owner's buffer, which holds it alone.</summary>
     public Operand InOwn(int block) => Slice(Collective.Gathers ? Region.Send : Region.Receive, block, 0);
 
-    /// <summary>Where share <paramref name="index"/> of <paramref name="shares"/> begins: on an element, and on a cache line if shares are long enough.</summary>
-    public long ShareStart(long bytes, int index, int shares, bool onLines = true)
-    {
-        long unit =
-            onLines && SlotSize.LineBytes % Problem.ElementBytes == 0 && bytes / shares >= 4 * SlotSize.LineBytes
-                ? SlotSize.LineBytes
-                : Problem.ElementBytes;
-        return index == shares ? bytes : bytes / unit * index / shares * unit;
-    }
+    /// <summary>The slice that an all-to-all sends to a rank.</summary>
+    public Operand For(int receiver) => Slice(Region.Send, 0, blockOffsets[receiver]);
+
+    /// <summary>The slice that an all-to-all receives from a rank.</summary>
+    public Operand From(int sender) => Slice(Region.Receive, 0, blockOffsets[sender]);
+
+    public long BlockOffset(int block) => blockOffsets[block];
+
+    /// <summary>The block at an offset of a buffer, if the blocks are evenly spaced.</summary>
+    public int BlockAt(long offset) => blockOffsets.Length == 1 ? 0 : (int)(offset / blockOffsets[1]);
 
     /// <summary>The bounds of the shares of a node's ranks. Those past <paramref name="sharers"/> get nothing.</summary>
-    public long[] Shares(long bytes, int sharers, int ranks) =>
-        [.. Enumerable.Range(0, ranks + 1).Select(index => ShareStart(bytes, Math.Min(index, sharers), sharers))];
+    public long[] Shares(long bytes, int sharers, int ranks)
+    {
+        // Shares that are long enough start on cache lines.
+        const int Line = SlotSize.LineBytes;
+        long unit = Line % Problem.ElementBytes == 0 && bytes / sharers >= 4 * Line ? Line : Problem.ElementBytes;
+        long[] bounds = new long[ranks + 1];
+        for (int share = 0; share <= ranks; share++)
+        {
+            bounds[share] = share >= sharers ? bytes : bytes / unit * share / sharers * unit;
+        }
+
+        return bounds;
+    }
 
     private Operand Slice(int region, int block, long offset) =>
         new(region, offset + pass.Starts[block], pass.Rounds > 1 ? pass.Lengths[block] : 0);
+
+    private int[] OrderBlocks()
+    {
+        if (Collective.Description.HasOneLength)
+        {
+            return [0];
+        }
+
+        int[] order = new int[Layout.Ranks];
+        int filled = 0;
+        foreach (int node in blueprint.Strategy.NodeOrder)
+        {
+            Layout.RanksOf(node).CopyTo(order.AsSpan(filled));
+            filled += Layout.RanksOf(node).Length;
+        }
+
+        return order;
+    }
 }

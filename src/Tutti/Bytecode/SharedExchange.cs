@@ -21,6 +21,7 @@ internal sealed class SharedExchange(NodeBuilder node, Round round, Ports ports,
     {
         foreach ((int index, Step step) in schedule.Steps.Index())
         {
+            Pack(step);
             foreach (PortMessage part in ports.Deal(step, step.Sends).Where(IsMine))
             {
                 node.Await(At(part.Offset), part.Length);
@@ -47,6 +48,31 @@ internal sealed class SharedExchange(NodeBuilder node, Round round, Ports ports,
     private static Operand At(long offset) => new(Region.Slot, offset);
 
     private bool IsMine(PortMessage part) => part.Local == node.Local;
+
+    private void Pack(Step step)
+    {
+        if (step.Packings.Count == 0)
+        {
+            return;
+        }
+
+        foreach (Packing packing in step.Packings.Where(packing => packing.Port % node.Ranks == node.Local))
+        {
+            node.Copy(At(packing.Target), At(packing.Source), packing.Length);
+        }
+
+        foreach (IGrouping<int, Packing> message in step.Packings.GroupBy(packing => packing.Port))
+        {
+            long start = message.Min(packing => packing.Target);
+            node.Writes(
+                message.Key % node.Ranks,
+                At(start),
+                message.Max(packing => packing.Target + packing.Length) - start
+            );
+        }
+
+        node.EndStage();
+    }
 
     private void Share(Fold fold)
     {

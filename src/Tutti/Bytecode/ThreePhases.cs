@@ -1,25 +1,50 @@
 using Tutti.Model;
-using Tutti.Planning;
 using Tutti.Schedules;
 
 namespace Tutti.Bytecode;
 
 /// <summary>A round on several nodes: combine inside the node, exchange between nodes, distribute inside the node.</summary>
-internal sealed class ThreePhases(NodeBuilder node, Round round)
+internal sealed class ThreePhases
 {
-    private readonly Layout layout = round.Blueprint.Layout;
-    private readonly Strategy strategy = round.Blueprint.Strategy;
-    private readonly NodeSchedule schedule = new();
+    private readonly NodeBuilder node;
+    private readonly Round round;
+    private readonly NodeSchedule schedule;
+    private readonly CollectiveDescription description;
 
-    /// <summary>Where the blocks of this node's ranks start in the work space.</summary>
-    private long ownBlocks;
+    /// <summary>Where the blocks of each position's node start in the row of data.</summary>
+    private readonly long[] nodeStarts;
+
+    /// <summary>Where the block of each local rank starts there.</summary>
+    private readonly long[] localStarts;
+
+    public ThreePhases(NodeBuilder node, Round round)
+    {
+        this.node = node;
+        this.round = round;
+        description = round.Collective.Description;
+        Strategy strategy = round.Blueprint.Strategy;
+        var data = NodeData.Of(round.Problem, round.Layout, round.Lengths);
+        int position = strategy.PositionOf(round.Layout.NodeOf(round.Rank));
+        schedule = strategy.ScheduleAt(data, position);
+        nodeStarts = new long[data.NodeBytes.Length + 1];
+        localStarts = new long[node.Ranks];
+        for (int place = 0; place < data.NodeBytes.Length; place++)
+        {
+            nodeStarts[place + 1] = nodeStarts[place] + data.NodeBytes[strategy.NodeOrder[place]];
+        }
+
+        for (int local = 0; local < node.Ranks && !description.HasOneLength; local++)
+        {
+            localStarts[local] =
+                local == 0 ? nodeStarts[position] : localStarts[local - 1] + round.Lengths[round.LocalRanks[local - 1]];
+        }
+    }
 
     public void Emit()
     {
-        (BufferMap input, BufferMap output) = round.Collective.IsAllreduce ? ScheduleAllreduce() : ScheduleBlocks();
-
-        // The work space starts the slot, so its offsets are the slot's.
-        Operand work = node.Reserve(schedule.Bytes);
+        BufferMap input = Map(schedule.Input, description.Gives, Region.Send);
+        BufferMap output = Map(schedule.Output, description.Gets, Region.Receive);
+        Operand work = node.Reserve(schedule);
         var ports = new Ports(node, round.Blueprint);
         if (node.Ranks == 1)
         {
@@ -29,7 +54,15 @@ internal sealed class ThreePhases(NodeBuilder node, Round round)
 
         var exchange = new SharedExchange(node, round, ports, schedule);
         exchange.PostReceives();
-        Combine(input, work);
+        if (round.Collective.Reduces)
+        {
+            Reduce(input, work);
+        }
+        else
+        {
+            Stage(input, work);
+        }
+
         node.MeetIfMoreWritersThan(2 * node.FanIn);
         exchange.RunSteps();
         node.MeetIfMoreWritersThan(2 * node.FanIn);
@@ -40,13 +73,120 @@ internal sealed class ThreePhases(NodeBuilder node, Round round)
         }
 
         node.Await(work + output.Start, output.End - output.Start);
-
         foreach (Piece piece in output.Pieces)
         {
             Deliver(piece, round.Collective.Reduces ? [] : input.Within(piece.Offset, piece.End), work);
         }
 
         exchange.CompleteSends();
+    }
+
+    /// <summary>The parts of the work space that hold a portion of a local rank.</summary>
+    private IEnumerable<Location> Locate(List<Location> locations, Portion portion, int local)
+    {
+        int rank = round.LocalRanks[local];
+        long start = portion == Portion.OwnBlock ? localStarts[local] : 0;
+        long end = portion switch
+        {
+            Portion.OwnBlock => start + round.Lengths[rank],
+            Portion.AllBlocksAtRoot when rank != round.Problem.Root => 0,
+            _ => round.TotalBytes,
+        };
+        foreach (Location location in locations)
+        {
+            long from = Math.Max(start, location.DataStart);
+            long to = Math.Min(end, location.DataStart + location.Length);
+            if (from < to)
+            {
+                yield return new Location(location.Offset + from - location.DataStart, from, to - from);
+            }
+        }
+    }
+
+    /// <summary>Maps the work space to one of this rank's buffers.</summary>
+    private BufferMap Map(List<Location> locations, Portion portion, int region)
+    {
+        var map = new BufferMap();
+        foreach (Location location in Locate(locations, portion, node.Local))
+        {
+            if (description.HasOneLength)
+            {
+                Operand vector = region == Region.Send ? round.InWhole(0) : round.InOwn(0);
+                map.Add(new Piece(location.Offset, location.Length, vector + location.DataStart));
+            }
+            else if (portion == Portion.OwnBlock)
+            {
+                map.Add(
+                    new Piece(
+                        location.Offset,
+                        location.Length,
+                        round.InOwn(round.Rank) + (location.DataStart - localStarts[node.Local])
+                    )
+                );
+            }
+            else
+            {
+                AddBlocks(map, location);
+            }
+        }
+
+        return map;
+    }
+
+    private void AddBlocks(BufferMap map, Location location)
+    {
+        int[] nodeOrder = round.Blueprint.Strategy.NodeOrder;
+        long end = location.Offset + location.Length;
+        int found = Array.BinarySearch(nodeStarts, location.DataStart);
+        int position = found >= 0 ? found : ~found - 1;
+        long offset = location.Offset + nodeStarts[position] - location.DataStart;
+        for (; offset < end; position++)
+        {
+            foreach (int rank in round.Layout.RanksOf(nodeOrder[position]))
+            {
+                map.Add(new Piece(offset, round.Lengths[rank], round.InWhole(rank)).Within(location.Offset, end));
+                offset += round.Lengths[rank];
+            }
+        }
+    }
+
+    private void Stage(BufferMap input, Operand work)
+    {
+        for (int local = 0; local < node.Ranks; local++)
+        {
+            foreach (Location location in Locate(schedule.Input, description.Gives, local))
+            {
+                node.Writes(local, work + location.Offset, location.Length);
+            }
+        }
+
+        foreach (Piece piece in input.Pieces)
+        {
+            node.Assembler.Copy(work + piece.Offset, piece.User, piece.Length);
+        }
+
+        node.EndStage();
+    }
+
+    private void Reduce(BufferMap input, Operand work)
+    {
+        long bytes = round.TotalBytes;
+        var reduction = new LocalReduction(node, input, bytes, schedule.ContentAt(0) ?? default);
+        int sharers = round.Tuning.Sharers(bytes, node.Ranks);
+        if (sharers == 1 && round.Blueprint.Access == Access.Staged)
+        {
+            reduction.UpTheTree(work);
+            return;
+        }
+
+        long[] bounds = round.Shares(bytes, sharers, node.Ranks);
+        reduction.InShares(bounds, round.Blueprint.Access, (start, length) => [(start, length, [work + start])]);
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            node.Writes(rank, work + bounds[rank], bounds[rank + 1] - bounds[rank]);
+        }
+
+        node.EndStage();
     }
 
     /// <summary>What the rank gave itself comes straight from its input. In place that writes nothing, so a root's data may be read-only.</summary>
@@ -61,118 +201,5 @@ internal sealed class ThreePhases(NodeBuilder node, Round round)
         }
 
         node.Assembler.Copy(piece.User + (done - piece.Offset), work + done, piece.End - done);
-    }
-
-    private int PositionOf(int rank) => Array.IndexOf(strategy.NodeOrder, layout.NodeOf(rank));
-
-    private (BufferMap Input, BufferMap Output) ScheduleAllreduce()
-    {
-        long Start(int block) => round.ShareStart(round.TotalBytes, block, strategy.Spread.Nodes, onLines: false);
-        (BlockBuffer input, BlockBuffer result) = Allreduce.Append(schedule, strategy, PositionOf(round.Rank), block =>
-            Start(block + 1) - Start(block)
-        );
-        return (Map(input, round.InWhole(0)), Map(result, round.InOwn(0)));
-
-        BufferMap Map(BlockBuffer buffer, Operand vector)
-        {
-            var map = new BufferMap();
-            foreach (int block in Enumerable.Range(0, buffer.Blocks).Select(buffer.PositionAt))
-            {
-                map.Add(new Piece(buffer.Offset(block), buffer.Length(block), vector + Start(block)));
-            }
-
-            return map;
-        }
-    }
-
-    private (BufferMap Input, BufferMap Output) ScheduleBlocks()
-    {
-        long[] nodeBytes = Planner.NodeBytes(round.Problem, layout, round.Lengths);
-        var team = new Team(strategy.Spread, PositionOf(round.Rank), position => strategy.NodeOrder[position]);
-        var buffer = new BlockBuffer(schedule, team, position => nodeBytes[team.NodeAt(position)]);
-        int? root = round.Collective.OnlyRootHoldsAll ? PositionOf(round.Problem.Root) : null;
-        long own = buffer.Offset(team.Position);
-        if (round.Collective.Gathers)
-        {
-            BlockExchange.Gather(schedule, team, buffer, root);
-        }
-        else if (root is int source)
-        {
-            BlockExchange.Scatter(schedule, team, buffer, source);
-        }
-        else
-        {
-            own = schedule.Reserve(buffer.Length(team.Position));
-            BlockExchange.ReduceScatter(schedule, team, buffer, own);
-        }
-
-        foreach (int earlier in layout.RanksOf(layout.NodeOf(round.Rank))[..node.Local])
-        {
-            own += round.Lengths[earlier];
-        }
-
-        var whole = new BufferMap();
-        for (int index = 0; index < buffer.Blocks && round.Problem.HoldsAll(round.Rank); index++)
-        {
-            long offset = buffer.Offset(buffer.PositionAt(index));
-            foreach (int rank in layout.RanksOf(team.NodeAt(buffer.PositionAt(index))))
-            {
-                whole.Add(new Piece(offset, round.Lengths[rank], round.InWhole(rank)));
-                offset += round.Lengths[rank];
-            }
-        }
-
-        var single = BufferMap.Of(own, round.Lengths[round.Rank], round.InOwn(round.Rank));
-        ownBlocks = buffer.Offset(team.Position);
-        return round.Collective.Gathers ? (single, whole) : (whole, single);
-    }
-
-    private void Combine(BufferMap input, Operand work)
-    {
-        if (round.Collective.Reduces)
-        {
-            Reduce(new LocalReduction(node, input, round.TotalBytes), work);
-            return;
-        }
-
-        long offset = ownBlocks;
-        foreach ((int local, int rank) in layout.RanksOf(layout.NodeOf(round.Rank)).ToArray().Index())
-        {
-            if (round.Collective.Gathers)
-            {
-                node.Writes(local, work + offset, round.Lengths[rank]);
-                offset += round.Lengths[rank];
-            }
-            else if (rank == round.Problem.Root)
-            {
-                node.Writes(local, work, round.TotalBytes);
-            }
-        }
-
-        foreach (Piece piece in input.Pieces)
-        {
-            node.Assembler.Copy(work + piece.Offset, piece.User, piece.Length);
-        }
-
-        node.EndStage();
-    }
-
-    private void Reduce(LocalReduction reduction, Operand work)
-    {
-        int sharers = round.Tuning.Sharers(round.TotalBytes, node.Ranks);
-        if (sharers == 1 && round.Blueprint.Access == Access.Staged)
-        {
-            reduction.UpTheTree(work);
-            return;
-        }
-
-        long[] bounds = round.Shares(round.TotalBytes, sharers, node.Ranks);
-        reduction.InShares(bounds, round.Blueprint.Access, (start, length) => [(start, length, [work + start])]);
-        for (int rank = 0; rank < node.Ranks; rank++)
-        {
-            node.Writes(rank, work + bounds[rank], bounds[rank + 1] - bounds[rank]);
-        }
-
-        node.EndStage();
     }
 }

@@ -23,6 +23,8 @@ internal sealed record Settings
 
     public TimeSpan? Timeout { get; init; }
 
+    public WaitMode Wait { get; init; }
+
     public bool Check { get; init; }
 
     public bool Report { get; init; }
@@ -92,11 +94,13 @@ internal sealed record Settings
                     Factors = Parse(variables, Variables.Factors, Values.Factors),
                     NodeOrder = Parse(variables, Variables.Order, Values.NodeOrder),
                     Reorder = Parse(variables, Variables.Reorder, text => (bool?)Values.Switch(text)),
+                    Reproducible = Parse(variables, Variables.Reproducible, text => (bool?)Values.Switch(text)),
                     ScatterSteps = Parse(variables, Variables.ScatterSteps, text => (int?)Values.ScatterSteps(text)),
                     ScratchBytes = Parse(variables, Variables.Scratch, text => (long?)Values.Scratch(text)),
                 },
                 Layout = Parse(variables, Variables.Layout, Layout.Parse),
                 Timeout = Parse(variables, Variables.Timeout, Values.Duration),
+                Wait = Parse(variables, Variables.Wait, Values.Choice<WaitMode>),
                 Check = Parse(variables, Variables.Check, Values.Switch),
                 Report = Parse(variables, Variables.Report, Values.Switch),
                 Disabled = Parse(variables, Variables.Disable, text =>

@@ -18,11 +18,13 @@ internal static class Variables
     public const string Order = "TUTTI_ORDER";
     public const string Profile = "TUTTI_PROFILE";
     public const string Reorder = "TUTTI_REORDER";
+    public const string Reproducible = "TUTTI_REPRODUCIBLE";
     public const string Report = "TUTTI_REPORT";
     public const string ScatterSteps = "TUTTI_SCATTER_STEPS";
     public const string Scratch = "TUTTI_SCRATCH";
     public const string SharedMemory = "TUTTI_SHM";
     public const string Timeout = "TUTTI_TIMEOUT";
+    public const string Wait = "TUTTI_WAIT";
 
     private const string Prefix = "TUTTI_";
 
@@ -40,10 +42,12 @@ internal static class Variables
         Profile,
         Reorder,
         Report,
+        Reproducible,
         ScatterSteps,
         Scratch,
         SharedMemory,
         Timeout,
+        Wait,
     ];
 
     /// <summary>The known variables that are set, by upper-case name.</summary>

@@ -69,14 +69,10 @@ internal abstract unsafe class Engine(int rank)
     /// <summary>Whether the rank is a whole process. Its engines then serve one program, and must all keep moving.</summary>
     public virtual bool IsProcess => false;
 
-    /// <summary>Whether some host is known to have more ranks than cores. It is the same on all ranks.</summary>
-    public virtual bool IsOversubscribed => false;
+    public abstract CoreSharing CoreSharing { get; }
 
     /// <summary>Whether a long wait may sleep, because messages move without being polled.</summary>
     public abstract bool MaySleep { get; }
-
-    /// <summary>Whether ranks may sleep on each other's flags, so that whoever raises one must wake them. It is the same on all ranks.</summary>
-    public virtual bool SleepsOnFlags => false;
 
     /// <summary>Whether a send of this rank needs it to keep polling.</summary>
     public virtual bool IsSending => false;

@@ -1,14 +1,12 @@
 using System.Diagnostics;
 using System.Runtime.CompilerServices;
-using Tutti.Engines;
 
 namespace Tutti.Execution;
 
 /// <summary>What a thread does between polls while it is blocked in a call on a group.</summary>
 internal struct BlockingWait(GroupContext group)
 {
-    /// <summary>Waking a rank costs more than a few yields, so only a wait longer than about 0.3 ms sleeps.</summary>
-    private const int SleepsPerSecond = 3000;
+    private const int ReportsPerSecond = 20;
 
     private long moves = -1;
     private long since;
@@ -16,47 +14,35 @@ internal struct BlockingWait(GroupContext group)
     private long polls;
     private bool reported;
 
+    /// <summary>Whether the next poll may spin on a flag: nothing else needs this thread, and it keeps its core anyway.</summary>
+    public bool MaySpin { get; private set; }
+
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Pause(long operationMoves, Operation operation, bool maySleep)
     {
-        Engine engine = group.Engine;
-        long allMoves = operationMoves + group.Progress.Poll();
+        Progress progress = group.Progress;
+        long allMoves = operationMoves + progress.Poll();
         long now = Stopwatch.GetTimestamp();
         if (allMoves != moves)
         {
             moves = allMoves;
             since = now;
-            nextReport = now + (Stopwatch.Frequency / 20);
+            nextReport = now + (Stopwatch.Frequency / ReportsPerSecond);
             End();
         }
         else if (now >= nextReport)
         {
-            // Another thread may be deep in a long copy for this rank.
-            bool pollsInVain = group.Progress.IsIdle || group.Progress.Polls != polls;
-            nextReport = now + (Stopwatch.Frequency / 20);
-            polls = group.Progress.Polls;
-            if (pollsInVain)
-            {
-                reported = true;
-                group.ReportStuck(operation.Name);
-            }
-            else
-            {
-                End();
-            }
+            nextReport = now + (Stopwatch.Frequency / ReportsPerSecond);
+            Report(operation);
         }
 
-        group.Progress.PollOthers();
-        if (
-            !(
-                maySleep
-                && now - since >= Stopwatch.Frequency / SleepsPerSecond
-                && group.Progress.IsIdle
-                && operation.TrySleep()
-            )
-        )
+        progress.PollOthers();
+        WaitPolicy policy = progress.WaitPolicy;
+        MaySpin = progress.IsIdle && policy.Spins(now - since);
+        long nap = maySleep && progress.IsIdle ? policy.NapNanoseconds(now - since) : 0;
+        if (nap == 0 || !operation.TrySleep(nap))
         {
-            group.Progress.WaitPolicy.Pause(since, engine.MaySleep);
+            policy.Pause(since, group.Engine.MaySleep);
         }
     }
 
@@ -67,6 +53,22 @@ internal struct BlockingWait(GroupContext group)
         {
             reported = false;
             group.Engine.Unstuck(group.Id, group.Rank);
+        }
+    }
+
+    private void Report(Operation operation)
+    {
+        // Another thread may be deep in a long copy for this rank.
+        bool pollsInVain = group.Progress.IsIdle || group.Progress.Polls != polls;
+        polls = group.Progress.Polls;
+        if (pollsInVain)
+        {
+            reported = true;
+            group.ReportStuck(operation.Name);
+        }
+        else
+        {
+            End();
         }
     }
 }

@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Tutti.Bytecode;
 using Tutti.Engines;
+using Tutti.Text;
 
 namespace Tutti.Execution;
 
@@ -16,7 +17,12 @@ internal sealed unsafe class Cursor
     public readonly byte** Regions;
 
     public Transfer[] Transfers = [];
+
+    /// <summary>The round's bound values. The first is always 0.</summary>
+    public long* Values;
+
     public int Body;
+    public bool IsOddLap;
     public int Next;
 
     /// <summary>Counted from the start of the pass.</summary>
@@ -25,19 +31,31 @@ internal sealed unsafe class Cursor
     /// <summary>Counted through all executions on the lane.</summary>
     public long Round;
 
+    /// <summary>Keeps ranks on threads from sharing a cache line of these tables.</summary>
+    private const int Padding = 16;
+
+    /// <summary>Enough for the programs of small nodes.</summary>
+    private const int FirstValues = 24;
+
     private readonly nint[] regions;
+    private long[]? moreValues;
 
     public Cursor(int localRanks)
     {
-        // Padded, so that ranks on threads never share a cache line of these.
-        const int Padding = 16;
-        regions = GC.AllocateArray<nint>(Region.OfPeer(localRanks, 0) + (2 * Padding), pinned: true);
+        int regionCount = Region.OfPeer(localRanks, 0);
+        regions = GC.AllocateArray<nint>(regionCount + FirstValues + (2 * Padding), pinned: true);
         Regions = (byte**)Unsafe.AsPointer(ref regions[Padding]);
+        Values = (long*)(Regions + regionCount);
     }
+
+    public int ValueRoom { get; private set; } = FirstValues;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public long LengthOf(in Instruction instruction) => instruction.Length + Values[instruction.BoundLength];
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public byte* Address(in Operand operand) =>
-        Regions[operand.Region] + operand.Offset + (RoundInPass * operand.Stride);
+        Regions[operand.Region] + operand.Offset + Values[operand.BoundOffset] + (RoundInPass * operand.Stride);
 
     /// <summary>A local rank's flag for this round.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -47,8 +65,15 @@ internal sealed unsafe class Cursor
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public long Stamp(int stage) => ((Round + 1) << StageBits) + stage;
 
-    public void Reserve(int transfers)
+    public void Reserve(int transfers, int values)
     {
+        if (ValueRoom < values)
+        {
+            moreValues = GC.AllocateArray<long>(values + (2 * Padding), pinned: true);
+            Values = (long*)Unsafe.AsPointer(ref moreValues[Padding]);
+            ValueRoom = values;
+        }
+
         if (Transfers.Length < transfers)
         {
             Transfers = [.. Enumerable.Range(0, transfers).Select(_ => new Transfer())];

@@ -4,23 +4,41 @@ using Tutti.Model;
 
 namespace Tutti.Execution;
 
-/// <summary>A rank's program with what it needs to run.</summary>
-/// <param name="Collective">What it does.</param>
-/// <param name="Program">The bytecode.</param>
-/// <param name="Layout">The nodes that it was compiled for.</param>
-/// <param name="Kernel">The reduction, if there is one.</param>
-/// <param name="Signature">A hash of all that the ranks must agree on. It travels with every flag.</param>
-internal sealed record Executable(
-    Collective Collective,
-    RankProgram Program,
-    Layout Layout,
-    Kernel? Kernel,
-    long Signature
-)
+/// <summary>A rank's program with what it needs to run. A plan has one for good; blocking calls fill one in again and again.</summary>
+internal sealed class Executable
 {
-    /// <summary>The bodies of odd laps start at <see cref="OddLap"/>.</summary>
-    public readonly Body[] Bodies = [.. Program.Bodies, .. Program.OddLapBodies ?? []];
-    public readonly int OddLap = Program.OddLapBodies is null ? 0 : Program.Bodies.Length;
-    public readonly BufferShape Shape = Collective == Collective.Barrier ? default : Program.Shape;
-    public readonly bool IsLocal = Layout.Nodes == 1;
+    public Collective Collective;
+    public RankProgram Program;
+
+    /// <summary>The nodes that it was compiled for.</summary>
+    public Layout Layout;
+
+    /// <summary>The reduction, if there is one.</summary>
+    public Kernel? Kernel;
+
+    /// <summary>A hash of all that the ranks must agree on. It travels with every flag.</summary>
+    public long Signature;
+
+    public BufferShape Shape;
+
+    /// <summary>The call's own sizes, for a program that serves a class of them.</summary>
+    public BlockSizes Sizes = new();
+
+    /// <summary>Whether a peer with another signature ends the execution, in place of failing the group.</summary>
+    public bool EndsOnMismatch;
+
+    public Executable(Collective collective, RankProgram program, Layout layout, Kernel? kernel, long signature)
+    {
+        Collective = collective;
+        Program = program;
+        Layout = layout;
+        Kernel = kernel;
+        Signature = signature;
+        Shape = collective == Collective.Barrier ? default : program.Shape;
+    }
+
+    public long Rounds => Program.Binding?.Rounds(Sizes.Longest) ?? Program.Rounds;
+
+    /// <summary>One that does nothing until it is filled in.</summary>
+    public static Executable Empty(Layout layout) => new(Collective.Barrier, RankProgram.Empty, layout, null, 0);
 }

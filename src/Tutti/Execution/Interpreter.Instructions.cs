@@ -10,9 +10,6 @@ namespace Tutti.Execution;
 /// <summary>The instructions. A round can stop at any wait, and go on later from its cursor.</summary>
 internal sealed unsafe partial class Interpreter
 {
-    private byte[] spare = [];
-    private nint[] addresses = [];
-
     /// <summary>Runs a round as far as it goes, and says whether it has ended.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     [SkipLocalsInit]
@@ -21,7 +18,7 @@ internal sealed unsafe partial class Interpreter
         int next = cursor.Next;
         if (next == Cursor.Acquiring)
         {
-            if (!lane.TryAcquire(cursor.Round, body.WritesShared))
+            if (!lane.TryAcquire(cursor.Round, body))
             {
                 return false;
             }
@@ -50,13 +47,18 @@ internal sealed unsafe partial class Interpreter
 
                 if (flag[1] != signature)
                 {
-                    throw Group.Mismatch(Name, lane.LocalRanks[instruction.WaitPeer]);
+                    EndOnMismatch(instruction.WaitPeer, flag[1]);
+                    return false;
                 }
             }
 
             if (instruction.IsPlain && instruction.Opcode == Opcode.Copy)
             {
-                Bytes.Copy(cursor.Address(operands), cursor.Address(Unsafe.Add(ref operands, 1)), instruction.Length);
+                Bytes.Copy(
+                    cursor.Address(operands),
+                    cursor.Address(Unsafe.Add(ref operands, 1)),
+                    cursor.LengthOf(instruction)
+                );
             }
             else if (instruction.IsPlain)
             {
@@ -64,7 +66,7 @@ internal sealed unsafe partial class Interpreter
                     cursor.Address(operands),
                     cursor.Address(Unsafe.Add(ref operands, 1)),
                     cursor.Address(Unsafe.Add(ref operands, 2)),
-                    instruction.Length
+                    cursor.LengthOf(instruction)
                 );
             }
             else if (instruction.Opcode != Opcode.Sync && !Perform(cursor, instruction, ref operands))
@@ -89,78 +91,108 @@ internal sealed unsafe partial class Interpreter
         return next == code.Length;
     }
 
+    /// <summary>Throws, unless the execution may end as if it had never begun.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void EndOnMismatch(int peer, long other)
+    {
+        if (!executable.EndsOnMismatch || lane.Rounds != first)
+        {
+            throw Group.Mismatch(Name, lane.LocalRanks[peer]);
+        }
+
+        OtherSignature = other;
+        started = end = first;
+    }
+
+    /// <summary>Says whether the instruction is done. Only the completion of a transfer may not be.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     private bool Perform(Cursor cursor, in Instruction instruction, ref Operand operands)
     {
-        Engine engine = Group.Engine;
         switch (instruction.Opcode)
         {
-            case Opcode.Send:
-                cursor.Transfers[instruction.Transfer].IsInArena = operands.Region == Region.Slot;
-                engine.Send(
-                    cursor.Transfers[instruction.Transfer],
-                    cursor.Address(operands),
-                    (int)instruction.Length,
-                    Group.Members[instruction.Peer],
-                    lane.TagAt(instruction.Peer, cursor.Round)
-                );
-                return true;
-            case Opcode.Receive:
-                cursor.Transfers[instruction.Transfer].IsInArena = operands.Region == Region.Slot;
-                engine.Receive(
-                    cursor.Transfers[instruction.Transfer],
-                    cursor.Address(operands),
-                    (int)instruction.Length,
-                    Group.Members[instruction.Peer],
-                    lane.TagAt(Group.Rank, cursor.Round)
-                );
-                return true;
+            case Opcode.Send or Opcode.Receive:
+                Post(cursor, instruction, operands);
+                break;
             case Opcode.Complete:
-                Transfer transfer = cursor.Transfers[instruction.Transfer];
-                return engine.Test(transfer)
-                    && (
-                        transfer.Moved == transfer.Bytes
-                            ? true
-                            : throw Group.Mismatch(Name, Group.RankOf(transfer.Peer))
-                    );
-            case Opcode.Publish or Opcode.Attach:
-                // Each process maps the arena at its own address, and a peer's buffer may be new.
-                engine.Arena.MapThrough(executable.Program.Access == Access.Direct ? long.MaxValue : 0);
-                byte* origin = executable.Program.Access == Access.Direct ? engine.Arena.Origin : null;
-                bool publishes = instruction.Opcode == Opcode.Publish;
-                long* line = (long*)(
-                    cursor.Regions[Region.Flags]
-                    + (publishes ? ownFlag : instruction.Peer * Region.FlagSpacing)
-                    + Region.PayloadOffset
-                );
-                for (int region = Region.Send; region <= Region.Receive; region++)
-                {
-                    if (publishes)
-                    {
-                        line[region] = cursor.Regions[region] - origin;
-                    }
-                    else
-                    {
-                        cursor.Regions[Region.OfPeer(instruction.Peer, region)] = origin + line[region];
-                    }
-                }
-
-                return true;
+                return HasEnded(cursor.Transfers[instruction.Transfer]);
+            case Opcode.Publish:
+                long* own = AddressesOf(cursor, lane.Local);
+                own[Region.Send] = cursor.Regions[Region.Send] - Origin;
+                own[Region.Receive] = cursor.Regions[Region.Receive] - Origin;
+                break;
+            case Opcode.Attach:
+                Attach(cursor, instruction.Peer);
+                break;
+            case var _ when instruction.TouchesPeer:
+                MoveInPeer(cursor, instruction, ref operands);
+                break;
             default:
-                if (instruction.TouchesPeer)
-                {
-                    MoveInPeer(cursor, instruction, ref operands);
-                }
-                else
-                {
-                    Move(cursor, instruction, ref operands);
-                }
+                Move(cursor, instruction, ref operands);
+                break;
+        }
 
-                return true;
+        return true;
+    }
+
+    /// <summary>What published addresses count from. Each process maps the arena at an address of its own.</summary>
+    private byte* Origin => executable.Program.Access == Access.Direct ? Group.Engine.Arena.Origin : null;
+
+    private static long* AddressesOf(Cursor cursor, int local) =>
+        (long*)((byte*)cursor.FlagOf(local) + Region.PayloadOffset);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Attach(Cursor cursor, int peer)
+    {
+        if (executable.Program.Access == Access.Direct)
+        {
+            // The peer's buffer may lie in a part of the arena that is new to this process.
+            Group.Engine.Arena.MapThrough(long.MaxValue);
+        }
+
+        long* published = AddressesOf(cursor, peer);
+        cursor.Regions[Region.OfPeer(peer, Region.Send)] = Origin + published[Region.Send];
+        cursor.Regions[Region.OfPeer(peer, Region.Receive)] = Origin + published[Region.Receive];
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Post(Cursor cursor, in Instruction instruction, in Operand operand)
+    {
+        int bytes = (int)cursor.LengthOf(instruction);
+        if (bytes == 0)
+        {
+            return;
+        }
+
+        Transfer transfer = cursor.Transfers[instruction.Transfer];
+        transfer.IsInArena = operand.Region == Region.Slot;
+        int peer = Group.Members[instruction.Peer];
+        if (instruction.Opcode == Opcode.Send)
+        {
+            Group.Engine.Send(transfer, cursor.Address(operand), bytes, peer, TagOf(instruction.Peer, cursor));
+        }
+        else
+        {
+            Group.Engine.Receive(transfer, cursor.Address(operand), bytes, peer, TagOf(Group.Rank, cursor));
         }
     }
 
-    /// <summary>A rank that gives up keeps its buffers until no visit is under way, and none starts after that.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool HasEnded(Transfer transfer)
+    {
+        if (!Group.Engine.Test(transfer))
+        {
+            return false;
+        }
+
+        if (transfer.Moved != transfer.Bytes)
+        {
+            throw Group.Mismatch(Name, Group.RankOf(transfer.Peer));
+        }
+
+        return true;
+    }
+
+    /// <summary>A rank that gives up keeps its buffers until no peer works in them, and no peer starts to after that.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void MoveInPeer(Cursor cursor, in Instruction instruction, ref Operand operands)
     {
@@ -176,13 +208,14 @@ internal sealed unsafe partial class Interpreter
             Interlocked.Decrement(ref accesses);
         }
 
-        // A process waits only so long for a visitor, who may have died.
+        // The owner stops waiting for us after 5 s and may have reused its buffer, so check again.
         Group.ThrowIfPeerFailed();
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Move(Cursor cursor, in Instruction instruction, ref Operand operands)
     {
+        long length = cursor.LengthOf(instruction);
         ref Operand source = ref Unsafe.Add(ref operands, 1);
         if (instruction.Opcode == Opcode.Pull)
         {
@@ -190,7 +223,7 @@ internal sealed unsafe partial class Interpreter
                 Group.Members[lane.LocalRanks[instruction.Peer]],
                 cursor.Address(operands),
                 cursor.Address(source),
-                instruction.Length
+                length
             );
         }
         else if (instruction.Opcode == Opcode.Copy)
@@ -200,7 +233,7 @@ internal sealed unsafe partial class Interpreter
                 Bytes.Copy(
                     cursor.Address(operands) + (row * operands.Pitch),
                     cursor.Address(source) + (row * source.Pitch),
-                    instruction.Length,
+                    length,
                     instruction.Streams
                 );
             }
@@ -212,24 +245,7 @@ internal sealed unsafe partial class Interpreter
         }
         else
         {
-            for (int index = 0; index < instruction.Targets + instruction.Sources; index++)
-            {
-                addresses[index] = (nint)cursor.Address(Unsafe.Add(ref operands, index));
-            }
-
-            fixed (byte* block = spare)
-            fixed (nint* all = addresses)
-            {
-                executable.Kernel!.Reduce(
-                    (byte**)all,
-                    instruction.Targets,
-                    (byte**)all + instruction.Targets,
-                    instruction.Sources,
-                    instruction.Length,
-                    instruction.Streams,
-                    block
-                );
-            }
+            lane.Reducer.Reduce(executable.Kernel!, cursor, instruction, ref operands);
         }
     }
 }

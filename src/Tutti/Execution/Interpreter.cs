@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Tutti.Bytecode;
 using Tutti.Engines;
+using Tutti.Execution.Kernels;
 using Tutti.Model;
 using Tutti.Schedules;
 
@@ -10,22 +11,26 @@ namespace Tutti.Execution;
 /// Runs programs on a lane, one execution at a time. When a round waits for the network the next one goes ahead in
 /// its own slot, which overlaps the three phases without any of that showing in the bytecode.
 /// </summary>
-internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane) : Operation(group)
+/// <param name="group">The ranks.</param>
+/// <param name="lane">Their shared memory.</param>
+/// <param name="tagIds">The id under which each rank receives. Receivers choose their own, so no agreement is needed.</param>
+internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, int[] tagIds) : Operation(group)
 {
+    /// <summary>The two rounds in flight use this channel of a tag id and the next.</summary>
+    private const int FirstChannel = 2;
+
     private readonly WaitPolicy waitPolicy = group.Progress.WaitPolicy;
     private readonly int ownFlag = lane.Local * Region.FlagSpacing;
-    private readonly bool sleepsOnFlags = group.Engine.SleepsOnFlags && lane.Layout.Nodes > 1;
-    private readonly Cursor even = new(lane.LocalRanks.Length);
-    private Cursor? odd;
+    private readonly bool sleepsOnFlags = group.Progress.WaitPolicy.SleepsOnFlags(lane.Layout);
+    private readonly bool isOneNode = lane.Layout.Nodes == 1;
     private Executable executable = null!;
     private long signature;
     private byte* send;
     private byte* receive;
 
-    // Rounds of the lane: where this execution began, the oldest in flight, the next to start, and where it ends.
+    // Rounds of the lane: where this execution began, the next to start, and where it ends.
     private long first;
-    private long oldest;
-    private long started;
+    private long started = lane.Rounds;
     private long end;
 
     private int nextBody;
@@ -35,26 +40,20 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane) 
 
     public override string Name => executable.Collective.Name;
 
+    /// <summary>The signature of the peer that ended an execution with <see cref="Executable.EndsOnMismatch"/>, or 0.</summary>
+    public long OtherSignature { get; private set; }
+
     /// <summary>Makes room for a program, so that running it allocates nothing.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Admit(Executable admitted)
     {
-        even.Reserve(admitted.Program.Transfers);
-        if (admitted.Program.Window > 1)
+        RankProgram program = admitted.Program;
+        if (
+            (program.Transfers | program.ReduceOperands | (program.Window - 1)) != 0
+            || program.Binding?.Room > lane.Even.ValueRoom
+        )
         {
-            odd ??= new Cursor(lane.LocalRanks.Length);
-            odd.Reserve(admitted.Program.Transfers);
-        }
-
-        foreach (Body body in admitted.Bodies)
-        {
-            foreach (ref Instruction instruction in body.Code.AsSpan())
-            {
-                if (instruction is { Opcode: Opcode.Reduce, IsPlain: false })
-                {
-                    Array.Resize(ref addresses, Math.Max(addresses.Length, instruction.Targets + instruction.Sources));
-                    Array.Resize(ref spare, Math.Max(spare.Length, admitted.Kernel!.BlockLength));
-                }
-            }
+            MakeRoom(program, admitted.Kernel);
         }
     }
 
@@ -70,9 +69,9 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane) 
     {
         Begin(program, sendBuffer, receiveBuffer);
         signature ^= number;
-        if (!TryAdvance(spins: program.IsLocal))
+        if (!TryAdvance(spins: isOneNode))
         {
-            Wait(cancellation);
+            Wait(cancellation, spins: isOneNode);
         }
     }
 
@@ -85,65 +84,62 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane) 
         }
 
         signature = program.Signature;
+        OtherSignature = 0;
 
         // A barrier reduces one byte that no one reads.
-        bool barrier = program.Collective == Collective.Barrier;
-        send = barrier ? (byte*)(even.Regions - 1) : sendBuffer;
-        receive = barrier ? send : receiveBuffer;
-        first = oldest;
-        end = oldest + program.Program.Rounds;
+        bool isBarrier = program.Collective == Collective.Barrier;
+        send = isBarrier ? (byte*)(lane.Even.Regions - 1) : sendBuffer;
+        receive = isBarrier ? send : receiveBuffer;
+        first = lane.Rounds;
+        end = first + program.Rounds;
         nextBody = 0;
         nextRoundInPass = 0;
     }
 
-    /// <summary>
-    /// Where ranks share cores, the scheduler gives one that yields as much time as one that works. So a rank that waits
-    /// long for those at the ports sleeps. It wakes now and then, for failures and for the host's own messages.
-    /// </summary>
+    /// <summary>Sleeps on the flag that the oldest round waits for. Its owner wakes this rank when it raises it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override bool TrySleep()
+    public override bool TrySleep(long nanoseconds)
     {
-        Cursor cursor = CursorOf(oldest, executable.Program.Window);
-        if (!sleepsOnFlags || cursor.Next == Cursor.Acquiring || Group.Engine.IsSending)
+        Cursor cursor = CursorOf(lane.Rounds);
+        if (!sleepsOnFlags || lane.Rounds == end || cursor.Next == Cursor.Acquiring || Group.Engine.IsSending)
         {
             return false;
         }
 
-        ref Instruction instruction = ref executable.Bodies[cursor.Body].Code[cursor.Next];
+        ref Instruction instruction = ref BodyOf(cursor).Code[cursor.Next];
         return instruction.WaitStage != 0
-            && Lane.TrySleep(cursor.FlagOf(instruction.WaitPeer), cursor.Stamp(instruction.WaitStage));
+            && Lane.TrySleep(cursor.FlagOf(instruction.WaitPeer), cursor.Stamp(instruction.WaitStage), nanoseconds);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     protected override bool Advance(bool spins)
     {
         int window = executable.Program.Window;
-        while (oldest < end)
+        while (lane.Rounds < end)
         {
-            Cursor cursor = CursorOf(oldest, window);
+            long oldest = lane.Rounds;
+            Cursor cursor = CursorOf(oldest);
             if (started == oldest)
             {
                 Open(cursor);
             }
 
-            Body body = executable.Bodies[cursor.Body];
+            Body body = BodyOf(cursor);
             if (!Step(cursor, body, spins))
             {
                 if (window > 1 && oldest + 1 < end)
                 {
-                    RunAhead();
+                    RunAhead(oldest + 1);
                 }
 
-                return false;
+                return OtherSignature != 0;
             }
 
-            lane.Finish(oldest);
+            lane.FinishRound();
             if (body.HearsFromAll)
             {
                 lane.LearnAllFinished(Math.Max(first, oldest + 1 - window));
             }
-
-            oldest++;
         }
 
         return true;
@@ -151,7 +147,7 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane) 
 
     protected override int Awaited(Span<int> ranks)
     {
-        Cursor cursor = CursorOf(oldest, executable.Program.Window);
+        Cursor cursor = CursorOf(lane.Rounds);
         if (cursor.Next == Cursor.Acquiring)
         {
             ranks[0] = lane.LocalRanks[lane.Laggard];
@@ -159,13 +155,11 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane) 
         }
 
         int count = 0;
-        foreach (ref Instruction instruction in executable.Bodies[cursor.Body].Code.AsSpan(cursor.Next))
+        foreach (ref Instruction instruction in BodyOf(cursor).Code.AsSpan(cursor.Next))
         {
             // Past a signal or a send, a peer may be waiting for this rank in turn.
-            if (
-                count == ranks.Length
-                || (count > 0 && (instruction.SignalStage != 0 || instruction.Opcode == Opcode.Send))
-            )
+            bool releasesPeer = instruction.SignalStage != 0 || instruction.Opcode == Opcode.Send;
+            if (count == ranks.Length || (count > 0 && releasesPeer))
             {
                 break;
             }
@@ -191,33 +185,59 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane) 
 
     protected override void Abandon(Exception cause)
     {
-        foreach (Transfer transfer in even.Transfers.Concat(odd?.Transfers ?? []))
+        foreach (Transfer transfer in lane.Even.Transfers.Concat(lane.Odd?.Transfers ?? []))
         {
             Group.Engine.Abandon(transfer, cause);
         }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private void MakeRoom(RankProgram program, Kernel? kernel)
+    {
+        int values = program.Binding?.Room ?? 0;
+        lane.Even.Reserve(program.Transfers, values);
+        if (program.Window > 1)
+        {
+            lane.Odd ??= new Cursor(lane.LocalRanks.Length);
+            lane.Odd.Reserve(program.Transfers, values);
+        }
+
+        if (program.ReduceOperands > 0)
+        {
+            lane.Reducer.Reserve(program.ReduceOperands, kernel!.BlockLength);
+        }
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Cursor CursorOf(long round, int window) => window > 1 && (round & 1) != 0 ? odd! : even;
+    private Cursor CursorOf(long round) => executable.Program.Window > 1 && (round & 1) != 0 ? lane.Odd! : lane.Even;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Body BodyOf(Cursor cursor) =>
+        (cursor.IsOddLap ? executable.Program.OddLapBodies! : executable.Program.Bodies)[cursor.Body];
+
+    private int TagOf(int receiver, Cursor cursor) =>
+        TagPool.Tag(tagIds[receiver], FirstChannel + (int)((cursor.Round - first) & 1));
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private void RunAhead()
+    private void RunAhead(long round)
     {
-        Cursor cursor = CursorOf(oldest + 1, 2);
-        if (started == oldest + 1)
+        Cursor cursor = CursorOf(round);
+        if (started == round)
         {
             Open(cursor);
         }
 
-        Step(cursor, executable.Bodies[cursor.Body], spins: false);
+        Step(cursor, BodyOf(cursor), spins: false);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Open(Cursor cursor)
     {
+        RankProgram program = executable.Program;
         long round = started++;
         cursor.Round = round;
-        cursor.Body = nextBody + ((round & lane.Depth) == 0 ? 0 : executable.OddLap);
+        cursor.Body = nextBody;
+        cursor.IsOddLap = (round & lane.Depth) != 0 && program.OddLapBodies is not null;
         cursor.RoundInPass = nextRoundInPass;
         cursor.Next = Cursor.Acquiring;
         byte** regions = cursor.Regions;
@@ -225,7 +245,11 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane) 
         regions[Region.Receive] = receive;
         regions[Region.Slot] = lane.SlotOf(round);
         regions[Region.Flags] = lane.FlagsOf(round);
-        if (++nextRoundInPass == executable.Bodies[nextBody].Rounds)
+        if (program.Binding is SizeBinding binding)
+        {
+            binding.Bind(executable.Sizes, round - first, new Span<long>(cursor.Values, cursor.ValueRoom));
+        }
+        else if (++nextRoundInPass == program.Bodies[nextBody].Rounds)
         {
             nextBody++;
             nextRoundInPass = 0;

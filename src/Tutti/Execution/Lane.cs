@@ -2,21 +2,17 @@ using System.Runtime.CompilerServices;
 using Tutti.Bytecode;
 using Tutti.Engines;
 using Tutti.Model;
-using Tutti.Planning;
 
 namespace Tutti.Execution;
 
 /// <summary>
-/// One rank's view of a channel through which all ranks run the same executions in the same order: a ring of slots
-/// and flags in its node's memory, and a tag for messages. Flags count rounds in 48 bits and never move, so a
-/// recycled slot cannot look current, and any program that fits the slot can follow any other.
+/// One rank's view of its node's memory for running the same executions in the same order: a ring of slots, and a ring
+/// of flags. Flags count rounds in 48 bits and never move, so a recycled one cannot look current, and any program that
+/// fits the slot can follow any other. That also lets a lane pass from one communicator or plan to the next as it is.
 /// </summary>
 internal sealed unsafe class Lane
 {
     private const int Spacing = Region.FlagSpacing;
-
-    // Lines at the start: holders (for the arena), the failed rank, and what local rank 0 knows to be finished.
-    private const int HeaderLines = 3;
 
     /// <summary>The word, in the spare line after a flag's, that says whether anyone sleeps on the flag.</summary>
     private const int SleepersWord = 8;
@@ -28,35 +24,53 @@ internal sealed unsafe class Lane
     private readonly byte* flags;
     private readonly byte* slots;
     private readonly long slotBytes;
-    private readonly int[] tagIds;
-    private readonly int ownTagId;
+    private readonly int flagRowBytes;
+    private readonly int flagDepth;
     private readonly bool isLarge;
 
     /// <summary>How many rounds every local peer is known to have finished.</summary>
     private long finishedByAll;
 
-    public Lane(Engine engine, Layout layout, int rank, SlotSize slot, int depth, long handle, int[] tagIds)
+    public Lane(Engine engine, Layout layout, int rank, LaneShape shape, long handle, long id)
     {
         this.engine = engine;
         this.handle = handle;
-        this.tagIds = tagIds;
-        ownTagId = tagIds[rank];
+        Id = id;
         Layout = layout;
-        Slot = slot;
-        Depth = depth;
+        Shape = shape;
+        Depth = shape.Depth;
+        flagDepth = shape.FlagDepth;
         LocalRanks = layout.RanksOf(layout.NodeOf(rank)).ToArray();
         Local = layout.LocalIndexOf(rank);
         start = engine.Arena.Origin + handle;
-        finishedLines = start + (HeaderLines * Spacing);
+        finishedLines = start + (LaneShape.HeaderLines * Spacing);
         flags = finishedLines + (2 * LocalRanks.Length * Spacing);
-        slots = start + ControlBytes(LocalRanks.Length, depth);
-        slotBytes = slot.BytesOn(LocalRanks.Length);
+        flagRowBytes = LocalRanks.Length * Spacing;
+        slots = start + shape.ControlBytes(LocalRanks.Length);
+        Even = new Cursor(LocalRanks.Length);
+        slotBytes = shape.Slot.BytesOn(LocalRanks.Length);
         isLarge = LocalRanks.Length > engine.Settings.Profile.Node.FanIn;
     }
 
+    /// <summary>The same on all ranks of the lane, and different from that of any other lane of theirs.</summary>
+    public long Id { get; }
+
+    /// <summary>How many rounds this rank has finished.</summary>
+    public long Rounds { get; private set; }
+
+    /// <summary>The cursor of every round, or of the even ones while two are in flight.</summary>
+    public Cursor Even { get; }
+
+    public Cursor? Odd { get; set; }
+
+    public WideReducer Reducer => field ??= new WideReducer();
+
+    /// <summary>This rank's part of the lane's memory.</summary>
+    public long BytesPerRank => Shape.BytesOn(LocalRanks.Length) / LocalRanks.Length;
+
     public Layout Layout { get; }
 
-    public SlotSize Slot { get; }
+    public LaneShape Shape { get; }
 
     public int Depth { get; }
 
@@ -72,12 +86,6 @@ internal sealed unsafe class Lane
     public ref int FailedRank => ref *(int*)(start + Spacing);
 
     private ref long Relayed => ref *(long*)(start + (2 * Spacing));
-
-    /// <summary>The part at the start that must be zero.</summary>
-    public static long ControlBytes(int ranks, int depth) => (HeaderLines + ((2L + depth) * ranks)) * Spacing;
-
-    public static long BytesFor(SlotSize slot, int ranks, int depth) =>
-        ControlBytes(ranks, depth) + (depth * slot.BytesOn(ranks));
 
     /// <summary>The number and signature of the call that a local rank is stuck in.</summary>
     public ref long StuckIn(int local) => ref *(long*)(finishedLines + ((LocalRanks.Length + local) * Spacing));
@@ -96,21 +104,22 @@ internal sealed unsafe class Lane
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public byte* FlagsOf(long round) => flags + ((round & (Depth - 1)) * LocalRanks.Length * Spacing);
+    public byte* FlagsOf(long round) => flags + ((round & (flagDepth - 1)) * flagRowBytes);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public byte* SlotOf(long round) => slots + ((round & (Depth - 1)) * slotBytes);
 
-    /// <summary>Receivers choose their tags, so no agreement is needed to keep them apart. Rounds in flight differ in the low bits.</summary>
-    public int TagAt(int rank, long round) => TagPool.Tag(tagIds[rank], (int)round);
-
-    /// <summary>Whether the round's slot and flags are free to write.</summary>
+    /// <summary>Whether what a round writes is free: its flag, and its slot if it writes there too.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryAcquire(long round, bool writes) =>
-        round < finishedByAll + Depth || (!writes && !(isLarge && Local == 0)) || Refresh(round);
+    public bool TryAcquire(long round, Body body)
+    {
+        bool relays = isLarge && Local == 0;
+        long needed = round + 1 - (body.WritesSlot || relays ? Depth : flagDepth);
+        return finishedByAll >= needed || !(body.WritesShared || relays) || Refresh(needed);
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Finish(long round) => Volatile.Write(ref *(long*)(finishedLines + (Local * Spacing)), round + 1);
+    public void FinishRound() => Volatile.Write(ref *(long*)(finishedLines + (Local * Spacing)), ++Rounds);
 
     /// <summary>Takes note of what a round has shown, which spares the next ones from asking.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -124,42 +133,40 @@ internal sealed unsafe class Lane
 
     /// <summary>Sleeps on a peer's flag if it is still short of <paramref name="wanted"/>, and says whether it was.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static bool TrySleep(long* flag, long wanted)
+    public static bool TrySleep(long* flag, long wanted, long nanoseconds)
     {
-        const long LongestNanoseconds = 1_000_000;
         Interlocked.Exchange(ref flag[SleepersWord], 1);
         long seen = Volatile.Read(ref *flag);
         if (seen < wanted)
         {
-            Posix.SleepOn((int*)flag, (int)seen, LongestNanoseconds);
+            Posix.SleepOn((int*)flag, (int)seen, nanoseconds);
         }
 
         return seen < wanted;
     }
 
+    /// <summary>Takes the page faults of the whole lane now, so that no call does.</summary>
+    public void Prefault() => Arena.Prefault(start, Shape.BytesOn(LocalRanks.Length));
+
     /// <summary>The memory is reused once every local rank has let go.</summary>
-    public void Release()
-    {
-        engine.Tags.Return(ownTagId);
-        engine.Arena.Release(handle, owner: Local == 0);
-    }
+    public void Release() => engine.Arena.Release(handle, owner: Local == 0);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private bool Refresh(long round)
+    private bool Refresh(long needed)
     {
         // On a large node one rank polls all, and the others poll it.
         if (isLarge && Local != 0)
         {
             finishedByAll = Volatile.Read(ref Relayed);
             Laggard = 0;
-            return round < finishedByAll + Depth;
+            return finishedByAll >= needed;
         }
 
         long least = long.MaxValue;
         for (int local = 0; local < LocalRanks.Length; local++)
         {
             least = Math.Min(least, Volatile.Read(ref *(long*)(finishedLines + (local * Spacing))));
-            if (round >= least + Depth)
+            if (least < needed)
             {
                 Laggard = local;
                 return false;

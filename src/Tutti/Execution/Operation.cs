@@ -19,6 +19,8 @@ internal abstract class Operation(GroupContext group)
     private long stillSince;
     private long lastPoll;
     private long nextWatch;
+
+    /// <summary>An awaited rank that had returned from its program at the last look, or -1.</summary>
     private int leaver = -1;
 
     public GroupContext Group { get; } = group;
@@ -45,11 +47,11 @@ internal abstract class Operation(GroupContext group)
 
     /// <summary>Like <see cref="TryAdvance"/>, and fails if waiting longer makes no sense.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public bool Poll(CancellationToken cancellation)
+    public bool Poll(CancellationToken cancellation, bool spins = false)
     {
         try
         {
-            if (!Group.HasFailed && Advance(spins: false))
+            if (!Group.HasFailed && Advance(spins))
             {
                 watchedMoves = -1;
                 return true;
@@ -66,12 +68,12 @@ internal abstract class Operation(GroupContext group)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    public void Wait(CancellationToken cancellation)
+    public void Wait(CancellationToken cancellation, bool spins = false)
     {
         var blocked = new BlockingWait(Group);
         try
         {
-            while (!Poll(cancellation))
+            while (!Poll(cancellation, spins && blocked.MaySpin))
             {
                 blocked.Pause(Moves, this, maySleep: true);
             }
@@ -94,7 +96,7 @@ internal abstract class Operation(GroupContext group)
     }
 
     /// <summary>Sleeps until a peer lets the operation go on, or for a moment, and says whether it did. Only for the thread that runs it.</summary>
-    public virtual bool TrySleep() => false;
+    public virtual bool TrySleep(long nanoseconds) => false;
 
     protected abstract bool Advance(bool spins);
 
@@ -116,7 +118,7 @@ internal abstract class Operation(GroupContext group)
         cancellation.ThrowIfCancellationRequested();
         Group.Cancellation.ThrowIfCancellationRequested();
         long now = Environment.TickCount64;
-        stillSince = stillSince + Math.Max(0, now - lastPoll - LongestGapMilliseconds);
+        stillSince += Math.Max(0, now - lastPoll - LongestGapMilliseconds);
         lastPoll = now;
         if (Moves != watchedMoves)
         {

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using Tutti.Engines;
+using Tutti.Model;
 
 namespace Tutti.Execution;
 
@@ -30,10 +31,7 @@ internal sealed class Progress
     public Progress(Engine engine)
     {
         this.engine = engine;
-        if (engine.IsOversubscribed)
-        {
-            WaitPolicy.NeverSpin();
-        }
+        WaitPolicy = new WaitPolicy(engine, engine.CoreSharing);
 
         if (engine.IsProcess)
         {
@@ -46,7 +44,7 @@ internal sealed class Progress
 
     public Engine Engine => engine;
 
-    public WaitPolicy WaitPolicy { get; } = new();
+    public WaitPolicy WaitPolicy { get; }
 
     public bool IsIdle => count == 0;
 
@@ -69,8 +67,15 @@ internal sealed class Progress
     public long Poll()
     {
         // A user's reduction may call back into MPI, and so into here.
-        if (count == 0 || gate.IsHeldByCurrentThread || !gate.TryEnter())
+        if (count == 0 || gate.IsHeldByCurrentThread)
         {
+            return Volatile.Read(ref moves);
+        }
+
+        if (!gate.TryEnter())
+        {
+            // The thread that is polling may be waiting for this very core.
+            Thread.Yield();
             return Volatile.Read(ref moves);
         }
 
@@ -195,7 +200,7 @@ internal sealed class Progress
     private void RunInBackground()
     {
         // Its own policy: this thread competes with the rank's computation, which says nothing about the rank's waits.
-        var waitPolicy = new WaitPolicy();
+        var waitPolicy = new WaitPolicy(engine, CoreSharing.Always);
         Func<bool> isRelieved = () => Volatile.Read(ref closed) || Volatile.Read(ref isRankIdle);
         while (WaitForWork())
         {

@@ -2,74 +2,138 @@ using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics.Arm;
 using System.Runtime.Intrinsics.X86;
+using Tutti.Engines;
+using Tutti.Model;
 
 namespace Tutti.Execution;
 
 /// <summary>
-/// Decides whether a waiting rank spins or yields. A spin in vain and then a slow yield show that another thread wanted
-/// the core, which finds oversubscription however it came about. But that thread may be no rank at all, and yielding to it
-/// in every wait would be ruinous. So the rank yields only for a while, which doubles each time that spinning fails again.
+/// Decides whether a waiting rank spins, yields or sleeps. On a core of its own it never yields, because that gives any
+/// other program a whole time slice. Where ranks share cores it always does. In between it finds out: a long spin in
+/// vain and then a slow yield show that another thread wanted the core, and it then yields for a number of polls, which
+/// doubles each time that spinning fails again.
 /// </summary>
-internal sealed unsafe class WaitPolicy
+/// <param name="engine">Whose messages are kept moving during a spin.</param>
+/// <param name="sharing">Whether other ranks may need this thread's core.</param>
+internal sealed unsafe class WaitPolicy(Engine engine, CoreSharing sharing)
 {
     private const int MostYields = 512;
 
     /// <summary>So many waits without a slow yield show that the peers have cores of their own.</summary>
     private const int ConvincingWaits = 16;
 
-    private readonly long spinTicks = Stopwatch.Frequency / 50_000;
+    /// <summary>Looks at a flag before the first turn of MPI's progress engine. Most waits end within them.</summary>
+    private const int FirstLooks = 24;
+
+    /// <summary>Looks between two turns, and the turns of one spin: some tens of microseconds in all.</summary>
+    private const int LooksPerTurn = 2;
+    private const int TurnsPerSpin = 256;
+
+    private const long LongestNapNanoseconds = 2_000_000;
+
+    private static readonly long ShortSpinTicks = Stopwatch.Frequency / 50_000;
+
+    private readonly WaitMode mode = engine.Settings.Wait;
     private readonly long slowYieldTicks = Stopwatch.Frequency / 600_000;
+
+    /// <summary>How long a wait spins before it yields or sleeps.</summary>
+    private long spinTicks = (engine.Settings.Wait, sharing) switch
+    {
+        (WaitMode.Spin, _) or (WaitMode.Auto, CoreSharing.Never) => long.MaxValue,
+        (_, CoreSharing.Always) => 0,
+        (WaitMode.Sleep, _) => ShortSpinTicks,
+        _ => Stopwatch.Frequency / 5_000,
+    };
+
+    /// <summary>Waking a rank costs more than a few yields, so unless it is asked for, only a wait of 0.3 ms sleeps.</summary>
+    private readonly long sleepTicks = Stopwatch.Frequency / (engine.Settings.Wait == WaitMode.Sleep ? 20_000 : 3000);
 
     // Races on these are harmless.
     private long yieldsLeft;
     private long spunWaits;
     private long lastWait;
     private int yieldsInARow = 1;
+    private int lastThread;
+    private int threadChanges;
 
-    /// <summary>For ranks that are known to share cores. Peers that sleep would make their yields look quick.</summary>
-    public void NeverSpin() => yieldsLeft = long.MaxValue;
+    /// <summary>
+    /// Whether ranks may sleep on each other's flags, so that whoever raises one must wake them. All ranks answer alike.
+    /// On shared cores, those that wait for the ranks at the ports sleep, since yielding would take half their time.
+    /// </summary>
+    public bool SleepsOnFlags(Layout layout) =>
+        mode switch
+        {
+            WaitMode.Sleep => OperatingSystem.IsLinux(),
+            WaitMode.Auto => engine.IsProcess && sharing == CoreSharing.Always && layout.Nodes > 1,
+            _ => false,
+        };
 
-    /// <summary>Polls a flag for some microseconds, if this rank has a core to itself.</summary>
+    /// <summary>Whether a wait that has lasted so long still spins.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool Spins(long waitedTicks) => waitedTicks < spinTicks && yieldsLeft <= 0;
+
+    /// <summary>How long such a wait may sleep on a flag, or 0. It wakes now and then for failures and for the program's messages.</summary>
+    public long NapNanoseconds(long waitedTicks) =>
+        waitedTicks < sleepTicks ? 0 : LongestNapNanoseconds / (mode == WaitMode.Sleep ? 1 : 2);
+
+    /// <summary>Polls a flag for a moment, if this rank has a core to itself.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool Spin(long* flag, long wanted)
     {
-        if (yieldsLeft > 0)
+        if (!Spins(0))
         {
             return false;
         }
 
         spunWaits++;
-        return Poll(flag, wanted) || SpinOn(flag, wanted);
+        return Look(flag, wanted, FirstLooks) || SpinOn(flag, wanted);
     }
 
     /// <summary>Passes the time between two polls of a wait that last moved at <paramref name="since"/>.</summary>
+    /// <param name="since">A timestamp.</param>
+    /// <param name="maySleep">Whether messages move without being polled, so that a very long wait loses nothing by sleeping.</param>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Pause(long since, bool maySleep)
     {
-        long before = Stopwatch.GetTimestamp();
-        if (yieldsLeft <= 0 && before - since < spinTicks)
+        long now = Stopwatch.GetTimestamp();
+        long waited = now - since;
+        if (Spins(waited))
         {
-            spunWaits = spunWaits + (since == lastWait ? 0 : 1);
-            lastWait = since;
+            if (since != lastWait)
+            {
+                lastWait = since;
+                spunWaits++;
+                NoteThread();
+            }
+
             Relax();
         }
-        else if (maySleep && before - since > Stopwatch.Frequency / 20)
+        else if (mode == WaitMode.Sleep && waited >= sleepTicks)
+        {
+            Nap(waited);
+        }
+        else if (maySleep && waited > Stopwatch.Frequency / 20)
         {
             Thread.Sleep(1);
         }
         else
         {
-            Thread.Yield();
-            if (yieldsLeft > 0)
-            {
-                yieldsLeft--;
-            }
-            else if (spunWaits > 0 && Stopwatch.GetTimestamp() - before > slowYieldTicks)
-            {
-                yieldsInARow = spunWaits >= ConvincingWaits ? 1 : Math.Min(2 * yieldsInARow, MostYields);
-                yieldsLeft = yieldsInARow;
-                spunWaits = 0;
-            }
+            Yield(now);
+        }
+    }
+
+    /// <summary>No one wakes a rank that waits for a message, so it sleeps for an eighth of what it has waited.</summary>
+    private static void Nap(long waitedTicks)
+    {
+        long nanoseconds = (long)Math.Min(LongestNapNanoseconds, 1e9 / 8 * waitedTicks / Stopwatch.Frequency);
+        if (OperatingSystem.IsLinux())
+        {
+            int unchanging = 0;
+            Posix.SleepOn(&unchanging, 0, nanoseconds);
+        }
+        else
+        {
+            Thread.Sleep((int)(nanoseconds / 1_000_000));
         }
     }
 
@@ -87,9 +151,9 @@ internal sealed unsafe class WaitPolicy
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static bool Poll(long* flag, long wanted)
+    private static bool Look(long* flag, long wanted, int looks)
     {
-        for (int tries = 0; tries < 256; tries++)
+        for (int look = 0; look < looks; look++)
         {
             Relax();
             if (Volatile.Read(ref *flag) >= wanted)
@@ -101,18 +165,47 @@ internal sealed unsafe class WaitPolicy
         return false;
     }
 
+    /// <summary>A peer may be waiting for MPI to serve this rank's messages or windows before it comes.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     private bool SpinOn(long* flag, long wanted)
     {
-        long until = Stopwatch.GetTimestamp() + spinTicks;
-        while (Stopwatch.GetTimestamp() < until)
+        for (int turn = 0; turn < TurnsPerSpin; turn++)
         {
-            if (Poll(flag, wanted))
+            engine.PollNetwork();
+            if (Volatile.Read(ref *flag) >= wanted || Look(flag, wanted, LooksPerTurn))
             {
                 return true;
             }
         }
 
         return false;
+    }
+
+    /// <summary>A rank whose threads take turns to wait may have more of them than cores, so it spins only briefly.</summary>
+    private void NoteThread()
+    {
+        const int ConvincingChanges = 4;
+        int thread = Environment.CurrentManagedThreadId;
+        if (thread != lastThread && ++threadChanges == ConvincingChanges && mode == WaitMode.Auto)
+        {
+            spinTicks = Math.Min(spinTicks, ShortSpinTicks);
+        }
+
+        lastThread = thread;
+    }
+
+    private void Yield(long now)
+    {
+        Thread.Yield();
+        if (yieldsLeft > 0)
+        {
+            yieldsLeft--;
+        }
+        else if (spunWaits > 0 && Stopwatch.GetTimestamp() - now > slowYieldTicks)
+        {
+            yieldsInARow = spunWaits >= ConvincingWaits ? 1 : Math.Min(2 * yieldsInARow, MostYields);
+            yieldsLeft = yieldsInARow;
+            spunWaits = 0;
+        }
     }
 }

@@ -1,10 +1,46 @@
 using System.Runtime.ExceptionServices;
-using Tutti.Engines;
-using Tutti.Execution;
 using Tutti.Model;
-using Tutti.Planning;
 
 namespace Tutti.Groups;
+
+/// <summary>What a rank tells all others when they set something up.</summary>
+internal record struct Ticket
+{
+    /// <summary>The hash of the call's signature.</summary>
+    public long Hash;
+
+    /// <summary>The id of the spare lane that the rank offers, or 0.</summary>
+    public long SpareId;
+
+    /// <summary>The rounds that it has run on that lane.</summary>
+    public long SpareRounds;
+
+    /// <summary>The id that a new lane gets, if this is rank 0.</summary>
+    public long NewId;
+
+    /// <summary>Where a new lane lies in the arena, if this is a node's first rank and it offers none.</summary>
+    public long Handle;
+
+    public int TagId;
+    public bool HasFailed;
+
+    /// <summary>Whether the failure is a shortage.</summary>
+    public bool IsShort;
+
+    /// <summary>Whether the node's other ranks have yet to map the new lane.</summary>
+    public bool MustMap;
+
+    /// <summary>Whether the rank has no room to keep another lane.</summary>
+    public bool IsOverBudget;
+}
+
+/// <summary>How the ranks of a group talk before they have a lane.</summary>
+internal interface ISetUpChannel
+{
+    Ticket[] Allgather(string call, Ticket own);
+
+    string Broadcast(string call, string text, int root);
+}
 
 /// <summary>
 /// The one exchange that sets anything up. It shows that all ranks want the same and could do their part, so they all
@@ -12,140 +48,57 @@ namespace Tutti.Groups;
 /// </summary>
 internal static class Agreement
 {
-    /// <summary>Throws on every rank if the terms differ, or if any rank has an error of its own.</summary>
-    public static void Agree(Group group, CallSignature terms, Exception? error = null) =>
-        Exchange(group, terms, error, 0, 0);
-
-    public static Lane OpenLane(Group group, CallSignature terms, Layout layout, SlotSize slot, int depth)
-    {
-        Engine engine = group.Engine;
-        ReadOnlySpan<int> local = layout.RanksOf(layout.NodeOf(group.Rank));
-        long bytes = Lane.BytesFor(slot, local.Length, depth);
-        long? handle = null;
-        int tagId = 0;
-        Exception? error = null;
-        try
-        {
-            tagId = engine.Tags.Take();
-            handle =
-                local[0] == group.Rank
-                    ? engine.Arena.Allocate(bytes, Lane.ControlBytes(local.Length, depth), local.Length)
-                    : null;
-        }
-        catch (TuttiException shortage)
-        {
-            error = shortage;
-        }
-
-        try
-        {
-            bool mustMap = handle is long start && !engine.Arena.IsMappedByAll(start + bytes);
-            Ticket[] tickets = Exchange(group, terms, error, handle ?? 0, tagId, mustMap);
-            if (Array.Exists(tickets, ticket => ticket.MustMap))
-            {
-                Agree(group, terms, TryMap(engine.Arena, tickets[local[0]].Handle + bytes));
-            }
-
-            var lane = new Lane(
-                engine,
-                layout,
-                group.Rank,
-                slot,
-                depth,
-                tickets[local[0]].Handle,
-                Array.ConvertAll(tickets, ticket => ticket.TagId)
-            );
-            group.Adopt(lane);
-            return lane;
-        }
-        catch (Exception) when (!group.Context.HasFailed)
-        {
-            engine.Tags.Return(tagId);
-            if (handle is long unused)
-            {
-                engine.Arena.Free(unused);
-            }
-
-            throw;
-        }
-    }
-
-    private static ShortageException? TryMap(Arena arena, long end)
-    {
-        try
-        {
-            arena.MapThrough(end);
-            return null;
-        }
-        catch (ShortageException shortage)
-        {
-            return shortage;
-        }
-    }
-
-    private static Ticket[] Exchange(
-        Group group,
-        CallSignature terms,
-        Exception? error,
-        long handle,
-        int tagId,
-        bool mustMap = false
+    /// <summary>Throws on every rank if the signatures differ, or if any rank has an error of its own.</summary>
+    public static Ticket[] Agree(
+        ISetUpChannel channel,
+        CallSignature signature,
+        Exception? error = null,
+        Ticket own = default
     )
     {
-        // A cached call that grows its lane keeps its own number.
-        long outer = group.Context.CurrentCall;
-        group.Context.CurrentCall = outer != 0 || group.Calls is null ? outer : group.Calls.Number(signature: 1);
+        own.Hash = signature.Hash;
+        own.HasFailed = error is not null;
+        own.IsShort = error is ShortageException;
         try
         {
-            Ticket[] tickets = group.Messenger.Allgather(
-                terms.Call,
-                new Ticket(terms.Hash, handle, tagId, error is not null, error is ShortageException, mustMap)
-            );
-            Exception? objection = Objection(group, terms, error, tickets);
-            if (objection is not null)
-            {
-                ExceptionDispatchInfo.Throw(error ?? objection);
-            }
-
-            return tickets;
+            Ticket[] tickets = channel.Allgather(signature.Call, own);
+            return Objection(channel, signature, error, tickets) is TuttiException objection
+                ? throw objection
+                : tickets;
         }
         catch (TuttiException) when (error is not null)
         {
             ExceptionDispatchInfo.Throw(error);
             throw;
         }
-        finally
-        {
-            group.Context.CurrentCall = outer;
-        }
     }
 
-    private static TuttiException? Objection(Group group, CallSignature terms, Exception? error, Ticket[] tickets)
+    private static TuttiException? Objection(
+        ISetUpChannel channel,
+        CallSignature signature,
+        Exception? error,
+        Ticket[] tickets
+    )
     {
-        if (Array.FindIndex(tickets, ticket => ticket.HasFailed) is int failed and >= 0)
+        int failed = Array.FindIndex(tickets, static ticket => ticket.HasFailed);
+        if (failed >= 0)
         {
-            string cause = group.Messenger.Broadcast(terms.Call, error?.Message ?? "", failed);
-            string message = $"Rank {failed} could not set up {terms.Call}: {cause}";
+            string cause = channel.Broadcast(signature.Call, error?.Message ?? "", failed);
+            string message = $"Rank {failed} could not set up {signature.Call}: {cause}";
             return tickets[failed].IsShort ? new ShortageException(message) : new PeerFailedException(message);
         }
 
-        if (Array.FindIndex(tickets, ticket => ticket.Hash != tickets[0].Hash) is int other and >= 0)
+        for (int other = 1; other < tickets.Length; other++)
         {
-            string own = terms.ToString();
-            return new TuttiException(
-                $"Ranks disagree: {CallSignature.Difference(group.Messenger.Broadcast(terms.Call, own, 0), 0, group.Messenger.Broadcast(terms.Call, own, other), other)}."
-            );
+            if (tickets[other].Hash != tickets[0].Hash)
+            {
+                string own = signature.ToString();
+                string first = channel.Broadcast(signature.Call, own, 0);
+                string second = channel.Broadcast(signature.Call, own, other);
+                return new TuttiException($"Ranks disagree: {CallSignature.Difference(first, 0, second, other)}.");
+            }
         }
 
         return null;
     }
-
-    private readonly record struct Ticket(
-        long Hash,
-        long Handle,
-        int TagId,
-        bool HasFailed,
-        bool IsShort,
-        bool MustMap
-    );
 }

@@ -1,9 +1,5 @@
-using Tutti.Bytecode;
-using Tutti.Configuration;
-using Tutti.Execution;
 using Tutti.Execution.Kernels;
 using Tutti.Model;
-using Tutti.Planning;
 
 namespace Tutti.Groups;
 
@@ -19,7 +15,7 @@ internal readonly ref struct Call(Collective collective, int elementBytes, Type?
 
     public Kernel? Kernel { get; init; }
 
-    /// <summary>Unused by the collectives that have <see cref="Counts"/>.</summary>
+    /// <summary>Unused by the collectives that have <see cref="Counts"/>. For an alltoallv, the longest block of any rank.</summary>
     public long Count { get; init; }
 
     public ReadOnlySpan<int> Counts { get; init; }
@@ -29,45 +25,58 @@ internal readonly ref struct Call(Collective collective, int elementBytes, Type?
 
     public int Root { get; init; }
 
+    /// <summary>See <see cref="Problem.InPlace"/>.</summary>
+    public bool InPlace { get; init; }
+
+    /// <summary>See <see cref="Problem.IsSparse"/>.</summary>
+    public bool IsSparse { get; init; }
+
+    /// <summary>Whether this rank takes a broadcast that is shorter than it expects, as Open MPI does.</summary>
+    public bool AcceptsShorter { get; init; }
+
     public static Call Barrier =>
         new(Collective.Barrier, 1, null) { Count = 1, Kernel = BuiltIn<byte>.Find(Reduction.BitwiseOr) };
+
+    /// <summary>The planner's elements in one of the caller's. Data that is only moved can be cut anywhere, and is planned in bytes.</summary>
+    public int Unit => Kernel is null ? ElementBytes : 1;
+
+    /// <summary>The size of the planner's elements.</summary>
+    public int PlannedBytes => Kernel is null ? 1 : ElementBytes;
 
     /// <summary>What the ranks must agree on.</summary>
     public CallSignature Describe(PlanOptions? options)
     {
         int unit = Type is null ? ElementBytes : 1;
-        var terms = new CallSignature(Collective.Name)
+        CallSignature signature = new CallSignature(Collective.Name)
             .Add("the type", Type?.ToString() ?? "bytes")
             .Add("the operation", Kernel?.Name ?? "none")
-            .Add("the root", Root);
-        terms = Collective.HasCounts ? terms.Add("counts", Scaled(Counts, unit)) : terms.Add("the count", Count * unit);
-        return terms.Add(options ?? new PlanOptions());
+            .Add("the root", Root)
+            .Add("whether it is in place", InPlace ? "true" : "false");
+        signature = Collective.HasCounts
+            ? signature.Add("counts", Scaled(Counts, unit))
+            : signature.Add("the count", Count * unit);
+        return signature.Add(options);
     }
 
-    /// <summary>Plans and compiles for this rank, without talking to any other.</summary>
-    public Executable Compile(Group group, PlanOptions? options, long signature, out Blueprint blueprint)
-    {
-        // Data that is only moved can be cut anywhere, so its plan does not depend on the element.
-        int unit = Kernel is null ? ElementBytes : 1;
-        var problem = new Problem(Collective, ElementBytes / unit)
+    /// <summary>The call as it is, for the planner.</summary>
+    public Problem ToProblem(Access access) =>
+        ToProblem(access, Count * Unit) with
         {
-            Count = Count * unit,
-            Counts = Collective.HasCounts ? Scaled(Counts, unit) : null,
-            Displacements = Displacements.IsEmpty ? null : Scaled(Displacements, unit),
+            Counts = Collective.HasCounts ? Scaled(Counts, Unit) : null,
+            Displacements = Displacements.IsEmpty ? null : Scaled(Displacements, Unit),
+        };
+
+    /// <summary>The call with so many of the planner's elements in every block.</summary>
+    public Problem ToProblem(Access access, long count) =>
+        new(Collective, PlannedBytes)
+        {
+            Count = count,
             Root = Root,
             Ordering = Kernel?.Ordering ?? Ordering.Free,
-            Access = options?.SharedBuffers == true ? Access.Direct : group.Engine.Access,
+            Access = access,
+            InPlace = InPlace,
+            IsSparse = IsSparse,
         };
-        Settings settings = group.Engine.Settings;
-        options = Overrides.Merge(
-            options,
-            settings.Options,
-            problem.Ordering,
-            group.Layout.Nodes == group.Engine.Layout.Nodes
-        );
-        blueprint = Planner.Plan(problem, group.Layout, settings.Profile, options);
-        return new Executable(Collective, Compiler.Compile(blueprint, group.Rank), blueprint.Layout, Kernel, signature);
-    }
 
     private static long[] Scaled(ReadOnlySpan<int> numbers, long unit)
     {

@@ -1,46 +1,28 @@
+using System.Buffers;
+using System.Runtime.CompilerServices;
 using Tutti.Model;
 
 namespace Tutti.Groups;
 
-/// <summary>Checks the arguments of the public API. The names in its errors are those of the public parameters.</summary>
+/// <summary>Checks the arguments of the public API, allocating nothing if they are good. Errors name the public parameters.</summary>
 internal static class CallCheck
 {
-    public static void Validate(in Call call, int rank, int size)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Validate(in Call call, int size)
     {
-        Collective collective = call.Collective;
-        Require(
-            !collective.Reduces || call.Kernel is not null,
-            "reduction",
-            $"The reduction does not apply to elements of type {call.Type}. Expected one that does, or one of your own from Reducer.Of."
-        );
-        Require(
-            call.Root >= 0 && call.Root < size,
-            "root",
-            $"The root is {call.Root}. Expected a rank from 0 to {size - 1}.",
-            outOfRange: true
-        );
-        Require(call.Count >= 0, "count", $"The count is {call.Count}. Expected 0 or more.", outOfRange: true);
-        long total =
-            collective.IsAllreduce || collective is Collective.Broadcast or Collective.Reduce
-                ? call.Count
-                : call.Count * size;
-        if (collective.HasCounts)
+        CollectiveDescription description = call.Collective.Description;
+        long total = description.Blocks switch
         {
-            total = Total(call.Counts, "counts", size);
-        }
-
-        if (!call.Displacements.IsEmpty && (!collective.OnlyRootHoldsAll || rank == call.Root))
+            Blocks.CountedPerRank when call.Displacements.IsEmpty => Total(call.Counts, "counts", size),
+            Blocks.CountedPerRank => Extent(call, size, mayOverlap: description.Flow != Flow.Gather),
+            Blocks.EqualPerRank or Blocks.EqualPerPair => call.Count * size,
+            _ => call.Count,
+        };
+        bool lacksKernel = description.Combines != Combining.Nothing && call.Kernel is null;
+        if (lacksKernel || (uint)call.Root >= (uint)size || (ulong)total > int.MaxValue)
         {
-            Total(call.Displacements, "displacements", size);
-            total = Extent(call.Counts.ToArray(), call.Displacements.ToArray(), mayOverlap: !collective.Gathers);
+            Refuse(call, size, total);
         }
-
-        Require(
-            total <= int.MaxValue,
-            collective.HasCounts ? "counts" : "count",
-            $"All blocks together take {total} elements. Expected at most {int.MaxValue}, which is what a span holds: use a larger element.",
-            outOfRange: true
-        );
     }
 
     public static void Require(bool condition, string parameter, string message, bool outOfRange = false)
@@ -53,51 +35,97 @@ internal static class CallCheck
         }
     }
 
-    private static long Total(ReadOnlySpan<int> numbers, string name, int size)
+    /// <summary>The sum of an array that must hold a number of 0 or more for each rank.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static long Total(ReadOnlySpan<int> numbers, string name, int size)
+    {
+        long total = 0;
+        int signs = 0;
+        foreach (int number in numbers)
+        {
+            total += number;
+            signs |= number;
+        }
+
+        if (numbers.Length != size || signs < 0)
+        {
+            Refuse(numbers, name, size);
+        }
+
+        return total;
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static void Refuse(ReadOnlySpan<int> numbers, string name, int size)
     {
         Require(
             numbers.Length == size,
             name,
             $"The length of '{name}' is {numbers.Length}. Expected {size}, one for each rank."
         );
-        long total = 0;
-        for (int index = 0; index < size; total += numbers[index++])
-        {
-            if (numbers[index] < 0)
-            {
-                throw new ArgumentOutOfRangeException(
-                    name,
-                    $"{name}[{index}] is {numbers[index]}. Expected 0 or more."
-                );
-            }
-        }
-
-        return total;
+        int index = numbers.IndexOfAnyInRange(int.MinValue, -1);
+        throw new ArgumentOutOfRangeException(name, $"{name}[{index}] is {numbers[index]}. Expected 0 or more.");
     }
 
-    private static long Extent(int[] counts, int[] displacements, bool mayOverlap)
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static void Refuse(in Call call, int size, long total)
     {
+        Require(
+            !call.Collective.Reduces || call.Kernel is not null,
+            "reduction",
+            $"The reduction does not apply to elements of type {call.Type}. Expected one that does, or one of your own from Reducer.Of."
+        );
+        Require(
+            call.Root >= 0 && call.Root < size,
+            "root",
+            $"The root is {call.Root}. Expected a rank from 0 to {size - 1}.",
+            outOfRange: true
+        );
+        Require(call.Count >= 0, "count", $"The count is {call.Count}. Expected 0 or more.", outOfRange: true);
+        throw new ArgumentOutOfRangeException(
+            call.Collective.HasCounts ? "counts" : "count",
+            $"All blocks together take {total} elements. Expected at most {int.MaxValue}, which is what a span holds: use a larger element."
+        );
+    }
+
+    /// <summary>Where the last of some displaced blocks ends.</summary>
+    private static long Extent(in Call call, int size, bool mayOverlap)
+    {
+        Total(call.Counts, "counts", size);
+        Total(call.Displacements, "displacements", size);
+        long[] rented = ArrayPool<long>.Shared.Rent(size);
+        Span<long> byPlace = rented.AsSpan(0, size);
+        for (int block = 0; block < size; block++)
+        {
+            byPlace[block] = ((long)call.Displacements[block] << 32) + block;
+        }
+
+        byPlace.Sort();
         long end = 0;
         int last = 0;
-        foreach (
-            int block in Enumerable
-                .Range(0, counts.Length)
-                .Where(block => counts[block] > 0)
-                .OrderBy(block => displacements[block])
-        )
+        foreach (long entry in byPlace)
         {
-            if (displacements[block] < end && !mayOverlap)
+            int block = (int)entry;
+            long start = call.Displacements[block];
+            if (call.Counts[block] == 0)
             {
-                throw new ArgumentException(
-                    $"displacements[{block}] is {displacements[block]}, inside the block of rank {last}. Expected at least {end}, so that they do not overlap.",
-                    nameof(displacements)
+                continue;
+            }
+
+            if (start < end && !mayOverlap)
+            {
+                Require(
+                    false,
+                    "displacements",
+                    $"displacements[{block}] is {start}, inside the block of rank {last}. Expected at least {end}, so that they do not overlap."
                 );
             }
 
-            end = Math.Max(end, (long)displacements[block] + counts[block]);
+            end = Math.Max(end, start + call.Counts[block]);
             last = block;
         }
 
+        ArrayPool<long>.Shared.Return(rented);
         return end;
     }
 }

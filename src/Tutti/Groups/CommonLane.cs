@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using Tutti.Execution;
 using Tutti.Model;
 using Tutti.Planning;
@@ -6,48 +7,99 @@ using Tutti.Planning;
 namespace Tutti.Groups;
 
 /// <summary>
-/// The lane that a group's blocking calls share. They come in the same order on every rank, and what each needs of a
-/// slot is the same everywhere, so all ranks replace the lane with a larger one at the same call.
+/// The lane that a group's blocking calls share. What each call needs of a slot is the same everywhere, so all ranks
+/// move to a larger lane at the same call. If any of them is over its budget, they only borrow it for that call.
 /// </summary>
-internal sealed class CommonLane(Group group, Lane? first)
+internal sealed class CommonLane(Group group, Layout layout, Lane? first)
 {
-    public static readonly SlotSize FirstSlot = new(512, 512);
+    /// <summary>A group that has borrowed so often is in steady use.</summary>
+    private const int ManyLoans = 8;
 
-    public Interpreter? Interpreter { get; private set; } =
-        first is null ? null : new Interpreter(group.Context, first);
+    /// <summary>Smaller steps would not be worth an exchange.</summary>
+    private const long LeastBytes = 16 << 10;
 
-    /// <summary>Collective if the lane must grow.</summary>
-    public Interpreter Admit(Executable executable)
+    private Interpreter? interpreter = first is null ? null : new Interpreter(group.Context, first, group.TagIds);
+    private SlotSize slot = first?.Shape.Slot ?? new SlotSize(-1, -1);
+    private long keptBytes;
+    private int loans;
+
+    public Layout Layout => layout;
+
+    private LanePool Pool => group.Resources.Lanes;
+
+    /// <summary>The interpreter of the present lane, if a program fits that.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Interpreter? Fitting(Executable executable) =>
+        executable.Layout == layout && slot.Covers(executable.Program.Slot, layout) ? interpreter : null;
+
+    /// <summary>Collective. Gives the interpreter of a lane that a program fits. <see cref="EndLoan"/> follows the call.</summary>
+    public Interpreter Grow(Executable executable)
     {
         SlotSize needed = executable.Program.Slot;
-        Lane? old = Interpreter?.Lane;
-        if (old?.Slot.Covers(needed) != true)
+        SlotSize both = needed.Max(slot);
+        var roomy = new SlotSize(RoundUp(both.NodeBytes), RoundUp(both.RankBytes));
+        SlotSize wanted = Array.Find([roomy, both, needed], size =>
+            size == needed || size.ScratchBytes(layout, SlotSize.LeastDepth) <= Pool.ScratchBytes
+        );
+        var request = new LaneRequest(
+            group.Resources,
+            layout,
+            group.Rank,
+            LaneShape.ForCalls(wanted, wanted.DepthWithin(Pool.ScratchBytes, layout))
+        )
         {
-            long budget = group.Engine.Settings.Options.ScratchBytes ?? Overrides.DefaultScratchBytes;
-            SlotSize both = needed.Max(old?.Slot ?? default);
-            SlotSize roomy = new(RoundUp(both.NodeBytes), RoundUp(both.RankBytes));
-            SlotSize slot = Array.Find([roomy, both, needed], size =>
-                size == needed || size.ScratchBytes(executable.Layout, SlotSize.LeastDepth) <= budget
-            );
-            CallSignature terms = new CallSignature(executable.Collective.Name).Add(
-                "the signature of the call (TUTTI_CHECK=1 explains it)",
-                executable.Signature
-            );
-            Interpreter = new Interpreter(
-                group.Context,
-                Agreement.OpenLane(group, terms, executable.Layout, slot, slot.DepthWithin(budget, executable.Layout))
-            );
-            if (old is not null && old != group.Context.ControlLane)
-            {
-                group.Release(old);
-            }
+            TakesLarger = true,
+            IsOverBudget = keptBytes == 0 && !Pool.MayKeep(asksOften: loans >= ManyLoans),
+        };
+        CallSignature signature = new CallSignature(executable.Collective.Name).Add(
+            "the signature of the call (TUTTI_CHECK=1 explains it)",
+            executable.Signature
+        );
+        OpenedLane opened = group.OpenLane(request, signature);
+        var larger = new Interpreter(group.Context, opened.Lane, group.TagIds);
+        if (!opened.IsOverBudget)
+        {
+            Keep(larger);
         }
 
-        Interpreter!.Admit(executable);
-        return Interpreter;
+        return larger;
+    }
+
+    /// <summary>Gives a lane back if it was only borrowed.</summary>
+    public void EndLoan(Interpreter used)
+    {
+        if (used != interpreter)
+        {
+            loans++;
+            group.Release(used.Lane);
+        }
+    }
+
+    public void Close()
+    {
+        if (keptBytes != 0)
+        {
+            Pool.ChangeKept(-keptBytes);
+        }
     }
 
     /// <summary>A power of two and the padding that slots carry, so that growing is rare.</summary>
-    private static long RoundUp(long bytes) =>
-        (long)BitOperations.RoundUpToPowerOf2((ulong)Math.Max(1, bytes - 256)) + 256;
+    private static long RoundUp(long bytes)
+    {
+        const long Padding = 256;
+        return (long)BitOperations.RoundUpToPowerOf2((ulong)Math.Max(LeastBytes, bytes - Padding)) + Padding;
+    }
+
+    private void Keep(Interpreter larger)
+    {
+        if (keptBytes != 0)
+        {
+            group.Release(interpreter!.Lane);
+        }
+
+        Pool.ChangeKept(larger.Lane.BytesPerRank - keptBytes);
+        keptBytes = larger.Lane.BytesPerRank;
+        interpreter = larger;
+        slot = larger.Lane.Shape.Slot;
+    }
 }

@@ -1,4 +1,3 @@
-using System.Collections.Concurrent;
 using Tutti.Engines;
 using Tutti.Execution;
 using Tutti.Model;
@@ -10,41 +9,37 @@ namespace Tutti.Groups;
 /// One rank's part in a set of ranks that call collectives together: the inside of a <see cref="Communicator"/>, and
 /// what the drop-in keeps for an MPI communicator. After any failure it refuses all further work.
 /// </summary>
-internal sealed class Group
+internal sealed class Group : ISetUpChannel
 {
-    private readonly int tagId;
+    /// <summary>What the first lane of a group holds. Longer calls move to a larger one.</summary>
+    public static readonly LaneShape FirstShape = LaneShape.ForCalls(new SlotSize(512, 512), SlotSize.MostDepth);
 
-    /// <summary>A set. Under MPI, any thread may free a persistent request at any time.</summary>
-    private readonly ConcurrentDictionary<Lane, bool> lanes = new(concurrencyLevel: 1, capacity: 3);
+    private static readonly CallSignature Opening = new("a new communicator");
 
-    /// <summary>Collective over the members, which have each taken a tag id and told the others.</summary>
-    /// <param name="progress">This rank's started operations, and its engine.</param>
-    /// <param name="members">The engine's rank for each rank of the group.</param>
-    /// <param name="tagIds">Each member's id from <see cref="TagPool.Take"/>.</param>
-    /// <param name="parent">The group whose timeout and cancellation this one inherits.</param>
-    public Group(Progress progress, int[] members, int[] tagIds, GroupContext? parent = null)
+    /// <summary>The lanes in use, each with the tag id that it alone has, or 0.</summary>
+    private readonly List<(Lane Lane, int TagId)> lanes = new(2);
+
+    private Group(RankResources resources, MemberSet set, int[] tagIds, GroupContext? parent)
     {
-        Engine engine = progress.Engine;
-        var layout = Layout.OfLabels([.. members.Select(engine.Layout.NodeOf)]);
-        long id = ((long)members[0] << 32) | (uint)tagIds[0];
-        Context = new GroupContext(progress, members, layout, id)
+        Resources = resources;
+        Set = set;
+        TagIds = tagIds;
+        long id = ((long)set.Members[0] << 32) | (uint)tagIds[0];
+        Context = new GroupContext(resources.Progress, set.Members, set.Layout, id)
         {
-            Timeout = parent is null ? engine.Settings.Timeout : parent.Timeout,
+            Timeout = parent is null ? resources.Engine.Settings.Timeout : parent.Timeout,
             Cancellation = parent?.Cancellation ?? default,
         };
-        tagId = tagIds[Rank];
-        Messenger = new Messenger(Context, tagIds);
-        Context.ControlLane = Agreement.OpenLane(
-            this,
-            new CallSignature("a new communicator"),
-            Layout,
-            CommonLane.FirstSlot,
-            SlotSize.MostDepth
-        );
-        Calls = new CachedCalls(this);
     }
 
+    public RankResources Resources { get; }
+
+    public MemberSet Set { get; }
+
     public GroupContext Context { get; }
+
+    /// <summary>The id under which each rank receives the group's messages.</summary>
+    public int[] TagIds { get; }
 
     public Engine Engine => Context.Engine;
 
@@ -54,46 +49,104 @@ internal sealed class Group
 
     public Layout Layout => Context.Layout;
 
-    public Messenger Messenger { get; }
+    public Messenger Messenger => field ??= new Messenger(Context, TagIds);
 
-    public CachedCalls Calls { get; }
+    public OneLineCalls Calls { get; private set; } = null!;
+
+    public UnequalExchange Pairs => field ??= new UnequalExchange(this);
 
     /// <summary>The group of all an engine's ranks. It must be the first to take a tag, so that every rank gets the same one.</summary>
-    public static Group OfAll(Progress progress)
+    public static Group OfAll(RankResources resources)
     {
-        int size = progress.Engine.Layout.Ranks;
-        return new Group(
-            progress,
+        int size = resources.Engine.Layout.Ranks;
+        return OpenByMessages(
+            resources,
             [.. Enumerable.Range(0, size)],
-            [.. Enumerable.Repeat(progress.Engine.Tags.Take(), size)]
+            [.. Enumerable.Repeat(resources.Engine.Tags.Take(), size)],
+            parent: null
         );
+    }
+
+    /// <summary>Collective over some ranks that have another way to talk, such as an MPI communicator.</summary>
+    /// <param name="resources">What this rank's groups share.</param>
+    /// <param name="members">The engine's rank for each rank of the group.</param>
+    /// <param name="channel">That way.</param>
+    public static Group Open(RankResources resources, int[] members, ISetUpChannel channel)
+    {
+        MemberSet set = resources.MemberSetOf(members);
+        OpenedLane opened = (FirstLane(resources, set) with { TakesTag = true }).Open(channel, Opening, group: null);
+        return new Group(resources, set, opened.TagIds, parent: null).Begin(opened.Lane);
     }
 
     /// <summary>Collective. Ranks with the same colour form a group, ordered by key and then by rank.</summary>
     public Group Split(int color, int key)
     {
-        Agreement.Agree(this, new CallSignature("split"));
-        (int Color, int Key, int Rank, int TagId)[] joined =
-        [
-            .. Messenger
-                .Allgather("split", (color, key, Rank, Engine.Tags.Take()))
-                .Where(member => member.color == color)
-                .Order(),
-        ];
-        return new Group(
-            Context.Progress,
+        Agree(new CallSignature("split"));
+        (int Color, int Key, int Rank, int TagId)[] all = Messenger.Allgather(
+            "split",
+            (color, key, Rank, Engine.Tags.Take())
+        );
+        (int Color, int Key, int Rank, int TagId)[] joined = [.. all.Where(member => member.Color == color).Order()];
+        return OpenByMessages(
+            Resources,
             [.. joined.Select(member => Context.Members[member.Rank])],
             [.. joined.Select(member => member.TagId)],
             Context
         );
     }
 
-    public void Adopt(Lane lane) => lanes.TryAdd(lane, true);
+    /// <summary>Collective. Throws on every rank if the signatures differ, or if any rank has an error of its own.</summary>
+    public void Agree(CallSignature signature, Exception? error = null) => Agreement.Agree(this, signature, error);
 
-    /// <summary>After a failure, messages may still be on their way into a lane, so it is kept.</summary>
-    public void Release(Lane lane)
+    /// <summary>Collective. The lane is the group's until it is released.</summary>
+    public OpenedLane OpenLane(LaneRequest request, CallSignature signature)
     {
-        if (lanes.TryRemove(lane, out _) && !Context.HasFailed)
+        OpenedLane opened = request.Open(this, signature, Context);
+        lock (lanes)
+        {
+            lanes.Add((opened.Lane, opened.Tickets[Rank].TagId));
+        }
+
+        return opened;
+    }
+
+    /// <summary>Needs no other rank, and may come from any thread.</summary>
+    public void Release(Lane lane, int? thread = null)
+    {
+        int tagId;
+        lock (lanes)
+        {
+            int index = lanes.Count - 1;
+            while (index >= 0 && lanes[index].Lane != lane)
+            {
+                index--;
+            }
+
+            if (index < 0)
+            {
+                return;
+            }
+
+            tagId = lanes[index].TagId;
+            lanes.RemoveAt(index);
+        }
+
+        // After a failure, messages may still be on their way into the lane, so it is never used again.
+        if (Context.HasFailed)
+        {
+            return;
+        }
+
+        if (tagId != 0)
+        {
+            Engine.Tags.Return(tagId);
+        }
+
+        if (Volatile.Read(ref lane.FailedRank) == 0)
+        {
+            Resources.Lanes.Return(lane, thread ?? Environment.CurrentManagedThreadId);
+        }
+        else
         {
             lane.Release();
         }
@@ -107,17 +160,59 @@ internal sealed class Group
             return false;
         }
 
-        bool cutShort = Context.Progress.Abort(
-            execution => execution.Operation.Group == Context,
-            name => new InvalidOperationException($"The communicator was disposed while its {name} was in flight.")
-        );
+        bool cutShort = !Context.Progress.IsIdle && AbortExecutions();
         Context.Close();
-        Array.ForEach([.. lanes.Keys], Release);
-        if (!Context.HasFailed)
+        Calls.Close();
+        while (lanes.Count > 0)
         {
-            Engine.Tags.Return(tagId);
+            Release(lanes[^1].Lane);
         }
 
         return cutShort;
     }
+
+    Ticket[] ISetUpChannel.Allgather(string call, Ticket own)
+    {
+        // Setting up counts as a call, unless it is part of one that needs a larger lane.
+        long outer = Context.CurrentCall;
+        if (outer == 0 && Calls is not null)
+        {
+            Context.CurrentCall = Calls.Number(signature: 1);
+        }
+
+        try
+        {
+            return Messenger.Allgather(call, own);
+        }
+        finally
+        {
+            Context.CurrentCall = outer;
+        }
+    }
+
+    string ISetUpChannel.Broadcast(string call, string text, int root) => Messenger.Broadcast(call, text, root);
+
+    private static LaneRequest FirstLane(RankResources resources, MemberSet set) =>
+        new(resources, set.Layout, set.Rank, FirstShape);
+
+    /// <summary>Collective over the members, which have each taken a tag id and told the others.</summary>
+    private static Group OpenByMessages(RankResources resources, int[] members, int[] tagIds, GroupContext? parent)
+    {
+        var group = new Group(resources, resources.MemberSetOf(members), tagIds, parent);
+        return group.Begin(FirstLane(resources, group.Set).Open(group, Opening, group.Context).Lane);
+    }
+
+    private Group Begin(Lane first)
+    {
+        lanes.Add((first, TagIds[Rank]));
+        Context.ControlLane = first;
+        Calls = new OneLineCalls(this);
+        return this;
+    }
+
+    private bool AbortExecutions() =>
+        Context.Progress.Abort(
+            execution => execution.Operation.Group == Context,
+            name => new InvalidOperationException($"The communicator was disposed while its {name} was in flight.")
+        );
 }

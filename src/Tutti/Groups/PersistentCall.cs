@@ -1,4 +1,6 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using Tutti.Bytecode;
 using Tutti.Execution;
 using Tutti.Model;
 using Tutti.Planning;
@@ -10,15 +12,36 @@ namespace Tutti.Groups;
 internal sealed unsafe class PersistentCall
 {
     private readonly Interpreter interpreter;
+
+    /// <summary>Whether this is an all-to-all whose program cannot run in place.</summary>
+    private readonly bool needsTwoBuffers;
+
+    private byte* inputCopy;
     private bool isClosed;
 
-    private PersistentCall(Group group, Executable executable, Lane lane, Blueprint blueprint)
+    /// <summary>Collective.</summary>
+    private PersistentCall(
+        Group group,
+        Executable executable,
+        Strategy strategy,
+        CallSignature signature,
+        long budget,
+        bool inPlace
+    )
     {
+        SlotSize slot = executable.Program.Slot;
+        int depth = slot.DepthWithin(budget, executable.Layout);
+        var request = new LaneRequest(group.Resources, executable.Layout, group.Rank, LaneShape.ForPlan(slot, depth))
+        {
+            TakesTag = true,
+        };
+        OpenedLane opened = group.OpenLane(request, signature);
         Group = group;
         Executable = executable;
-        Strategy = blueprint.Strategy;
-        ScratchBytes = blueprint.ScratchBytesPerRank;
-        interpreter = new Interpreter(group.Context, lane);
+        Strategy = strategy;
+        ScratchBytes = slot.ScratchBytes(executable.Layout, depth);
+        needsTwoBuffers = executable.Collective.Flow == Flow.Transpose && !inPlace;
+        interpreter = new Interpreter(group.Context, opened.Lane, opened.TagIds);
         interpreter.Admit(executable);
         NonBlocking = new NonBlockingExecution(interpreter, executable);
     }
@@ -33,33 +56,62 @@ internal sealed unsafe class PersistentCall
 
     public NonBlockingExecution NonBlocking { get; }
 
-    /// <summary>Collective. A rank with bad arguments still takes part, so that the others hear of it and do not wait.</summary>
-    public static PersistentCall Create(Group group, in Call call, PlanOptions? options, bool validates)
+    /// <summary>Collective. Plans for exactly the call's sizes. A rank with bad arguments still takes part, so that the others hear of it.</summary>
+    /// <param name="group">The ranks.</param>
+    /// <param name="call">The operation.</param>
+    /// <param name="options">The user's options.</param>
+    /// <param name="pairs">The blocks of an alltoallv.</param>
+    public static PersistentCall Plan(Group group, in Call call, PlanOptions? options, BlockSizes? pairs = null)
     {
         group.Context.ThrowIfUnusable();
-        CallSignature terms = call.Describe(options);
-        Executable executable;
+        CallSignature signature = call.Describe(options);
         Blueprint blueprint;
+        RankProgram? program;
         try
         {
-            if (validates)
+            if (pairs is null)
             {
-                CallCheck.Validate(call, group.Rank, group.Size);
+                CallCheck.Validate(call, group.Size);
             }
 
-            executable = call.Compile(group, options, terms.Hash, out blueprint);
+            Problem problem = call.ToProblem(options?.SharedBuffers == true ? Access.Direct : group.Engine.Access);
+            bool bindsPairs = pairs is not null && call.Count > 0;
+            (blueprint, program) = group.Set.Compile(problem, options, (plan, rank) =>
+                bindsPairs ? Compiler.CompileClass(plan, rank, isPacked: false) : Compiler.Compile(plan, rank)
+            );
         }
         catch (ArgumentException wrong)
         {
-            Agreement.Agree(group, terms, wrong);
+            group.Agree(signature, wrong);
             throw;
         }
 
+        var executable = new Executable(call.Collective, program!, blueprint.Layout, call.Kernel, signature.Hash);
+        SetPairs(executable, pairs, group.Size);
         return new PersistentCall(
             group,
             executable,
-            Agreement.OpenLane(group, terms, blueprint.Layout, blueprint.Slot, blueprint.Depth),
-            blueprint
+            blueprint.Strategy,
+            signature,
+            blueprint.ScratchBudget,
+            call.InPlace
+        );
+    }
+
+    /// <summary>Collective. Takes the program of the call's class, which is quick enough for a plan that runs only once.</summary>
+    public static PersistentCall Bind(Group group, in Call call, BlockSizes? pairs = null)
+    {
+        group.Context.ThrowIfUnusable();
+        var executable = Executable.Empty(group.Layout);
+        CompiledProgram compiled = group.Calls.Binder.Bind(call, executable);
+        SetPairs(executable, pairs, group.Size);
+        return new PersistentCall(
+            group,
+            executable,
+            compiled.Strategy,
+            call.Describe(null),
+            group.Resources.Lanes.ScratchBytes,
+            call.InPlace
         );
     }
 
@@ -68,14 +120,10 @@ internal sealed unsafe class PersistentCall
         new(
             group,
             executable,
-            Agreement.OpenLane(
-                group,
-                new CallSignature(executable.Collective.Name),
-                blueprint.Layout,
-                blueprint.Slot,
-                blueprint.Depth
-            ),
-            blueprint
+            blueprint.Strategy,
+            new CallSignature(executable.Collective.Name),
+            blueprint.ScratchBudget,
+            inPlace: false
         );
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -89,7 +137,12 @@ internal sealed unsafe class PersistentCall
         Group.Context.ThrowIfUnusable();
     }
 
-    /// <summary>Blocks. <see cref="ThrowIfNotReady"/> comes first, as it does before starting the <see cref="NonBlockingExecution"/>.</summary>
+    /// <summary>The buffers as the program needs them. An all-to-all that was not planned to run in place gets a copy of its input.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Buffers Separated(Buffers buffers) =>
+        needsTwoBuffers && buffers.Send == buffers.Receive ? CopyInput(buffers) : buffers;
+
+    /// <summary>Blocks. <see cref="ThrowIfNotReady"/> comes first, as it does before starting <see cref="NonBlocking"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Run(Buffers buffers, CancellationToken cancellation = default)
     {
@@ -100,19 +153,49 @@ internal sealed unsafe class PersistentCall
     /// <summary>Needs no other rank. An execution in flight cannot be completed without them, so it fails the group.</summary>
     public void Close()
     {
+        if (isClosed)
+        {
+            return;
+        }
+
         if (NonBlocking.IsInFlight)
         {
-            Group.Context.Progress.Abort(
-                execution => execution == NonBlocking,
-                name => new InvalidOperationException(
-                    $"The plan was disposed while its {name} was in flight. Wait for it first."
-                )
-            );
+            Abort();
         }
 
         isClosed = true;
         Group.Release(interpreter.Lane);
+        NativeMemory.Free(inputCopy);
     }
+
+    private static void SetPairs(Executable executable, BlockSizes? pairs, int ranks)
+    {
+        if (pairs is not null)
+        {
+            executable.Sizes = pairs;
+            executable.Shape = new BufferShape(pairs.End(0, ranks), pairs.End(ranks, ranks), 0, 0);
+        }
+    }
+
+    private Buffers CopyInput(Buffers buffers)
+    {
+        long bytes = Executable.Shape.SendBytes;
+        if (inputCopy is null)
+        {
+            inputCopy = (byte*)NativeMemory.Alloc((nuint)bytes);
+        }
+
+        Buffer.MemoryCopy(buffers.Send, inputCopy, bytes, bytes);
+        return new Buffers(inputCopy, buffers.Receive);
+    }
+
+    private void Abort() =>
+        Group.Context.Progress.Abort(
+            execution => execution == NonBlocking,
+            name => new InvalidOperationException(
+                $"The plan was disposed while its {name} was in flight. Wait for it first."
+            )
+        );
 
     private void Refuse(CancellationToken cancellation)
     {

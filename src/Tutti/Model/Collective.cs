@@ -1,3 +1,7 @@
+using static Tutti.Model.Blocks;
+using static Tutti.Model.Combining;
+using static Tutti.Model.Portion;
+
 namespace Tutti.Model;
 
 internal enum Collective
@@ -14,62 +18,58 @@ internal enum Collective
     Scatter,
     Scatterv,
     Barrier,
+    Alltoall,
+    Alltoallv,
+    Scan,
+    ExclusiveScan,
 }
 
-internal static class CollectiveTraits
+/// <summary>The one description of each collective. Everything else that is known about it follows from its row.</summary>
+internal static class Collectives
 {
-    private static readonly string[] Names =
+    /// <summary>In the order of <see cref="Collective"/>.</summary>
+    private static readonly CollectiveDescription[] Descriptions =
     [
-        "allgatherv",
-        "reduce-scatter",
-        "allreduce",
-        "allgather",
-        "reduce-scatter-block",
-        "broadcast",
-        "reduce",
-        "gather",
-        "gatherv",
-        "scatter",
-        "scatterv",
-        "barrier",
+        new("allgatherv", CountedPerRank, Gives: OwnBlock, Gets: AllBlocks),
+        new("reduce-scatter", CountedPerRank, Gives: AllBlocks, Gets: OwnBlock, AllRanks),
+        new("allreduce", OneVector, Gives: AllBlocks, Gets: AllBlocks, AllRanks),
+        new("allgather", EqualPerRank, Gives: OwnBlock, Gets: AllBlocks),
+        new("reduce-scatter-block", EqualPerRank, Gives: AllBlocks, Gets: OwnBlock, AllRanks),
+        new("broadcast", OneAtRoot, Gives: OwnBlock, Gets: AllBlocks),
+        new("reduce", OneAtRoot, Gives: AllBlocks, Gets: OwnBlock, AllRanks),
+        new("gather", EqualPerRank, Gives: OwnBlock, Gets: AllBlocksAtRoot),
+        new("gatherv", CountedPerRank, Gives: OwnBlock, Gets: AllBlocksAtRoot),
+        new("scatter", EqualPerRank, Gives: AllBlocksAtRoot, Gets: OwnBlock),
+        new("scatterv", CountedPerRank, Gives: AllBlocksAtRoot, Gets: OwnBlock),
+        // An allreduce of one byte that no one reads.
+        new("barrier", OneVector, Gives: AllBlocks, Gets: AllBlocks, AllRanks),
+        new("alltoall", EqualPerPair, Gives: OwnPairs, Gets: OwnPairs),
+        new("alltoallv", CountedPerPair, Gives: OwnPairs, Gets: OwnPairs),
+        new("scan", OneVector, Gives: AllBlocks, Gets: AllBlocks, RanksUpToOwn),
+        new("exclusive-scan", OneVector, Gives: AllBlocks, Gets: AllBlocks, RanksBeforeOwn),
     ];
 
     extension(Collective collective)
     {
+        public CollectiveDescription Description => Descriptions[(int)collective];
+
         /// <summary>The name on the command line and in messages.</summary>
-        public string Name => Names[(int)collective];
+        public string Name => collective.Description.Name;
+
+        public Flow Flow => collective.Description.Flow;
 
         /// <summary>Blocks travel from their owners: allgatherv and what is derived from it.</summary>
-        public bool Gathers =>
-            collective
-                is Collective.Allgatherv
-                    or Collective.Allgather
-                    or Collective.Broadcast
-                    or Collective.Gather
-                    or Collective.Gatherv;
+        public bool Gathers => collective.Flow == Flow.Gather;
 
-        /// <summary>There are no blocks, only one vector that all ranks give and get.</summary>
-        public bool IsAllreduce => collective is Collective.Allreduce or Collective.Barrier;
+        public bool IsAllreduce => collective.Flow == Flow.Allreduce;
 
-        public bool Reduces =>
-            collective
-                is Collective.ReduceScatter
-                    or Collective.ReduceScatterBlock
-                    or Collective.Reduce
-                    or Collective.Allreduce
-                    or Collective.Barrier;
+        public bool Reduces => collective.Description.Combines != Nothing;
 
-        public bool HasRoot => collective is Collective.Broadcast or Collective.Reduce || collective.OnlyRootHoldsAll;
+        public bool HasRoot => collective.Description.HasRoot;
 
-        /// <summary>Only the root has a buffer with every rank's block.</summary>
-        public bool OnlyRootHoldsAll =>
-            collective is Collective.Gather or Collective.Gatherv or Collective.Scatter or Collective.Scatterv;
+        public bool OnlyRootHoldsAll => collective.Description.OnlyRootHoldsAll;
 
-        public bool HasCounts =>
-            collective
-                is Collective.Allgatherv
-                    or Collective.ReduceScatter
-                    or Collective.Gatherv
-                    or Collective.Scatterv;
+        /// <summary>The call has a count for each rank, which all ranks know.</summary>
+        public bool HasCounts => collective.Description.Blocks == CountedPerRank;
     }
 }

@@ -11,6 +11,10 @@ internal sealed class Layout
     private readonly int[] ranksByNode;
     private readonly int[] nodeStarts;
 
+    // Made once, because lanes are told apart by their layout objects.
+    private Layout? inRuns;
+    private Layout? separate;
+
     private Layout(int[] nodeOfRank, int nodes)
     {
         this.nodeOfRank = nodeOfRank;
@@ -118,13 +122,16 @@ internal sealed class Layout
     public int LocalIndexOf(int rank) => RanksOf(NodeOf(rank)).BinarySearch(rank);
 
     /// <summary>Splits nodes into runs of consecutive ranks, which is what a non-commutative reduction can combine first.</summary>
-    public Layout InRuns()
-    {
-        if (IsContiguous)
-        {
-            return this;
-        }
+    public Layout InRuns() => IsContiguous ? this : LazyInitializer.EnsureInitialized(ref inRuns, SplitIntoRuns);
 
+    /// <summary>Makes every rank a node of its own, so that nothing is combined before it is sent.</summary>
+    public Layout Separate() =>
+        LargestNode == 1
+            ? this
+            : LazyInitializer.EnsureInitialized(ref separate, () => new Layout([.. Enumerable.Range(0, Ranks)], Ranks));
+
+    private Layout SplitIntoRuns()
+    {
         int[] runs = new int[Ranks];
         for (int rank = 1; rank < Ranks; rank++)
         {

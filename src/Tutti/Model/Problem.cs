@@ -32,9 +32,10 @@ internal sealed record Problem(Collective Collective, int ElementBytes)
     /// <summary>The length of the vector or of every block, unless <see cref="Counts"/> is set.</summary>
     public long Count { get; init; }
 
+    /// <summary>One for each rank. For an alltoallv they stand for a whole table: see <see cref="PairBytes"/>.</summary>
     public long[]? Counts { get; init; }
 
-    /// <summary>Where this rank keeps each block, for allgatherv, gatherv and scatterv. Null packs them in rank order.</summary>
+    /// <summary>Where this rank keeps each block. Null packs them in rank order.</summary>
     public long[]? Displacements { get; init; }
 
     public int Root { get; init; }
@@ -44,15 +45,34 @@ internal sealed record Problem(Collective Collective, int ElementBytes)
     /// <summary>The most that the buffers allow. The planner may use less.</summary>
     public Access Access { get; init; }
 
+    /// <summary>Whether the result of an all-to-all may overwrite its input. Other programs always allow that.</summary>
+    public bool InPlace { get; init; }
+
+    /// <summary>Whether the blocks of an alltoallv are mostly far shorter than the longest, so that padding would not pay.</summary>
+    public bool IsSparse { get; init; }
+
+    public Flow Flow => Collective.Flow;
+
+    /// <summary>The elements in the longest block.</summary>
+    public long LongestCount => Counts?.Max() ?? Count;
+
     /// <summary>The elements in the block that belongs to a rank.</summary>
     public long CountOf(int rank) =>
-        Counts?[rank] ?? (Collective is Collective.Broadcast or Collective.Reduce && rank != Root ? 0 : Count);
+        Counts?[rank] ?? (rank != Root && Collective.Description.Blocks == Blocks.OneAtRoot ? 0 : Count);
 
-    /// <summary>The bytes of every rank's block. An allreduce has just one block, its vector.</summary>
+    /// <summary>The block of an all-to-all between two ranks. Each rank has the counts in another rotation.</summary>
+    public long PairBytes(int from, int to) => (Counts?[(from + to) % Counts.Length] ?? Count) * ElementBytes;
+
+    /// <summary>The bytes of every rank's block; or just one length, for a vector or the longest block of an all-to-all.</summary>
     public long[] BlockBytes(int ranks)
     {
-        long[] bytes = new long[Collective.IsAllreduce ? 1 : ranks];
-        for (int block = 0; block < bytes.Length; block++)
+        if (Collective.Description.HasOneLength)
+        {
+            return [LongestCount * ElementBytes];
+        }
+
+        long[] bytes = new long[ranks];
+        for (int block = 0; block < ranks; block++)
         {
             bytes[block] = CountOf(block) * ElementBytes;
         }
@@ -60,10 +80,10 @@ internal sealed record Problem(Collective Collective, int ElementBytes)
         return bytes;
     }
 
-    /// <summary>The byte offset of every block in the buffer that holds them all.</summary>
+    /// <summary>The byte offset of every block in a buffer that holds one for each rank.</summary>
     public long[] BlockOffsets(int ranks)
     {
-        long[] offsets = new long[Collective.IsAllreduce ? 1 : ranks];
+        long[] offsets = new long[Collective.Description.Blocks == Blocks.OneVector ? 1 : ranks];
         long packed = 0;
         for (int block = 0; block < offsets.Length; block++)
         {
@@ -83,19 +103,21 @@ internal sealed record Problem(Collective Collective, int ElementBytes)
     /// <summary>The same, for a caller that has the offsets already.</summary>
     public BufferShape ShapeOf(int rank, long[] offsets)
     {
-        long all = 0;
-        for (int block = 0; block < offsets.Length && HoldsAll(rank); block++)
+        CollectiveDescription description = Collective.Description;
+        if (Counts is null && Displacements is null)
         {
-            all = CountOf(block) == 0 ? all : Math.Max(all, offsets[block] + (CountOf(block) * ElementBytes));
+            return description.ShapeOf(Count * ElementBytes, rank, offsets.Length, Root);
         }
 
-        long own = CountOf(rank) * ElementBytes;
-        long ownOffset = Collective.IsAllreduce || all == 0 || own == 0 ? 0 : offsets[rank];
-        return Collective.Gathers ? new BufferShape(own, all, ownOffset, 0) : new BufferShape(all, own, 0, ownOffset);
+        long end = 0;
+        for (int block = 0; block < offsets.Length; block++)
+        {
+            long bytes = CountOf(block) * ElementBytes;
+            end = bytes == 0 ? end : Math.Max(end, offsets[block] + bytes);
+        }
+
+        return Flow == Flow.Transpose
+            ? new BufferShape(end, end, 0, 0)
+            : description.ShapeOf(CountOf(rank) * ElementBytes, end, offsets[rank], rank == Root);
     }
 }
-
-/// <summary>
-/// The bytes that a rank gives and gets. In place, both lie in one buffer, at offsets that put the rank's own block on itself.
-/// </summary>
-internal readonly record struct BufferShape(long SendBytes, long ReceiveBytes, long InPlaceSend, long InPlaceReceive);

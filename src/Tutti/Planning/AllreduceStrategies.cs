@@ -20,7 +20,7 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
 
     public IEnumerable<Strategy> Candidates()
     {
-        List<Strategy> all = [.. options.Factors is null ? Searched() : WithFactors([.. options.Factors])];
+        List<AllreduceStrategy> all = [.. options.Factors is null ? Searched() : WithFactors([.. options.Factors])];
         if (options.ScatterSteps is not int wanted)
         {
             return all;
@@ -29,7 +29,7 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
         int nearest = all.Min(Distance);
         return all.Where(strategy => Distance(strategy) == nearest);
 
-        int Distance(Strategy strategy) =>
+        int Distance(AllreduceStrategy strategy) =>
             strategy.Spread.Nodes == nodes
                 ? Math.Max(0, strategy.Spread.Steps - wanted)
                 : Math.Abs(strategy.Spread.Steps - wanted);
@@ -38,7 +38,7 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
     private static Stage Exchange(int factor) =>
         new(StageKind.Exchange, Pattern.Create(Algorithm.Multiply, factor, [factor]));
 
-    private IEnumerable<Strategy> WithFactors(int[] factors)
+    private IEnumerable<AllreduceStrategy> WithFactors(int[] factors)
     {
         bool exact = factors.Aggregate(1L, (product, factor) => product * factor) == nodes;
         foreach (Algorithm algorithm in Overrides.Algorithms(options, problem, nodes, model.MostPorts))
@@ -72,7 +72,7 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
         }
     }
 
-    private IEnumerable<Strategy> Searched()
+    private IEnumerable<AllreduceStrategy> Searched()
     {
         for (int group = 1; group <= (options.Algorithm == Algorithm.Prefix ? 1 : nodes); group++)
         {
@@ -104,7 +104,7 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
                     int[] order = OrderFor(spread);
                     foreach (Stage[] stages in stageLists)
                     {
-                        yield return new Strategy(spread, stages, order);
+                        yield return new AllreduceStrategy(spread, stages, order);
                     }
                 }
             }
@@ -167,7 +167,7 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
             .Cheapest()
             .Select(pattern => new Stage(kind, pattern));
 
-    private Strategy Create(Pattern spread, Stage[] stages) => new(spread, stages, OrderFor(spread));
+    private AllreduceStrategy Create(Pattern spread, Stage[] stages) => new(spread, stages, OrderFor(spread));
 
     private int[] OrderFor(Pattern spread)
     {

@@ -20,7 +20,7 @@ internal static class BlockStrategies
             !inRankOrder
             && options.NodeOrder is null
             && options.Reorder != false
-            && problem.Collective is not (Collective.Broadcast or Collective.Reduce)
+            && problem.Collective.Description.Blocks != Blocks.OneAtRoot
             && nodeBytes.AsSpan().ContainsAnyExcept(nodeBytes[0]);
         bool keepsNear = model.Distances is not null && options.NodeOrder is null && options.Reorder != false;
         int[] given = options.NodeOrder is null ? NodeOrders.Given(nodes) : [.. options.NodeOrder];
@@ -49,17 +49,25 @@ internal static class BlockStrategies
         {
             if (reorders)
             {
-                yield return new Strategy(pattern, [], NodeOrders.Paired(nodeBytes, pattern.Factors));
+                yield return new BlockStrategy(
+                    problem.Collective,
+                    pattern,
+                    NodeOrders.Paired(nodeBytes, pattern.Factors)
+                );
             }
 
-            yield return new Strategy(
+            yield return new BlockStrategy(
+                problem.Collective,
                 pattern,
-                [],
                 inRankOrder ? NodeOrders.ForRankOrder(nodes, pattern.Factors) : given
             );
             if (keepsNear && !inRankOrder && pattern is { Algorithm: Algorithm.Multiply, Steps: > 1 })
             {
-                yield return new Strategy(pattern, [], NodeOrders.ForRankOrder(nodes, pattern.Factors));
+                yield return new BlockStrategy(
+                    problem.Collective,
+                    pattern,
+                    NodeOrders.ForRankOrder(nodes, pattern.Factors)
+                );
             }
         }
 

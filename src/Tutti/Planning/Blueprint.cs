@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Tutti.Model;
 using Tutti.Schedules;
 
@@ -13,14 +14,21 @@ internal readonly record struct SlotSize(long NodeBytes, long RankBytes)
 
     public const int MostDepth = 8;
 
-    /// <summary>An upper bound on a rank's flags and status lines.</summary>
+    /// <summary>An upper bound on a rank's flags and status lines in a plan's lane.</summary>
     private const long ControlBytes = 4096;
 
     public static long WholeLines(long bytes) => (bytes + LineBytes - 1) & -LineBytes;
 
     public long BytesOn(int ranks) => WholeLines(NodeBytes + (ranks * RankBytes));
 
-    public bool Covers(SlotSize other) => NodeBytes >= other.NodeBytes && RankBytes >= other.RankBytes;
+    /// <summary>Whether this is as large on every node. The size is linear in the ranks, so two nodes tell.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool Covers(SlotSize other, Layout layout)
+    {
+        long perNode = NodeBytes - other.NodeBytes;
+        long perRank = RankBytes - other.RankBytes;
+        return perNode + (perRank * layout.SmallestNode) >= 0 && perNode + (perRank * layout.LargestNode) >= 0;
+    }
 
     public SlotSize Max(SlotSize other) =>
         new(Math.Max(NodeBytes, other.NodeBytes), Math.Max(RankBytes, other.RankBytes));
@@ -63,5 +71,7 @@ internal sealed record Blueprint(
 
     /// <summary>The whole operation, with its rounds and the work inside nodes.</summary>
     public double PredictedSeconds =>
-        new RoundPlanner(Problem, Layout, Profile, Strategy, Access).Seconds(Math.Max(1, Rounds));
+        new RoundCost(Problem, Layout, Profile, Strategy, Access, Problem.BlockBytes(Layout.Ranks)).Seconds(
+            Math.Max(1, Rounds)
+        );
 }

@@ -44,16 +44,20 @@ internal sealed class CostModel(Layout layout, Profile profile)
     public double ReduceSeconds(int ports, double bytes) =>
         ports * bytes / (profile.Node.ReduceBytesPerSecond * profile.Node.Sharers((long)bytes, layout.SmallestNode));
 
-    public Strategy Priced(Strategy strategy, Problem problem, long[] nodeBytes)
+    public double CopySeconds(double bytes) => bytes / profile.Node.CopyBytesPerSecond;
+
+    public Strategy Priced(Strategy strategy, NodeData data)
     {
-        List<StepLoad> steps = strategy.StepsFor(problem, nodeBytes);
+        List<StepLoad> steps = strategy.Loads(data);
         if (Distances is not null)
         {
             steps = steps.ConvertAll(step =>
-                step with
-                {
-                    DistanceSecondsPerByte = Distances.Correction(step, strategy.NodeOrder),
-                }
+                step.Span == 0
+                    ? step
+                    : step with
+                    {
+                        DistanceSecondsPerByte = Distances.Correction(step, strategy.NodeOrder),
+                    }
             );
         }
 
@@ -61,7 +65,9 @@ internal sealed class CostModel(Layout layout, Profile profile)
         {
             Steps = steps,
             NetworkSeconds = steps.Sum(step => NetworkSeconds(step)),
-            ReduceSeconds = steps.Sum(step => step.Reduces ? ReduceSeconds(step.Ports, step.LongestMessageBytes) : 0),
+            ReduceSeconds = steps.Sum(step =>
+                CopySeconds(step.CopiedBytes) + (step.Reduces ? ReduceSeconds(step.Ports, step.LongestMessageBytes) : 0)
+            ),
         };
     }
 

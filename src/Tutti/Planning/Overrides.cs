@@ -29,6 +29,7 @@ internal static class Overrides
             Reorder = options.Reorder ?? environment.Reorder,
             ScatterSteps = options.ScatterSteps ?? environment.ScatterSteps,
             ScratchBytes = options.ScratchBytes ?? environment.ScratchBytes,
+            Reproducible = options.Reproducible ?? environment.Reproducible,
         };
     }
 

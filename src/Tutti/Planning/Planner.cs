@@ -16,7 +16,7 @@ internal static class Planner
         Strategy? strategy = null
     )
     {
-        (problem, layout) = Prepare(problem, layout, options);
+        (problem, layout, profile, options) = Prepare(problem, layout, profile, options);
         strategy ??= Ranked(problem, layout, profile, options, keep: 1).First();
         Access access = AccessFor(problem, layout, profile.Node);
         long budget = options.ScratchBytes ?? Overrides.DefaultScratchBytes;
@@ -33,7 +33,7 @@ internal static class Planner
         int count
     )
     {
-        (problem, layout) = Prepare(problem, layout, options);
+        (problem, layout, profile, options) = Prepare(problem, layout, profile, options);
         List<Strategy> distinct = [Ranked(problem, layout, profile, options, keep: 1).First()];
         foreach (Strategy strategy in Ranked(problem, layout, profile, options, keep: count + 1))
         {
@@ -46,39 +46,44 @@ internal static class Planner
         return distinct[1..];
     }
 
-    /// <summary>Adds up the blocks of each node's ranks. An allreduce keeps its one block.</summary>
-    public static long[] NodeBytes(Problem problem, Layout layout, long[] blockBytes)
+    /// <summary>Turns what the order of a reduction asks for into a layout and options that cannot break it.</summary>
+    private static (Problem, Layout, Profile, PlanOptions) Prepare(
+        Problem problem,
+        Layout layout,
+        Profile profile,
+        PlanOptions options
+    )
     {
-        if (problem.Collective.IsAllreduce)
+        if (options.Reproducible == true && problem.Ordering != Ordering.Free)
         {
-            return blockBytes;
-        }
-
-        long[] bytes = new long[layout.Nodes];
-        for (int node = 0; node < bytes.Length; node++)
-        {
-            long sum = 0;
-            foreach (int rank in layout.RanksOf(node))
+            // One step without trees, and without sums inside nodes, adds from the first rank to the last.
+            layout = layout.Nodes == 1 ? layout : layout.Separate();
+            profile = profile with { Node = profile.Node with { FanIn = layout.Ranks } };
+            problem = problem with { Ordering = Ordering.RankOrder };
+            options = options with
             {
-                sum += blockBytes[rank];
-            }
-
-            bytes[node] = sum;
+                Algorithm = Algorithm.Multiply,
+                Factors = layout.Nodes == 1 ? null : [layout.Nodes],
+                NodeOrder = null,
+            };
         }
-
-        return bytes;
-    }
-
-    private static (Problem, Layout) Prepare(Problem problem, Layout layout, PlanOptions options)
-    {
-        if (problem.Ordering == Ordering.SameTree && options.AllowRankDependentRounding)
+        else if (problem.Ordering == Ordering.SameTree && options.AllowRankDependentRounding)
         {
             problem = problem with { Ordering = Ordering.Free };
         }
 
-        layout = problem.Ordering == Ordering.RankOrder ? layout.InRuns() : layout;
+        if (problem.Ordering == Ordering.RankOrder || problem.Flow == Flow.Scan)
+        {
+            layout = layout.InRuns();
+        }
+
+        if (problem is { Flow: Flow.Transpose, Counts: { } counts })
+        {
+            problem = problem with { IsSparse = SizeClass.IsSparse(counts.Max(), counts.Sum(), counts.Length) };
+        }
+
         Overrides.Check(options, problem, layout.Nodes);
-        return (problem, layout);
+        return (problem, layout, profile, options);
     }
 
     private static IEnumerable<Strategy> Ranked(
@@ -91,18 +96,22 @@ internal static class Planner
     {
         if (layout.Nodes == 1)
         {
-            return [new Strategy(Pattern.None, [], [0])];
+            return [new NoNetwork()];
         }
 
         var model = new CostModel(layout, profile);
-        long[] nodeBytes = NodeBytes(problem, layout, problem.BlockBytes(layout.Ranks));
-        IEnumerable<Strategy> candidates = problem.Collective.IsAllreduce
-            ? new AllreduceStrategies(problem, layout.Nodes, options, model, keep).Candidates()
-            : BlockStrategies.For(problem, nodeBytes, options, model, keep);
+        var data = NodeData.Of(problem, layout);
+        IEnumerable<Strategy> candidates = problem.Flow switch
+        {
+            Flow.Allreduce => new AllreduceStrategies(problem, layout.Nodes, options, model, keep).Candidates(),
+            Flow.Transpose => AlltoallStrategies.For(problem, data, options, model, keep),
+            Flow.Scan => ScanStrategies.For(data, options, model, keep),
+            _ => BlockStrategies.For(problem, data.NodeBytes, options, model, keep),
+        };
 
         // Whole picoseconds, so that rounding does not break a tie that the order of the candidates should.
         return candidates
-            .Select(strategy => model.Priced(strategy, problem, nodeBytes))
+            .Select(strategy => model.Priced(strategy, data))
             .OrderBy(strategy => Math.Round(strategy.Seconds * 1e12));
     }
 
@@ -113,14 +122,16 @@ internal static class Planner
             return Access.Direct;
         }
 
-        // Blocks for other nodes must be merged in scratch memory anyway, and only a scatterv's root knows where its blocks lie.
         bool reduces = problem.Collective.Reduces;
-        if (problem.Collective == Collective.Scatterv || (layout.Nodes > 1 && !reduces))
+        bool mergesForNetwork = layout.Nodes > 1 && !reduces;
+        bool peersKnowPlaces = problem.Collective is not (Collective.Scatterv or Collective.Alltoallv);
+        bool overwritesInput = problem.InPlace || problem.Flow == Flow.Scan;
+        if (mergesForNetwork || !peersKnowPlaces || overwritesInput)
         {
             return Access.Staged;
         }
 
-        long longest = (problem.Counts?.Max() ?? problem.Count) * problem.ElementBytes;
+        long longest = problem.LongestCount * problem.ElementBytes;
         return problem.Access switch
         {
             Access.Direct when longest >= node.DirectBytes => Access.Direct,

@@ -19,13 +19,11 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
     private long[] Beginnings => field ??= new long[blocks.Length];
 
-    private long TotalBytes => field > 0 ? field : field = blocks.Sum();
-
-    private long LongestBytes => field > 0 ? field : field = blocks.Max();
+    private RoundCost Cost => field ??= new RoundCost(problem, layout, profile, strategy, access, blocks);
 
     public (List<Pass> Passes, SlotSize Slot) Plan(long budget)
     {
-        long longest = LongestBytes / problem.ElementBytes;
+        long longest = problem.LongestCount;
         if (longest == 0)
         {
             return ([], default);
@@ -41,10 +39,16 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
         while (true)
         {
             List<Pass> passes = InTurns(Cut(Math.Min(rounds, longest)), turns);
-            SlotSize slot = passes.Aggregate(default(SlotSize), (most, pass) => most.Max(SlotFor(pass.Lengths)));
+            SlotSize slot = passes.Aggregate(default(SlotSize), (most, pass) => most.Max(Cost.SlotFor(pass.Lengths)));
+            double longestMessage = passes.Max(pass => pass.Lengths.Sum());
+            if (problem.Flow == Flow.Transpose)
+            {
+                longestMessage = Math.Max(longestMessage, slot.NodeBytes);
+            }
+
             double excess = Math.Max(
                 (double)slot.ScratchBytes(layout, SlotSize.LeastDepth) / budget,
-                (double)passes.Max(pass => pass.Lengths.Sum()) / LongestRoundBytes
+                longestMessage / LongestRoundBytes
             );
             if (excess <= 1)
             {
@@ -66,35 +70,6 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
             rounds = (long)Math.Ceiling(rounds * Math.Max(excess, 1.1));
         }
-    }
-
-    /// <summary>The predicted time when two rounds are in flight: the slower of network and node sets the pace.</summary>
-    public double Seconds(long rounds)
-    {
-        NodeProfile node = profile.Node;
-        double total = TotalBytes;
-        double longest = LongestBytes;
-        double inside =
-            layout.LargestNode == 1 && layout.Nodes > 1
-                ? 0
-                : (2 * node.FlagSeconds)
-                    + (
-                        (
-                            problem.Collective.Reduces
-                                ? (total / node.ReduceBytesPerSecond)
-                                    + (((access == Access.Staged ? total : 0) + longest) / node.CopyBytesPerSecond)
-                                : (total + (access == Access.Staged ? longest : 0)) / node.CopyBytesPerSecond
-                        ) / rounds
-                    );
-        if (layout.Nodes == 1)
-        {
-            return rounds * inside;
-        }
-
-        var model = new CostModel(layout, profile);
-        double between =
-            (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.RoundSeconds(step, rounds));
-        return (rounds * Math.Max(inside, between)) + Math.Min(inside, between);
     }
 
     /// <summary>Where not even one element of every block fits, the blocks take turns. Neighbours take different ones, which keeps nodes even.</summary>
@@ -128,27 +103,31 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
     private long RoundsForCache()
     {
-        // A share shorter than a page is all overhead, so large nodes stage more.
-        long chunk = Math.Max(1, profile.Node.ChunkBytes),
-            staged = LongestBytes;
-        if (problem.Collective.Reduces)
+        const long PageBytes = 4096;
+        long chunk = Math.Max(1, profile.Node.ChunkBytes);
+        if (problem.Flow is not (Flow.Gather or Flow.Scatter))
         {
-            chunk = Math.Max(chunk, layout.Ranks * Math.Min(chunk, 4096));
-            staged = TotalBytes - (blocks.Length > 1 ? blocks.Min() : 0);
+            // A share shorter than a page is all overhead, so large nodes stage more.
+            chunk = Math.Max(chunk, layout.Ranks * Math.Min(chunk, PageBytes));
         }
 
-        return Math.Max(1, (staged + chunk - 1) / chunk);
+        return Math.Max(1, (Cost.StagedBytes + chunk - 1) / chunk);
     }
 
     private long RoundsForOverlap()
     {
         const double WorthMoreRounds = 0.95;
         long best = 1;
-        double least = Seconds(1);
-        for (long rounds = 2, most = TotalBytes / Math.Max(1, 2 * profile.Node.ChunkBytes); rounds <= most; rounds *= 2)
+        double least = Cost.Seconds(1);
+        long most = Cost.TotalBytes / Math.Max(1, 2 * profile.Node.ChunkBytes);
+        for (long rounds = 2; rounds <= most; rounds *= 2)
         {
-            double seconds = Seconds(rounds);
-            (best, least) = seconds < WorthMoreRounds * least ? (rounds, seconds) : (best, least);
+            double seconds = Cost.Seconds(rounds);
+            if (seconds < WorthMoreRounds * least)
+            {
+                best = rounds;
+                least = seconds;
+            }
         }
 
         return best;
@@ -164,7 +143,7 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
         var passes = new List<Pass>();
         long[] starts = Beginnings;
-        long roundBytes = (TotalBytes + rounds - 1) / rounds;
+        long roundBytes = (blocks.Sum() + rounds - 1) / rounds;
         long element = problem.ElementBytes;
         while (true)
         {
@@ -221,22 +200,5 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
                 : aligned * (rounds - 1) <= left ? aligned
                 : left / (rounds - 1)
             );
-    }
-
-    /// <summary>An upper bound on what the compiler lays out in a slot, which every node can work out alone.</summary>
-    private SlotSize SlotFor(long[] lengths)
-    {
-        const int Line = SlotSize.LineBytes;
-        long total = lengths.Sum();
-        bool reduces = problem.Collective.Reduces;
-        long rankBytes = reduces && layout.LargestNode > 1 && access == Access.Staged ? total + Line : Line;
-        if (layout.Nodes == 1 || !reduces)
-        {
-            return new SlotSize(total + Line, rankBytes);
-        }
-
-        List<StepLoad> steps = strategy.StepsFor(problem, Planner.NodeBytes(problem, layout, lengths));
-        long arriving = steps.Sum(step => step.Reduces ? (step.Ports + 2) * (step.LongestMessageBytes + Line) : 0);
-        return new SlotSize((2 * (total + Line)) + arriving, rankBytes);
     }
 }

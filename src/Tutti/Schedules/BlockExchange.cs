@@ -50,9 +50,9 @@ internal static class BlockExchange
             foreach (Hop hop in team.Pattern.Sends(index, team.Position))
             {
                 long length = buffer.Length(hop.First, hop.Blocks);
-                parts.Add((hop.Peer, schedule.Reserve(length), length));
-                step.Receive(team.NodeAt(hop.Peer), hop.Port, parts[^1].Offset, length);
                 kept = buffer.Offset(hop.First);
+                parts.Add((hop.Peer, schedule.ReserveLike(kept, length), length));
+                step.Receive(team.NodeAt(hop.Peer), hop.Port, parts[^1].Offset, length);
             }
 
             parts.Add((team.Position, kept, parts.Max(part => part.Length)));
@@ -68,6 +68,16 @@ internal static class BlockExchange
                 done = end;
             }
         }
+    }
+
+    /// <summary>An upper bound on the work space of a reduction: its input, its result, and all that arrives or is folded.</summary>
+    public static long ReducingWorkBytes(NodeData data, List<StepLoad> steps)
+    {
+        long inputAndResult = 2 * (data.Bytes + NodeSchedule.Alignment);
+        long arriving = steps
+            .Where(step => step.Reduces)
+            .Sum(step => (step.Ports + 2) * (step.LongestMessageBytes + NodeSchedule.Alignment));
+        return inputAndResult + arriving;
     }
 
     private static void Move(

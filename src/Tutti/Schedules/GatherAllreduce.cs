@@ -22,12 +22,14 @@ internal static class GatherAllreduce
 
             foreach (Hop hop in team.Pattern.Receives(0, team.Position))
             {
-                step.Receive(team.NodeAt(hop.Peer), hop.Port, vectors[hop.Peer] = schedule.Reserve(length), length);
+                vectors[hop.Peer] = schedule.ReserveLike(input, length);
+                step.Receive(team.NodeAt(hop.Peer), hop.Port, vectors[hop.Peer], length);
             }
         }
         else
         {
-            var buffer = new BlockBuffer(schedule, team, _ => length);
+            var vector = Content.Part(schedule.ContentAt(input)?.Start ?? 0, length);
+            var buffer = new BlockBuffer(schedule, team, _ => length, vector);
             schedule.AddStep(0).Fold(buffer.Offset(team.Position), length, input);
             BlockExchange.Gather(schedule, team, buffer);
             vectors = [.. Enumerable.Range(0, vectors.Length).Select(buffer.Offset)];

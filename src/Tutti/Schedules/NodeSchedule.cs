@@ -1,45 +1,21 @@
 namespace Tutti.Schedules;
 
-/// <summary>A message between two nodes, as a range of this node's work space.</summary>
-internal readonly record struct Message(int Node, int Port, long Offset, long Length);
-
-/// <summary>Reduces ranges of the work space, left to right. With one source it is a copy.</summary>
-internal sealed record Fold(long Target, long Length, long[] Sources);
-
-/// <summary>Messages leave and arrive, and then the folds are done.</summary>
-internal sealed class Step(int ports)
+/// <summary>Which data a range holds: the row's bytes from <c>Start</c> on, going round and round a ring within the row.</summary>
+internal readonly record struct Content(long Start, long RingStart, long RingBytes)
 {
-    public int Ports => ports;
+    /// <summary>A part of the row, repeated if the range is longer than it.</summary>
+    public static Content Part(long start, long bytes) => new(start, start, bytes);
 
-    public List<Message> Sends { get; } = [];
-
-    public List<Message> Receives { get; } = [];
-
-    public List<Fold> Folds { get; } = [];
-
-    /// <summary>Empty messages are not sent, which turns a collective with one block into a tree.</summary>
-    public void Send(int node, int port, long offset, long length) =>
-        Add(Sends, new Message(node, port, offset, length));
-
-    public void Receive(int node, int port, long offset, long length) =>
-        Add(Receives, new Message(node, port, offset, length));
-
-    public void Fold(long target, long length, params long[] sources)
-    {
-        if (length > 0)
-        {
-            Folds.Add(new Fold(target, length, sources));
-        }
-    }
-
-    private static void Add(List<Message> messages, Message message)
-    {
-        if (message.Length > 0)
-        {
-            messages.Add(message);
-        }
-    }
+    /// <summary>The content of the range that starts so many bytes later.</summary>
+    public Content After(long bytes) =>
+        RingBytes == 0 ? this : this with { Start = RingStart + ((Start - RingStart + bytes) % RingBytes) };
 }
+
+/// <summary>A reserved range of the work space that is known to hold some content.</summary>
+internal readonly record struct Reservation(long Offset, long Length, Content Content);
+
+/// <summary>Says that the data from <c>DataStart</c> on lies at an offset of the work space.</summary>
+internal readonly record struct Location(long Offset, long DataStart, long Length);
 
 /// <summary>
 /// What one node does between nodes in one round, in a work space of bytes. Every message arrives in a range that
@@ -47,17 +23,55 @@ internal sealed class Step(int ports)
 /// </summary>
 internal sealed class NodeSchedule
 {
-    private const int Alignment = 64;
+    public const int Alignment = 64;
 
     public List<Step> Steps { get; } = [];
 
+    /// <summary>
+    /// Where the node's ranks put their input before the first step, by rising offset. The input of a reduction is the
+    /// whole row, at offset 0, and may start anywhere in the row and wrap around.
+    /// </summary>
+    public List<Location> Input { get; } = [];
+
+    /// <summary>Where they find their results after the last step, by rising offset.</summary>
+    public List<Location> Output { get; } = [];
+
+    public List<Reservation> Reservations { get; } = [];
+
+    /// <summary>The size of the work space.</summary>
     public long Bytes { get; private set; }
 
-    public long Reserve(long bytes)
+    /// <summary>Returns the offset of a fresh range.</summary>
+    public long Reserve(long bytes, Content? content = null)
     {
         long offset = Bytes;
         Bytes += (bytes + Alignment - 1) & -Alignment;
+        if (content is Content known && bytes > 0)
+        {
+            Reservations.Add(new Reservation(offset, bytes, known));
+        }
+
         return offset;
+    }
+
+    /// <summary>A fresh range for the same data as at <paramref name="offset"/>, or for several copies of it in a row.</summary>
+    public long ReserveLike(long offset, long bytes, int copies = 1)
+    {
+        Content? content = ContentAt(offset);
+        return Reserve(bytes * copies, copies > 1 && content is Content one ? Content.Part(one.Start, bytes) : content);
+    }
+
+    public Content? ContentAt(long offset)
+    {
+        foreach (Reservation range in Reservations)
+        {
+            if (range.Offset <= offset && offset < range.Offset + range.Length)
+            {
+                return range.Content.After(offset - range.Offset);
+            }
+        }
+
+        return null;
     }
 
     public Step AddStep(int ports)
@@ -65,40 +79,4 @@ internal sealed class NodeSchedule
         Steps.Add(new Step(ports));
         return Steps[^1];
     }
-}
-
-/// <summary>The nodes that run a pattern together: this node's position, and which node is at each.</summary>
-internal sealed record Team(Pattern Pattern, int Position, Func<int, int> NodeAt);
-
-/// <summary>A range of the work space with a block for each position of a team, in the order of its pattern.</summary>
-internal sealed class BlockBuffer
-{
-    private readonly long[] sums;
-    private readonly int first;
-
-    public BlockBuffer(NodeSchedule schedule, Team team, Func<int, long> blockBytes)
-    {
-        first = team.Pattern.FirstInBuffer(team.Position);
-        sums = new long[team.Pattern.Nodes + 1];
-        for (int index = 0; index < Blocks; index++)
-        {
-            sums[index + 1] = sums[index] + blockBytes(PositionAt(index));
-        }
-
-        Start = schedule.Reserve(Bytes);
-    }
-
-    public long Start { get; }
-
-    public long Bytes => sums[^1];
-
-    public int Blocks => sums.Length - 1;
-
-    public int PositionAt(int index) => (first + index) % Blocks;
-
-    public long Offset(int position) => Start + sums[IndexOf(position)];
-
-    public long Length(int position, int blocks = 1) => sums[IndexOf(position) + blocks] - sums[IndexOf(position)];
-
-    private int IndexOf(int position) => (position + Blocks - first) % Blocks;
 }

@@ -1,3 +1,5 @@
+using Tutti.Model;
+
 namespace Tutti.Schedules;
 
 /// <summary>One message of an allgatherv: the blocks from position <c>First</c> on, around the ring.</summary>
@@ -41,6 +43,14 @@ internal abstract class Pattern
     public int Stride(int step) => strides[step];
 
     public int Ports(int step) => (strides[step + 1] - 1) / strides[step];
+
+    /// <summary>A step for the cost model, when the pattern's nodes are <paramref name="spacing"/> positions apart.</summary>
+    public StepLoad Load(int step, long longestMessageBytes, bool reduces, int spacing = 1) =>
+        new(Ports(step), longestMessageBytes, reduces)
+        {
+            Apart = spacing * Stride(step),
+            Span = spacing * (Algorithm == Algorithm.Multiply ? Stride(step + 1) : Nodes),
+        };
 
     public bool SameAs(Pattern other) =>
         Algorithm == other.Algorithm && Nodes == other.Nodes && Factors.AsSpan().SequenceEqual(other.Factors);

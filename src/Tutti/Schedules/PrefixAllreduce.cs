@@ -42,13 +42,13 @@ internal static class PrefixAllreduce
             foreach (Hop hop in pattern.Receives(index, team.Position))
             {
                 (int first, int count) = Carried(pattern, index, hop.Port);
-                long arrival = schedule.Reserve(count * length);
+                long arrival = schedule.ReserveLike(input, length, copies: count);
                 step.Receive(team.NodeAt(hop.Peer), hop.Port, arrival, count * length);
                 wholeLines.Add(arrival - (first * length));
             }
 
             int[] lines = Lines(pattern, index + 1);
-            held = index == pattern.Steps - 1 ? result : schedule.Reserve(lines.Length * length);
+            held = index == pattern.Steps - 1 ? result : schedule.ReserveLike(input, length, copies: lines.Length);
             for (int line = 0; line < lines.Length; line++)
             {
                 (int wholes, int rest) = Math.DivRem(lines[line], pattern.Stride(index));

@@ -9,56 +9,98 @@ internal readonly record struct StepLoad(int Ports, long LongestMessageBytes, bo
     /// <summary>The first port leads this many positions further, the second twice as many, and so on.</summary>
     public int Apart { get; init; }
 
-    /// <summary>The ports wrap around within runs of this many positions.</summary>
+    /// <summary>The ports wrap around within runs of this many positions. 0 if the partners follow no such rule.</summary>
     public int Span { get; init; }
 
     /// <summary>What each byte of the longest message costs on top of the port table, for where the ports lead.</summary>
     public double DistanceSecondsPerByte { get; init; }
+
+    /// <summary>The bytes that the busiest rank copies for the step.</summary>
+    public long CopiedBytes { get; init; }
 }
 
-/// <summary>How a group of nodes that hold the same part of an allreduce vector combine it.</summary>
-internal enum StageKind
+/// <summary>
+/// An algorithm between nodes, with its parameters chosen. A new one needs only <see cref="Build"/> and its names.
+/// The rest is worked out from every node's schedule, unless it overrides that with a formula.
+/// </summary>
+/// <param name="NodeOrder">The node at each position.</param>
+internal abstract record Strategy(int[] NodeOrder)
 {
-    /// <summary>All send to all in one step.</summary>
-    Exchange,
-
-    /// <summary>Cyclic shift of prefix sums.</summary>
-    Prefix,
-
-    /// <summary>Cyclic shift of the vectors themselves, which every node then adds in one order.</summary>
-    Gather,
-}
-
-internal sealed record Stage(StageKind Kind, Pattern Pattern);
-
-/// <summary>A way through the network.</summary>
-/// <param name="Spread">The allgatherv pattern. In an allreduce it covers the groups that scatter the vector: one node in the short form, all in the long.</param>
-/// <param name="Stages">What an allreduce does between its reduce-scatter and its allgatherv.</param>
-/// <param name="NodeOrder">The node at each position of the patterns.</param>
-internal sealed record Strategy(Pattern Spread, Stage[] Stages, int[] NodeOrder)
-{
-    /// <summary>The steps for whole messages, before they are cut into rounds or split among ranks.</summary>
+    /// <summary>The steps for whole messages, before they are cut into rounds or split among ranks. The planner sets them.</summary>
     public IReadOnlyList<StepLoad> Steps { get; init; } = [];
 
     public double NetworkSeconds { get; init; }
 
+    /// <summary>The time for reducing and copying between the steps.</summary>
     public double ReduceSeconds { get; init; }
 
     public double Seconds => NetworkSeconds + ReduceSeconds;
 
-    public int[] Factors => [.. Spread.Factors, .. Stages.SelectMany(stage => stage.Pattern.Factors)];
+    public abstract int[] Factors { get; }
 
-    public Algorithm Algorithm =>
-        Spread.Steps > 0 ? Spread.Algorithm
-        : Stages.Any(stage => stage.Kind == StageKind.Prefix) ? Algorithm.Prefix
-        : Stages.Any(stage => stage.Kind == StageKind.Gather) ? Algorithm.Shift
-        : Algorithm.Multiply;
+    public abstract Algorithm Algorithm { get; }
 
-    public bool RunsLike(Strategy other) =>
-        Spread.SameAs(other.Spread)
-        && Stages.Length == other.Stages.Length
-        && Stages
-            .Zip(other.Stages)
-            .All(pair => pair.First.Kind == pair.Second.Kind && pair.First.Pattern.SameAs(pair.Second.Pattern))
+    /// <summary>How many steps scatter the vector, for strategies that have that choice.</summary>
+    public virtual int? ScatterSteps => null;
+
+    /// <summary>
+    /// Whether every range that <see cref="Build"/> reserves says which data it holds. One program then serves a class
+    /// of sizes; otherwise each size is compiled anew.
+    /// </summary>
+    public virtual bool ServesSizeClass => false;
+
+    /// <summary>Whether ranks send to each other from their own buffers, with no merging in the node.</summary>
+    public virtual bool IsRankToRank => false;
+
+    protected int Nodes => NodeOrder.Length;
+
+    /// <summary>Adds the steps of the node at a position, and says where its input and its output lie.</summary>
+    public abstract void Build(NodeSchedule schedule, NodeData data, int position);
+
+    /// <summary>The most ports and the longest message that any node has in each step.</summary>
+    public virtual List<StepLoad> Loads(NodeData data) =>
+        [
+            .. AllSchedules(data)
+                .SelectMany(schedule => schedule.Steps.Index())
+                .GroupBy(step => step.Index, step => step.Item)
+                .Select(steps => new StepLoad(
+                    steps.Max(step => step.Ports),
+                    steps.Max(step => step.LongestMessageBytes),
+                    steps.Any(step => step.Reduces)
+                ))
+                .Where(load => load.Ports > 0),
+        ];
+
+    /// <summary>An upper bound on the work space of every node.</summary>
+    public virtual long WorkBytes(NodeData data) => AllSchedules(data).Max(schedule => schedule.Bytes);
+
+    public virtual bool RunsLike(Strategy other) =>
+        GetType() == other.GetType()
+        && Algorithm == other.Algorithm
+        && Factors.AsSpan().SequenceEqual(other.Factors)
         && NodeOrder.AsSpan().SequenceEqual(other.NodeOrder);
+
+    public NodeSchedule ScheduleAt(NodeData data, int position)
+    {
+        var schedule = new NodeSchedule();
+        Build(schedule, data, position);
+        return schedule;
+    }
+
+    public int PositionOf(int node) => Array.IndexOf(NodeOrder, node);
+
+    private IEnumerable<NodeSchedule> AllSchedules(NodeData data) =>
+        Enumerable.Range(0, Nodes).Select(position => ScheduleAt(data, position));
+}
+
+/// <summary>All ranks share a node.</summary>
+internal sealed record NoNetwork() : Strategy([0])
+{
+    public override int[] Factors => [];
+
+    public override Algorithm Algorithm => Algorithm.Multiply;
+
+    public override bool ServesSizeClass => true;
+
+    public override void Build(NodeSchedule schedule, NodeData data, int position) { }
 }

@@ -63,6 +63,12 @@ public sealed class ThreadTests
                     {
                         new RandomCollective(comm, seed, 20_000 / ranks).Run();
                     }
+
+                    var random = new Random(first);
+                    int count = (int)Math.Pow(4000.0 / ranks, random.NextDouble());
+                    Transpositions.EqualCalls(comm, random, count);
+                    Transpositions.UnequalCall(comm, random, random.Next(4), count);
+                    Orderings.ScansOf(comm, count);
                 });
             }
         });

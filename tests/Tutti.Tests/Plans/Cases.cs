@@ -36,7 +36,7 @@ internal static class Cases
         catch (Exception failure) when (failure is FlawException or InvalidOperationException)
         {
             throw new InvalidOperationException(
-                $"{plan.Problem} on {plan.Layout}, {PlanText.Summary(Choice.Of(plan.Strategy, plan.Problem))}, {plan.Profile.Node}: {failure.Message}",
+                $"{plan.Problem} on {plan.Layout}, {PlanText.Summary(Choice.Of(plan.Strategy))}, {plan.Profile.Node}: {failure.Message}",
                 failure
             );
         }

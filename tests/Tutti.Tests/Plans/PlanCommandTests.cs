@@ -84,10 +84,15 @@ public class PlanCommandTests
             Assert.All(nodes, steps =>
                 Assert.Equal(plan.Strategy.Steps.Select(step => step.Ports), steps.Select(step => step.Ports))
             );
-            Assert.Equal(
-                plan.Proved().MessageBytes,
-                nodes.SelectMany(steps => steps).SelectMany(step => step.Sends).Sum(send => send.Length)
-            );
+
+            // The picture draws the blocks of an alltoallv as long as the longest, whatever is sent.
+            if (plan.Problem.Collective != Collective.Alltoallv)
+            {
+                Assert.Equal(
+                    plan.Proved().MessageBytes,
+                    nodes.SelectMany(steps => steps).SelectMany(step => step.Sends).Sum(send => send.Length)
+                );
+            }
         }
     }
 

@@ -106,7 +106,7 @@ public class WorkedExampleTests
         Strategy strategy = Bytes(Collective.Allreduce)
             .On($"{nodes}x1", new() { Algorithm = Algorithm.Prefix, Factors = [.. Enumerable.Repeat(2, steps)] })
             .Strategy;
-        NodeSchedule[] schedules = Schedules(strategy.Stages.Single().Pattern, (schedule, team) =>
+        NodeSchedule[] schedules = Schedules(((AllreduceStrategy)strategy).Stages.Single().Pattern, (schedule, team) =>
             PrefixAllreduce.Append(schedule, team, schedule.Reserve(1), 1, schedule.Reserve(1))
         );
 

@@ -4,14 +4,30 @@ using Tutti.Tests.Plans;
 
 namespace Tutti.Tests.Verification;
 
+internal sealed record RandomCall(
+    Problem Problem,
+    Layout Layout,
+    Profile Profile,
+    PlanOptions Options,
+    Func<int, long[]> Displacements
+);
+
 internal static class RandomPlans
 {
     /// <summary>A valid call, planned, and each rank's displacements.</summary>
     public static (Blueprint Plan, Func<int, long[]> Displacements) Next(Random random)
     {
+        RandomCall call = NextCall(random);
+        return (Planner.Plan(call.Problem, call.Layout, call.Profile, call.Options), call.Displacements);
+    }
+
+    public static RandomCall NextCall(Random random)
+    {
         Layout layout = NextLayout(random);
         Problem problem = NextProblem(random, layout.Ranks);
-        int nodes = (problem.Ordering == Ordering.RankOrder ? layout.InRuns() : layout).Nodes;
+        int nodes = (
+            problem.Ordering == Ordering.RankOrder || problem.Flow == Flow.Scan ? layout.InRuns() : layout
+        ).Nodes;
         var node = new NodeProfile
         {
             ChunkBytes = random.Pick(64, 1000, 128 << 10),
@@ -25,7 +41,7 @@ internal static class RandomPlans
         bool displaced =
             problem.Collective is Collective.Allgatherv or Collective.Gatherv or Collective.Scatterv
             && random.Next(2) == 0;
-        return (Planner.Plan(problem, layout, profile, NextOptions(random, problem, nodes)), _ =>
+        return new RandomCall(problem, layout, profile, NextOptions(random, problem, nodes), _ =>
             displaced ? NextDisplacements(random, problem.Counts) : null
         );
     }
@@ -54,6 +70,8 @@ internal static class RandomPlans
     {
         Collective collective = random.Pick(Enum.GetValues<Collective>());
         long most = random.Pick(1, 3, 20, 700, 20_000, 400_000);
+        bool hasPairs = collective.Flow == Flow.Transpose;
+        most = hasPairs ? Math.Min(most, 20_000 / ranks) : most;
         int shape = random.Next(3);
         return new Problem(
             collective,
@@ -61,18 +79,20 @@ internal static class RandomPlans
         )
         {
             Count = collective == Collective.Barrier ? 1 : random.NextInt64(most + 1),
-            Counts = !collective.HasCounts
-                ? null
-                :
-                [
-                    .. Enumerable
-                        .Range(0, ranks)
-                        .Select(_ =>
-                            shape == 0 ? most
-                            : shape == 1 && random.Next(3) > 0 ? random.Next(2)
-                            : random.NextInt64(most + 1)
-                        ),
-                ],
+            InPlace = hasPairs && random.Next(3) == 0,
+            Counts =
+                !collective.HasCounts && collective != Collective.Alltoallv
+                    ? null
+                    :
+                    [
+                        .. Enumerable
+                            .Range(0, ranks)
+                            .Select(_ =>
+                                shape == 0 ? most
+                                : shape == 1 && random.Next(3) > 0 ? random.Next(2)
+                                : random.NextInt64(most + 1)
+                            ),
+                    ],
             Root = collective.HasRoot ? random.Next(ranks) : 0,
             Ordering = collective.Reduces ? random.Pick(Enum.GetValues<Ordering>()) : Ordering.Free,
             Access = random.Pick(Enum.GetValues<Access>()),
@@ -111,6 +131,7 @@ internal static class RandomPlans
             ScatterSteps = random.Pick<int?>(null, null, 0, 1, 2, 9),
             ScratchBytes = random.Pick<long?>(null, 64 << 10, 1 << 20),
             AllowRankDependentRounding = random.Next(5) == 0,
+            Reproducible = random.Next(10) == 0,
         };
     }
 

@@ -129,8 +129,8 @@ public class SweepTests
             ]);
         }
 
-        // Twelve collectives, three each of accesses, algorithms and orderings, no to three passes, and two windows.
-        Assert.Equal(12 + 3 + 3 + 3 + 4 + 2, seen.Count);
+        // Sixteen collectives, three each of accesses, algorithms and orderings, no to three passes, and two windows.
+        Assert.Equal(16 + 3 + 3 + 3 + 4 + 2, seen.Count);
     }
 
     [Theory]

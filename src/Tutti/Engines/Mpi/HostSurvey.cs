@@ -10,10 +10,12 @@ internal sealed record HostSurvey(
     Arena Arena,
     Access Access,
     int[] Processes,
-    bool IsOversubscribed,
+    CoreSharing CoreSharing,
     bool UsesTcp
 )
 {
+    public bool IsOversubscribed => CoreSharing == CoreSharing.Always;
+
     public static HostSurvey Take(MpiComm comm, Settings settings, bool isWholeJob)
     {
         MpiComm host = comm.SplitByHost();
@@ -36,7 +38,8 @@ internal sealed record HostSurvey(
                 canRead,
                 Machine.Kernel,
                 Machine.Current.Cores,
-                Machine.HasFastNetwork
+                Machine.HasFastNetwork,
+                Affinity.OfThisThread()
             )
         );
         int[] labels = [.. findings.Select(finding => finding.Memory)];
@@ -62,17 +65,34 @@ internal sealed record HostSurvey(
 
         Access access = findings.All(finding => finding.CanRead) ? Access.SingleCopy : Access.Staged;
         bool usesTcp = findings.Any(finding => finding.Host != 0) && !findings.Any(finding => finding.HasFastNetwork);
-        bool isOversubscribed = findings
-            .CountBy(finding => (finding.Kernel, finding.Cores))
-            .Any(machine => machine.Value > machine.Key.Cores);
+
         return new HostSurvey(
             Layout.OfLabels(labels),
             shared ?? new PrivateArena(),
             access,
             [.. findings.Select(finding => finding.Process)],
-            isOversubscribed,
+            SharingOf(findings[comm.Rank], findings),
             usesTcp
         );
+    }
+
+    private static CoreSharing SharingOf(Finding own, Finding[] findings)
+    {
+        bool hasTooFewCores = findings
+            .CountBy(finding => (finding.Kernel, finding.Cores))
+            .Any(machine => machine.Value > machine.Key.Cores);
+        bool isBoundToTooFew = findings
+            .CountBy(finding => (finding.Kernel, finding.Affinity))
+            .Any(bound => bound.Value > bound.Key.Affinity.Cores);
+        if (hasTooFewCores || isBoundToTooFew)
+        {
+            return CoreSharing.Always;
+        }
+
+        int rivals = findings.Count(finding =>
+            finding.Kernel == own.Kernel && finding.Affinity.MayOverlap(own.Affinity)
+        );
+        return rivals == 1 ? CoreSharing.Never : CoreSharing.Possible;
     }
 
     private static string? Misfit(Layout wanted, Finding[] findings)
@@ -121,6 +141,7 @@ internal sealed record HostSurvey(
         bool CanRead,
         Guid Kernel,
         int Cores,
-        bool HasFastNetwork
+        bool HasFastNetwork,
+        Affinity Affinity
     );
 }

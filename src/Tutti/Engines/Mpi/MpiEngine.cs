@@ -74,11 +74,9 @@ internal sealed unsafe class MpiEngine : Engine
 
     public override bool IsProcess => true;
 
-    public override bool IsOversubscribed => survey.IsOversubscribed;
+    public override CoreSharing CoreSharing => survey.CoreSharing;
 
     public override bool MaySleep => false;
-
-    public override bool SleepsOnFlags => survey.IsOversubscribed;
 
     public override bool IsSending => sending > 0;
 
@@ -136,8 +134,9 @@ internal sealed unsafe class MpiEngine : Engine
     public override void PollNetwork()
     {
         // A test has just turned MPI's progress engine. With no message of ours about, only the host's can need it.
-        const int PollsWhenIdle = 8;
-        if (++pollsSkipped >= (pending > 0 ? 1 : PollsWhenIdle))
+        // That is worth a turn in every poll, unless other ranks need the core.
+        const int PollsOnSharedCore = 8;
+        if (++pollsSkipped >= (pending == 0 && survey.IsOversubscribed ? PollsOnSharedCore : 1))
         {
             pollsSkipped = 0;
             Probe(ExitProtocol.UnusedTag);

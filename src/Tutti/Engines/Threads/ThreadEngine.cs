@@ -29,6 +29,9 @@ internal sealed unsafe class ThreadEngine(ThreadWorld world, int rank) : Engine(
 
     public override Access Access => Access.Direct;
 
+    public override CoreSharing CoreSharing =>
+        world.Layout.Ranks > Environment.ProcessorCount ? CoreSharing.Always : CoreSharing.Possible;
+
     public override bool MaySleep => true;
 
     public override bool AllowsBackgroundThread => true;

@@ -10,10 +10,8 @@ internal abstract unsafe class Kernel(string name, Ordering ordering, int elemen
     /// <summary>What passes through the first-level cache when a result has many inputs or goes to many places.</summary>
     private const int BlockBytes = 8 << 10;
 
-    private static int made;
-
-    /// <summary>Tells kernels apart in this process, for hashing.</summary>
-    public int Serial { get; } = Interlocked.Increment(ref made);
+    /// <summary>Stands for <see cref="Name"/> in the signature of a call.</summary>
+    public long NameHash => field != 0 ? field : field = StableHash.Of(Name);
 
     /// <summary>The same on all ranks, for comparing their plans.</summary>
     public string Name => name;

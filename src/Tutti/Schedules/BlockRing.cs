@@ -1,4 +1,4 @@
-namespace Tutti.Planning;
+namespace Tutti.Schedules;
 
 /// <summary>The sizes of the nodes' blocks in schedule order, which answers how long a step's longest message is.</summary>
 internal sealed class BlockRing
@@ -32,6 +32,14 @@ internal sealed class BlockRing
 
         return new BlockRing(nodes, sums[nodes], 0, sums);
     }
+
+    /// <summary>The load of each step of a pattern that gathers these blocks, among nodes that are <paramref name="spacing"/> positions apart.</summary>
+    public List<StepLoad> Loads(Pattern pattern, bool reduces, int spacing = 1) =>
+        [
+            .. Enumerable
+                .Range(0, pattern.Steps)
+                .Select(step => pattern.Load(step, Longest(pattern.Algorithm, pattern.Stride(step)), reduces, spacing)),
+        ];
 
     /// <summary>The longest message of the step in which every node holds <paramref name="stride"/> blocks.</summary>
     public long Longest(Algorithm algorithm, int stride)

@@ -1,0 +1,189 @@
+using System.Runtime.CompilerServices;
+using Tutti.Execution;
+using Tutti.Model;
+
+namespace Tutti.Groups;
+
+/// <summary>A group's blocking calls, which need no plan from the user. They come in the same order on every rank.</summary>
+internal sealed unsafe class OneLineCalls
+{
+    private const long FormMask = (1L << CallBinder.FormBits) - 1;
+
+    private readonly Group group;
+    private readonly GroupContext context;
+    private readonly CommonLane common;
+    private readonly Executable current;
+    private readonly bool checks;
+
+    /// <summary>For reductions that keep rank order, when they must split the group's nodes.</summary>
+    private List<CommonLane>? ordered;
+
+    /// <summary>The arguments of the prepared call, if every call is checked.</summary>
+    private CallSignature? arguments;
+
+    /// <summary>The root of the prepared call, if it is a broadcast whose receivers may expect too much; otherwise -1.</summary>
+    private int lenientRoot;
+
+    private uint calls;
+
+    public OneLineCalls(Group group)
+    {
+        this.group = group;
+        context = group.Context;
+        common = new CommonLane(group, group.Layout, context.ControlLane);
+        current = Executable.Empty(group.Layout);
+        checks = group.Engine.Settings.Check;
+        Binder = new CallBinder(group.Set, group.Engine.Access);
+    }
+
+    public CallBinder Binder { get; }
+
+    /// <summary>The blocks of the next alltoallv.</summary>
+    public BlockSizes Sizes => current.Sizes;
+
+    /// <summary>Counts a collective call. Ranks that are stuck in calls with the same number compare signatures.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public long Number(long signature) => ((long)++calls << 32) | (uint)(signature ^ (signature >> 32)) | 1;
+
+    /// <summary>Binds a call whose arguments are known to be good. It involves no other rank, and is valid until the next.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Executable Prepare(in Call call)
+    {
+        Binder.Bind(call, current);
+        bool isLenient = call.Collective == Collective.Broadcast && call.Type is null && current.Layout.Nodes == 1;
+        lenientRoot = isLenient ? call.Root : -1;
+        current.EndsOnMismatch = isLenient && call.AcceptsShorter && current.Program.Access == Access.Staged;
+        if (checks)
+        {
+            arguments = call.Describe(null);
+        }
+
+        return current;
+    }
+
+    /// <summary>Runs the prepared call.</summary>
+    /// <exception cref="ShortageException">It needs a larger lane, and some rank has no room for one. All ranks throw.</exception>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Run(Buffers buffers)
+    {
+        context.ThrowIfUnusable();
+        if (checks)
+        {
+            group.Agree(arguments!);
+        }
+
+        context.CurrentCall = Number(current.Signature);
+        Execute(buffers);
+        context.CurrentCall = 0;
+        buffers.Finish();
+    }
+
+    /// <summary>Runs a call whose arguments are known to be good, on two separate buffers.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Run(in Call call, byte* send, byte* receive)
+    {
+        Prepare(call);
+        Run(new Buffers(send, receive));
+    }
+
+    /// <summary>Runs such a call on one buffer, as <c>MPI_IN_PLACE</c> does.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void RunInPlace(in Call call, byte* buffer) => Run(Buffers.InPlace(Prepare(call), buffer));
+
+    public void Close()
+    {
+        common.Close();
+        ordered?.ForEach(lane => lane.Close());
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Execute(Buffers buffers)
+    {
+        Interpreter? interpreter = common.Fitting(current);
+        long other = interpreter is null ? ExecuteOnOtherLane(buffers) : ExecuteOn(interpreter, current, buffers);
+        if (other != 0)
+        {
+            ExecuteShorter(other, buffers);
+        }
+    }
+
+    /// <summary>Returns the signature of a root that broadcasts another length, or 0.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private long ExecuteOn(Interpreter interpreter, Executable executable, Buffers buffers)
+    {
+        // An empty call signals nothing, so only its number shows that one rank alone made it.
+        interpreter.Admit(executable);
+        interpreter.Run(executable, buffers.Send, buffers.Receive, calls & FormMask);
+        return interpreter.OtherSignature;
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private long ExecuteOnOtherLane(Buffers buffers)
+    {
+        CommonLane lane = current.Layout == group.Layout ? common : OrderedLane(current.Layout);
+        if (lane.Fitting(current) is Interpreter fitting)
+        {
+            return ExecuteOn(fitting, current, buffers);
+        }
+
+        if (lenientRoot >= 0 && AnnounceLength() is long other and not 0)
+        {
+            return other;
+        }
+
+        Interpreter larger;
+        try
+        {
+            larger = lane.Grow(current);
+        }
+        catch
+        {
+            context.CurrentCall = 0;
+            throw;
+        }
+
+        ExecuteOn(larger, current, buffers);
+        lane.EndLoan(larger);
+        return larger.OtherSignature;
+    }
+
+    /// <summary>Growing needs all ranks, and a root with less to send would not come. So it first says how much it has.</summary>
+    private long AnnounceLength()
+    {
+        var announcement = Executable.Empty(group.Layout);
+        Binder.Bind(new Call(Collective.Broadcast, 1, null) { Count = 1, Root = lenientRoot }, announcement);
+        announcement.Signature = current.Signature;
+        announcement.EndsOnMismatch = current.EndsOnMismatch;
+        byte unused = 0;
+        return ExecuteOn(common.Fitting(announcement)!, announcement, new Buffers(&unused, &unused));
+    }
+
+    /// <summary>Runs the broadcast again with the length that the root's signature tells, if that is the only difference.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void ExecuteShorter(long rootSignature, Buffers buffers)
+    {
+        long bytes = rootSignature >>> CallBinder.FormBits;
+        if (((rootSignature ^ current.Signature ^ calls) & FormMask) != 0 || bytes >= current.Sizes.Longest)
+        {
+            throw context.Fail(context.Mismatch(current.Collective.Name, lenientRoot));
+        }
+
+        Prepare(new Call(Collective.Broadcast, 1, null) { Count = bytes, Root = lenientRoot });
+        Execute(buffers);
+    }
+
+    private CommonLane OrderedLane(Layout layout)
+    {
+        ordered ??= [];
+        foreach (CommonLane lane in ordered)
+        {
+            if (lane.Layout == layout)
+            {
+                return lane;
+            }
+        }
+
+        ordered.Add(new CommonLane(group, layout, first: null));
+        return ordered[^1];
+    }
+}

@@ -1,0 +1,221 @@
+using System.Runtime.CompilerServices;
+using Tutti.Engines;
+using Tutti.Model;
+using Tutti.Planning;
+
+namespace Tutti.Groups;
+
+/// <summary>
+/// An alltoallv, in which a rank knows only its own counts. It starts with an all-to-all of equal cells, whose headers
+/// tell every rank the longest block and the total, so that all choose alike. If all blocks fit the cells, they have
+/// arrived with them; otherwise a program for the longest block moves them. Cells follow the sizes of recent calls.
+/// </summary>
+internal sealed unsafe class UnequalExchange
+{
+    /// <summary>A header and this much fill the cache line of a flag.</summary>
+    private const long LeastRoom = 24;
+
+    /// <summary>Inside a node, copying more than this twice costs more than a second step.</summary>
+    private const long MostRoomInNode = 1 << 10;
+
+    /// <summary>The most that a rank's cells hold in all, between nodes.</summary>
+    private const long MostBytes = 128 << 10;
+
+    /// <summary>Up to here a rank's cells are so few that padding costs nothing.</summary>
+    private const long FreeBytes = 2 << 10;
+
+    /// <summary>After so many calls that need less room, cells shrink.</summary>
+    private const int CallsBeforeShrinking = 8;
+
+    private readonly Group group;
+    private readonly int size;
+    private readonly long mostRoom;
+    private byte[] cells = [];
+    private long room = LeastRoom;
+    private int smallerCalls;
+
+    // What the headers of the present call have told.
+    private long longest;
+    private double total;
+    private bool inPlace;
+
+    public UnequalExchange(Group group)
+    {
+        this.group = group;
+        size = group.Size;
+        mostRoom = Math.Min(MostBytes / size, group.Layout.Nodes == 1 ? MostRoomInNode : MostBytes / 4);
+        Sizes.Resize(2 * size);
+    }
+
+    /// <summary>The caller sets the blocks that it sends and then those that it receives, before each call.</summary>
+    public BlockSizes Sizes => group.Calls.Sizes;
+
+    private long CellBytes => sizeof(Header) + room;
+
+    /// <summary>Collective. Runs the exchange of <see cref="Sizes"/>.</summary>
+    /// <exception cref="TuttiException">Two ranks disagree on a block. All ranks throw, and nothing has been written.</exception>
+    public void Run(byte* send, byte* receive, Type? type, int elementBytes)
+    {
+        Announce(send, type, knowsReceives: true, send == receive && send is not null, elementBytes);
+        Deliver(send, receive);
+    }
+
+    /// <summary>Collective. The first half of an exchange whose receivers do not know their lengths. It sets those.</summary>
+    public void LearnLengths(byte* send, Type type, int elementBytes) =>
+        Announce(send, type, knowsReceives: false, overwrites: false, elementBytes);
+
+    /// <summary>Collective. The second half, once the offsets of the blocks to be received are set.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Deliver(byte* send, byte* receive)
+    {
+        if (longest > room)
+        {
+            group.Calls.Run(LongestCall, send, receive);
+        }
+        else
+        {
+            long[] lengths = Sizes.Lengths;
+            for (int peer = 0; peer < size; peer++)
+            {
+                Bytes.Copy(receive + Sizes.Offsets[size + peer], (byte*)(Arrived(peer) + 1), lengths[size + peer]);
+            }
+        }
+
+        AdaptCells();
+    }
+
+    /// <summary>Collective. Checks the blocks of a plan, and gives its call and a copy of them.</summary>
+    public Call Describe(Type? type, int elementBytes, bool overwrites, out BlockSizes pairs)
+    {
+        Announce(send: null, type, knowsReceives: true, overwrites, elementBytes);
+        Sizes.Longest = longest;
+        pairs = Sizes.Copy();
+        return LongestCall;
+    }
+
+    private Call LongestCall =>
+        new(Collective.Alltoallv, 1, null)
+        {
+            Count = longest,
+            InPlace = inPlace,
+            IsSparse = group.Layout.Nodes > 1 && SizeClass.IsSparse(longest, total, (double)size * size),
+        };
+
+    private static uint Checksum(int sender, int receiver, long bytes) =>
+        (uint)StableHash.Mix(StableHash.Mix(((long)sender << 32) + receiver, 0), bytes);
+
+    private Header* Leaving(int peer) => (Header*)((byte*)Unsafe.AsPointer(ref cells[0]) + (peer * CellBytes));
+
+    private Header* Arrived(int peer) => Leaving(size + peer);
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Announce(byte* send, Type? type, bool knowsReceives, bool overwrites, int elementBytes)
+    {
+        if (cells.Length < 2 * size * CellBytes)
+        {
+            cells = GC.AllocateArray<byte>((int)(2 * size * CellBytes), pinned: true);
+        }
+
+        Header own = Summarize(knowsReceives, overwrites);
+        long[] lengths = Sizes.Lengths;
+        for (int peer = 0; peer < size; peer++)
+        {
+            *Leaving(peer) = own with { Length = lengths[peer] };
+            if (send is not null && Math.Abs(own.Longest) <= room)
+            {
+                Bytes.Copy((byte*)(Leaving(peer) + 1), send + Sizes.Offsets[peer], lengths[peer]);
+            }
+        }
+
+        group.Calls.Run(
+            new Call(Collective.Alltoall, 1, type) { Count = CellBytes },
+            (byte*)Leaving(0),
+            (byte*)Arrived(0)
+        );
+        uint checksum = 0;
+        longest = 0;
+        total = 0;
+        inPlace = false;
+        for (int peer = 0; peer < size; peer++)
+        {
+            Header* header = Arrived(peer);
+            checksum += header->Checksum;
+            longest = Math.Max(longest, Math.Abs(header->Longest));
+            total += header->Total;
+            inPlace |= header->Longest < 0;
+            lengths[size + peer] = knowsReceives ? lengths[size + peer] : header->Length;
+        }
+
+        if (checksum != 0)
+        {
+            ExplainMismatch(type is null ? 1 : elementBytes, type is null ? "bytes" : "elements");
+        }
+    }
+
+    private Header Summarize(bool knowsReceives, bool overwrites)
+    {
+        long[] lengths = Sizes.Lengths;
+        int rank = group.Rank;
+        long most = 0;
+        long sum = 0;
+        uint checksum = 0;
+        for (int peer = 0; peer < size; peer++)
+        {
+            most = Math.Max(most, lengths[peer]);
+            sum += lengths[peer];
+            checksum += knowsReceives
+                ? Checksum(rank, peer, lengths[peer]) - Checksum(peer, rank, lengths[size + peer])
+                : 0;
+        }
+
+        return new Header(0, overwrites ? -most : most, sum, checksum);
+    }
+
+    /// <summary>Collective, since the checksums have told all ranks that something is wrong. It always throws.</summary>
+    private void ExplainMismatch(int unitBytes, string unit)
+    {
+        string own = "";
+        for (int peer = size - 1; peer >= 0; peer--)
+        {
+            long sent = Arrived(peer)->Length;
+            long expected = Sizes.Lengths[size + peer];
+            if (sent != expected)
+            {
+                own =
+                    $"rank {peer} sends {sent / unitBytes} {unit} to rank {group.Rank}, which expects {expected / unitBytes}";
+            }
+        }
+
+        string call = Collective.Alltoallv.Name;
+        int finder = Array.IndexOf(group.Messenger.Allgather(call, own.Length > 0), true);
+        string cause =
+            finder < 0
+                ? "some ranks gave counts to receive, and others did not"
+                : group.Messenger.Broadcast(call, own, finder);
+        throw new TuttiException($"Ranks disagree in {call}: {cause}.");
+    }
+
+    /// <summary>All ranks have seen the same headers, and so come to the same size.</summary>
+    private void AdaptCells()
+    {
+        long wanted =
+            longest <= LeastRoom ? LeastRoom : SizeClass.Capacity(longest, 1, Collective.Alltoall.Description, size);
+        bool isSparse =
+            group.Layout.Nodes > 1
+            && wanted * size > FreeBytes
+            && SizeClass.IsSparse(longest, total, (double)size * size);
+        wanted = wanted > mostRoom || isSparse ? LeastRoom : wanted;
+        smallerCalls = wanted < room ? smallerCalls + 1 : 0;
+        if (wanted > room || smallerCalls == CallsBeforeShrinking)
+        {
+            room = wanted;
+            smallerCalls = 0;
+        }
+    }
+
+    /// <param name="Length">The bytes of the block for this receiver.</param>
+    /// <param name="Longest">The sender's longest block, negative if it runs in place.</param>
+    /// <param name="Total">About the bytes of all its blocks.</param>
+    /// <param name="Checksum">A hash of what it sends, less one of what it expects. Over all ranks these cancel.</param>
+    private readonly record struct Header(long Length, long Longest, float Total, uint Checksum);
+}

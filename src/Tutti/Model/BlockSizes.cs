@@ -1,0 +1,83 @@
+namespace Tutti.Model;
+
+/// <summary>
+/// The bytes of one call's blocks, which are bound to a program that serves a class of sizes. An alltoallv has the
+/// blocks that the rank sends, and then those that it receives. One object serves call after call.
+/// </summary>
+internal sealed class BlockSizes
+{
+    /// <summary>The longest block of any rank. Where blocks are equal, nothing else is read.</summary>
+    public long Longest { get; set; }
+
+    public long[] Lengths { get; private set; } = [];
+
+    /// <summary>Where each block starts in its buffer.</summary>
+    public long[] Offsets { get; private set; } = [];
+
+    /// <summary>The sizes that a rank has in a problem.</summary>
+    public static BlockSizes Of(Problem problem, int rank, int ranks)
+    {
+        var sizes = new BlockSizes { Longest = problem.LongestCount * problem.ElementBytes };
+        if (problem.Flow != Flow.Transpose)
+        {
+            sizes.Lengths = problem.BlockBytes(ranks);
+            sizes.Offsets = problem.BlockOffsets(ranks);
+            return sizes;
+        }
+
+        sizes.Resize(2 * ranks);
+        long end = 0;
+        for (int peer = 0; peer < ranks; peer++)
+        {
+            sizes.Lengths[peer] = sizes.Lengths[ranks + peer] = problem.PairBytes(rank, peer);
+            sizes.Offsets[peer] = sizes.Offsets[ranks + peer] = end;
+            end += sizes.Lengths[peer];
+        }
+
+        return sizes;
+    }
+
+    public BlockSizes Copy() =>
+        new()
+        {
+            Longest = Longest,
+            Lengths = [.. Lengths],
+            Offsets = [.. Offsets],
+        };
+
+    /// <summary>Sets some blocks that follow each other in their buffer, and returns their bytes.</summary>
+    public long SetPacked(int first, ReadOnlySpan<int> counts, long elementBytes)
+    {
+        long end = 0;
+        for (int index = 0; index < counts.Length; index++)
+        {
+            Lengths[first + index] = counts[index] * elementBytes;
+            Offsets[first + index] = end;
+            end += counts[index] * elementBytes;
+        }
+
+        return end;
+    }
+
+    /// <summary>Where the last of some blocks ends.</summary>
+    public long End(int first, int blocks)
+    {
+        long end = 0;
+        for (int block = first; block < first + blocks; block++)
+        {
+            end = Lengths[block] == 0 ? end : Math.Max(end, Offsets[block] + Lengths[block]);
+        }
+
+        return end;
+    }
+
+    /// <summary>Makes room for at least so many blocks.</summary>
+    public void Resize(int blocks)
+    {
+        if (Lengths.Length < blocks)
+        {
+            Lengths = new long[blocks];
+            Offsets = new long[blocks];
+        }
+    }
+}

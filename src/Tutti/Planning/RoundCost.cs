@@ -1,0 +1,84 @@
+using Tutti.Model;
+using Tutti.Schedules;
+
+namespace Tutti.Planning;
+
+/// <summary>What an operation costs in time and in scratch memory when it is cut into rounds.</summary>
+internal sealed class RoundCost(
+    Problem problem,
+    Layout layout,
+    Profile profile,
+    Strategy strategy,
+    Access access,
+    long[] blocks
+)
+{
+    private const int Line = SlotSize.LineBytes;
+
+    private readonly long longestBytes = blocks.Max();
+
+    /// <summary>The bytes in a rank's larger buffer.</summary>
+    public long TotalBytes { get; } = problem.Flow == Flow.Transpose ? blocks[0] * layout.Ranks : blocks.Sum();
+
+    /// <summary>The bytes that a rank of a single node stages for the others.</summary>
+    public long StagedBytes =>
+        problem.Flow switch
+        {
+            Flow.Gather or Flow.Scatter => longestBytes,
+            Flow.ReduceScatter => TotalBytes - blocks.Min(),
+            Flow.Transpose => TotalBytes - longestBytes,
+            _ => TotalBytes,
+        };
+
+    /// <summary>The predicted time when two rounds are in flight: the slower of network and node sets the pace.</summary>
+    public double Seconds(long rounds)
+    {
+        double inside = InsideSeconds(rounds);
+        if (layout.Nodes == 1)
+        {
+            return rounds * inside;
+        }
+
+        var model = new CostModel(layout, profile);
+        double between =
+            (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.RoundSeconds(step, rounds));
+        return (rounds * Math.Max(inside, between)) + Math.Min(inside, between);
+    }
+
+    /// <summary>An upper bound on what the compiler lays out in a slot, which every node can work out alone.</summary>
+    /// <param name="lengths">What the round takes of each block.</param>
+    public SlotSize SlotFor(long[] lengths)
+    {
+        long total = lengths.Sum();
+        long work = layout.Nodes == 1 ? total + Line : strategy.WorkBytes(NodeData.Of(problem, layout, lengths));
+        if (problem.Flow == Flow.Transpose && (layout.Nodes == 1 || strategy.IsRankToRank))
+        {
+            int stagedBlocks = (problem.InPlace ? layout.Ranks : layout.LargestNode) - 1;
+            return new SlotSize(Line, (stagedBlocks * total) + (2 * Line));
+        }
+
+        bool stagesVector = problem.Collective.Reduces && layout.LargestNode > 1 && access == Access.Staged;
+        bool needsOnlyOutboxes = stagesVector && layout.Nodes == 1;
+        return new SlotSize(needsOnlyOutboxes ? Line : work, stagesVector ? total + Line : Line);
+    }
+
+    private double InsideSeconds(long rounds)
+    {
+        if (layout.LargestNode == 1 && layout.Nodes > 1)
+        {
+            return 0;
+        }
+
+        bool reduces = problem.Collective.Reduces;
+        double given = reduces || problem.Flow == Flow.Transpose ? TotalBytes : longestBytes;
+        double gotten = reduces ? longestBytes : TotalBytes;
+        double copied = gotten + (access == Access.Staged ? given : 0);
+        double reduced = reduces ? TotalBytes : 0;
+
+        NodeProfile node = profile.Node;
+        double synchronising = 2 * node.FlagSeconds;
+        double copying = copied / node.CopyBytesPerSecond;
+        double reducing = reduced / node.ReduceBytesPerSecond;
+        return synchronising + ((copying + reducing) / rounds);
+    }
+}

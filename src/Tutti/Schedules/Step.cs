@@ -1,0 +1,54 @@
+namespace Tutti.Schedules;
+
+/// <summary>A message between two nodes, as a range of this node's work space.</summary>
+internal readonly record struct Message(int Node, int Port, long Offset, long Length);
+
+/// <summary>Puts a range into the message of a port. The rank that drives the port does it.</summary>
+internal readonly record struct Packing(int Port, long Target, long Source, long Length);
+
+/// <summary>Reduces ranges of the work space, left to right. With one source it is a copy.</summary>
+internal sealed record Fold(long Target, long Length, long[] Sources);
+
+/// <summary>Messages are packed, they leave and arrive, and then the folds are done. Both ends name the same port.</summary>
+internal sealed class Step(int ports)
+{
+    public int Ports => ports;
+
+    public List<Packing> Packings { get; } = [];
+
+    public List<Message> Sends { get; } = [];
+
+    public List<Message> Receives { get; } = [];
+
+    public List<Fold> Folds { get; } = [];
+
+    public long LongestMessageBytes => Sends.Concat(Receives).Select(message => message.Length).DefaultIfEmpty().Max();
+
+    public bool Reduces => Folds.Exists(fold => fold.Sources.Length > 1);
+
+    /// <summary>Empty messages are not sent, which turns a collective with one block into a tree.</summary>
+    public void Send(int node, int port, long offset, long length) =>
+        Add(Sends, new Message(node, port, offset, length));
+
+    public void Receive(int node, int port, long offset, long length) =>
+        Add(Receives, new Message(node, port, offset, length));
+
+    public void Pack(int port, long target, long source, long length) =>
+        Packings.Add(new Packing(port, target, source, length));
+
+    public void Fold(long target, long length, params long[] sources)
+    {
+        if (length > 0)
+        {
+            Folds.Add(new Fold(target, length, sources));
+        }
+    }
+
+    private static void Add(List<Message> messages, Message message)
+    {
+        if (message.Length > 0)
+        {
+            messages.Add(message);
+        }
+    }
+}
