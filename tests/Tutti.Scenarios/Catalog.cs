@@ -67,6 +67,7 @@ internal static class Catalog
             ["lost-plans"] = Sync(LostPlans.AreReclaimed),
             ["many-exact-sums"] = Sync(comm => ExactSums.RandomCases(comm, firstSeed: 100, cases: 150)),
             ["timings"] = Timings.Run,
+            ["skipped-call"] = Sync(Threading.RefusedCallIsSkipped),
             ["no-sender"] = Sync(MessageMistakes.NoSenderIsLeft),
             ["huge-message"] = Sync(Matching.HugeMessage),
             ["kill"] = Sync(Faults.Kill),

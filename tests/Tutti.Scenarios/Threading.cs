@@ -46,6 +46,16 @@ internal static class Threading
         }
     }
 
+    /// <summary>Ends the job: rank 0 skips a call that was refused, and its peer must be told why it waits in vain.</summary>
+    public static void RefusedCallIsSkipped(Communicator comm)
+    {
+        SecondThreadIsRefused(comm);
+        if (comm.Rank == 1)
+        {
+            comm.Barrier();
+        }
+    }
+
     /// <summary>A communicator and a plan may go from thread to thread, one at a time.</summary>
     public static async Task HandOver(Communicator comm)
     {

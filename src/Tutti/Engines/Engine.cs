@@ -82,6 +82,9 @@ internal abstract unsafe class Engine(int rank)
     /// <summary>Why no operation can succeed any more, if so.</summary>
     public abstract Exception? Failure { get; }
 
+    /// <summary>Whether a call of this rank was refused because it overlapped another, so that it may be a call short.</summary>
+    public bool HasRefusedCall { get; set; }
+
     /// <summary>Starts a send. Messages with the same ranks and tag match in order.</summary>
     public abstract void Send(Transfer transfer, byte* data, int bytes, int peer, int tag);
 
@@ -104,6 +107,9 @@ internal abstract unsafe class Engine(int rank)
 
     /// <summary>Whether a rank that has been awaited for some time has returned from its program.</summary>
     public abstract bool HasLeft(int rank, TimeSpan waited);
+
+    /// <summary>The <see cref="HasRefusedCall"/> of a rank that <see cref="HasLeft"/>.</summary>
+    public abstract bool LeftAfterRefusedCall(int rank);
 
     /// <summary>Keeps messages moving while the rank waits for something else.</summary>
     public virtual void PollNetwork() { }

@@ -58,6 +58,7 @@ internal sealed class CallGuard(Engine engine, string subject)
     {
         if (holder != Environment.CurrentManagedThreadId)
         {
+            engine.HasRefusedCall = true;
             throw new InvalidOperationException(
                 $"Rank {engine.Rank} is already in a call on this {subject}. One thread at a time may use it: "
                     + "take turns, or give each thread its own from Communicator.Duplicate."

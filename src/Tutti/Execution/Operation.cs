@@ -144,9 +144,11 @@ internal abstract class Operation(GroupContext group)
         // A rank can finish its part and leave between two looks, so only a second look counts.
         if (ranks.Contains(leaver))
         {
-            throw new TuttiException(
-                $"Rank {Group.Rank} waits in {Name} for rank {leaver}, which has returned without taking part."
-            );
+            string mistake =
+                $"Rank {Group.Rank} waits in {Name} for rank {leaver}, which has returned without taking part.";
+            throw Group.Engine.LeftAfterRefusedCall(Group.Members[leaver])
+                ? new InvalidOperationException($"{mistake} It had a call refused, because two threads called at once.")
+                : new TuttiException(mistake);
         }
 
         foreach (int rank in ranks)

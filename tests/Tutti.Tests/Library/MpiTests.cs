@@ -105,6 +105,15 @@ public sealed class MpiTests
     }
 
     [Theory]
+    [InlineData(Launcher.Threads)]
+    [InlineData(Launcher.Mpich)]
+    public void A_rank_that_waits_for_a_refused_call_is_told_the_cause(Launcher launcher) =>
+        Assert.Matches(
+            "InvalidOperationException: Rank 1 waits in barrier for rank 0.* two threads called at once",
+            Job.Launch(launcher, "2", [Scenarios, "skipped-call"], seconds: 60).Error
+        );
+
+    [Theory]
     [InlineData("DOTNET_EnableAVX2=0")]
     [InlineData("DOTNET_MaxVectorTBitWidth=512")]
     public void Exact_sums_are_right_at_other_vector_widths(string variable) =>

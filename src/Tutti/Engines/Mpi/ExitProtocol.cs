@@ -17,6 +17,9 @@ internal sealed unsafe class ExitProtocol(MpiEngine engine)
     /// <summary>Also the time that a leaver's last messages get to arrive, after its answer.</summary>
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(1);
 
+    /// <summary>An answer is one byte long if its rank has had a call refused, and otherwise empty.</summary>
+    private static readonly byte* Unread = (byte*)NativeMemory.AllocZeroed(1);
+
     /// <summary>Made ahead, so that a long wait allocates nothing unless it is one of very many.</summary>
     private readonly List<Inquiry> inquiries =
     [
@@ -46,11 +49,21 @@ internal sealed unsafe class ExitProtocol(MpiEngine engine)
 
                 Inquiry next = inquiries[asked];
                 asked++;
-                engine.Receive(next.Answer, null, 0, rank, AnswerTag);
+                engine.Receive(next.Answer, Unread, 1, rank, AnswerTag);
                 engine.Send(next.Question, null, 0, rank, QuestionTag);
             }
 
             return false;
+        }
+    }
+
+    public bool LeftAfterRefusedCall(int rank)
+    {
+        lock (inquiries)
+        {
+            return inquiries.Exists(each =>
+                each.AnsweredAt is not null && each.Answer.Moved == 1 && each.Answer.Peer == rank
+            );
         }
     }
 
@@ -82,7 +95,7 @@ internal sealed unsafe class ExitProtocol(MpiEngine engine)
             {
                 engine.Receive(reply, null, 0, asker, QuestionTag);
                 engine.Finish(reply);
-                engine.Send(reply, null, 0, asker, AnswerTag);
+                engine.Send(reply, Unread, engine.HasRefusedCall ? 1 : 0, asker, AnswerTag);
                 engine.Finish(reply);
             }
 

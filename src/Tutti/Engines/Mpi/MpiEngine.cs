@@ -226,6 +226,8 @@ internal sealed unsafe class MpiEngine : Engine
 
     public override bool HasLeft(int rank, TimeSpan waited) => exitProtocol?.HasLeft(rank, waited) ?? false;
 
+    public override bool LeftAfterRefusedCall(int rank) => exitProtocol?.LeftAfterRefusedCall(rank) ?? false;
+
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override void Pull(int peer, byte* target, byte* source, long bytes)
     {

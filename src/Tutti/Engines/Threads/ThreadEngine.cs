@@ -102,6 +102,8 @@ internal sealed unsafe class ThreadEngine(ThreadWorld world, int rank) : Engine(
 
     public override bool HasLeft(int rank, TimeSpan waited) => world.Engines[rank].hasReturned;
 
+    public override bool LeftAfterRefusedCall(int rank) => world.Engines[rank].HasRefusedCall;
+
     public override void Announce(long group, int failedRank, IEnumerable<int> peers) =>
         world.FailedRanks.TryAdd(group, failedRank);
 
