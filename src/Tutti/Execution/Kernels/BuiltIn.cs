@@ -75,30 +75,12 @@ internal static class BuiltIn
         where T : unmanaged, IBinaryInteger<T> =>
         reduction switch
         {
-            Reduction.BitwiseAnd => new LoopKernel<T, Bitwise<T, Operators.BitwiseAnd>>(
-                nameof(Reduction.BitwiseAnd),
-                Ordering.Free
-            ),
-            Reduction.BitwiseOr => new LoopKernel<T, Bitwise<T, Operators.BitwiseOr>>(
-                nameof(Reduction.BitwiseOr),
-                Ordering.Free
-            ),
-            Reduction.BitwiseXor => new LoopKernel<T, Bitwise<T, Operators.BitwiseXor>>(
-                nameof(Reduction.BitwiseXor),
-                Ordering.Free
-            ),
-            Reduction.LogicalAnd => new LoopKernel<T, Bitwise<T, Operators.LogicalAnd>>(
-                nameof(Reduction.LogicalAnd),
-                Ordering.Free
-            ),
-            Reduction.LogicalOr => new LoopKernel<T, Bitwise<T, Operators.LogicalOr>>(
-                nameof(Reduction.LogicalOr),
-                Ordering.Free
-            ),
-            Reduction.LogicalXor => new LoopKernel<T, Bitwise<T, Operators.LogicalXor>>(
-                nameof(Reduction.LogicalXor),
-                Ordering.Free
-            ),
+            Reduction.BitwiseAnd => OnBits<T, Operators.BitwiseAnd>(),
+            Reduction.BitwiseOr => OnBits<T, Operators.BitwiseOr>(),
+            Reduction.BitwiseXor => OnBits<T, Operators.BitwiseXor>(),
+            Reduction.LogicalAnd => OnBits<T, Operators.LogicalAnd>(),
+            Reduction.LogicalOr => OnBits<T, Operators.LogicalOr>(),
+            Reduction.LogicalXor => OnBits<T, Operators.LogicalXor>(),
             _ => Number<T>(reduction, rounds: false),
         };
 
@@ -131,6 +113,10 @@ internal static class BuiltIn
             ),
             _ => null,
         };
+
+    private static LoopKernel<T, Bitwise<T, TOperator>> OnBits<T, TOperator>()
+        where T : unmanaged, IBinaryInteger<T>
+        where TOperator : struct, IOperator => new(TOperator.Reduction.ToString(), Ordering.Free);
 
     private readonly struct ComplexProduct : IReduction<Complex>
     {
