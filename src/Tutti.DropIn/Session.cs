@@ -58,7 +58,7 @@ internal sealed class Session
         var operations = new Operations(Abi, longestElement: scratchBytes / 64);
         var resolver = new Resolver(Abi, types, operations, new AliasRules(Abi, self));
         var resources = new RankResources(progress);
-        blocking = new BlockingCalls(resolver, resources);
+        blocking = new BlockingCalls(Abi, resolver, resources);
         requests = new PersistentRequests(Abi, resolver, resources, self, survey.AllowsThreads);
         OpenEarly(Comms.Add(world.Handle), resources);
     }

@@ -52,7 +52,7 @@ public sealed unsafe partial class Communicator
         fixed (T* from = send)
         fixed (T* to = receive)
         {
-            group.Pairs.Run((byte*)from, (byte*)to, typeof(T), sizeof(T));
+            group.Pairs.Run((byte*)from, (byte*)to, overwrites: from == to, typeof(T), sizeof(T));
         }
     }
 

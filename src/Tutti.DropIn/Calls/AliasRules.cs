@@ -47,6 +47,10 @@ internal sealed unsafe class AliasRules
             Note(code, count, Collective.ReduceScatterBlock, Collective.ReduceScatter);
             code = Pmpi.Allgather.Call(buffer, count, type, buffer, count, type, comm);
             Note(code, count, Collective.Allgather, Collective.Allgatherv);
+            code = Pmpi.Alltoall.Call(buffer, count, type, buffer, count, type, comm);
+            Note(code, count, Collective.Alltoall);
+            code = Pmpi.Scan.Call(buffer, buffer, count, type, abi.SumOp, comm);
+            Note(code, count, Collective.Scan, Collective.ExclusiveScan);
             code = Pmpi.Gather.Call(buffer, count, type, buffer, count, type, 0, comm);
             Note(code, count, Collective.Gather, Collective.Gatherv);
             code = Pmpi.Scatter.Call(buffer, count, type, buffer, count, type, 0, comm);

@@ -9,7 +9,7 @@ using Tutti.Model;
 namespace Tutti.DropIn.Calls;
 
 /// <summary>Runs a blocking collective.</summary>
-internal sealed unsafe class BlockingCalls(Resolver resolver, RankResources resources)
+internal sealed unsafe class BlockingCalls(Abi abi, Resolver resolver, RankResources resources)
 {
     private readonly ConditionalWeakTable<Kernel, ModeKernel> inOtherMode = [];
     private readonly bool mpiWinsSomewhere =
@@ -37,6 +37,12 @@ internal sealed unsafe class BlockingCalls(Resolver resolver, RankResources reso
         }
 
         Group group = comm.Open(resources);
+        if (given.Collective == Collective.Alltoallv)
+        {
+            RunPairs(comm, group, operands);
+            return Reason.None;
+        }
+
         if (mpiWinsSomewhere && IsFasterInMpi(group, operands.Call))
         {
             return Reason.MpiIsFaster;
@@ -85,6 +91,24 @@ internal sealed unsafe class BlockingCalls(Resolver resolver, RankResources reso
             call.Collective == Collective.Barrier ? 0 : blockBytes,
             group.Layout
         );
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void RunPairs(Comm comm, Group group, in Operands operands)
+    {
+        using var staging = new Staging(operands);
+        staging.Fill();
+        comm.Pairs.CopyTo(group.Pairs.Sizes);
+        try
+        {
+            group.Pairs.Run(staging.Send, staging.Receive, operands.Call.InPlace, type: null, elementBytes: 1);
+        }
+        catch (TuttiException mismatch) when (mismatch is not ShortageException && !group.Context.HasFailed)
+        {
+            throw new MpiException(abi.ErrorTruncate, mismatch.Message);
+        }
+
+        staging.Deliver();
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]

@@ -16,6 +16,7 @@ namespace Tutti.DropIn.Calls;
 internal sealed class Resolver(Abi abi, DatatypeCache types, Operations operations, AliasRules aliases)
 {
     private readonly nint inPlace = abi.InPlace;
+    private readonly PairResolver pairs = new(abi, types, aliases);
 
     /// <summary>Fills default operands. An invalid call goes to MPI, which refuses it in its own words.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -29,49 +30,28 @@ internal sealed class Resolver(Abi abi, DatatypeCache types, Operations operatio
         bool isRoot = comm.Rank == given.Root;
         Reason reason = given.Collective switch
         {
-            Collective.Allreduce => Reduce(comm, given, ref operands, receives: true),
-            Collective.Reduce => Reduce(comm, given, ref operands, receives: isRoot),
-            Collective.ReduceScatter or Collective.ReduceScatterBlock => Reduce(
-                comm,
-                given,
-                ref operands,
-                receives: true
-            ),
+            Collective.Barrier => Barrier(ref operands),
             Collective.Broadcast => Broadcast(given, ref operands, isRoot),
-            Collective.Allgather or Collective.Allgatherv => Move(
+            Collective.Reduce => Reduce(comm, given, ref operands, receives: isRoot),
+            Collective.Alltoall => pairs.Equal(comm, given, ref operands),
+            Collective.Alltoallv => pairs.Unequal(comm, given, ref operands),
+            { Reduces: true } => Reduce(comm, given, ref operands, receives: true),
+            Collective moving => Move(
                 comm,
                 given,
                 ref operands,
-                gathers: true,
-                holdsAll: true
+                moving.Gathers,
+                holdsAll: isRoot || !moving.OnlyRootHoldsAll
             ),
-            Collective.Gather or Collective.Gatherv => Move(comm, given, ref operands, gathers: true, holdsAll: isRoot),
-            Collective.Scatter or Collective.Scatterv => Move(
-                comm,
-                given,
-                ref operands,
-                gathers: false,
-                holdsAll: isRoot
-            ),
-            _ => Barrier(ref operands),
         };
         return operands.Send.LacksBuffer || operands.Receive.LacksBuffer ? Reason.InvalidArgument : reason;
     }
-
-    public MpiException Unequal(long own, long block) =>
-        new(
-            abi.ErrorTruncate,
-            $"This rank's own block has {own} bytes by one count and datatype, and {block} by the other. Expected the same, as MPI requires."
-        );
 
     private static Reason Barrier(ref Operands operands)
     {
         operands.Call = Call.Barrier;
         return Reason.None;
     }
-
-    private static bool HasCounts(Collective collective) =>
-        collective is Collective.Allgatherv or Collective.Gatherv or Collective.Scatterv;
 
     private Reason Reduce(Comm comm, scoped in Arguments given, ref Operands operands, bool receives)
     {
@@ -104,6 +84,11 @@ internal sealed class Resolver(Abi abi, DatatypeCache types, Operations operatio
         if (operations.Find(given.Op, type) is not Kernel kernel)
         {
             return Reason.UnknownReduction;
+        }
+
+        if (collective == Collective.ExclusiveScan && comm.Rank == 0)
+        {
+            own = 0;
         }
 
         // A rank that gets nothing from a reduce-scatter has no receive buffer to speak of.
@@ -176,7 +161,7 @@ internal sealed class Resolver(Abi abi, DatatypeCache types, Operations operatio
 
         long count = allGiven.Count;
         long displacement = count * comm.Rank;
-        if (!HasCounts(given.Collective))
+        if (!given.Collective.HasCounts)
         {
             long bytes = holdsAll ? count * all.Type!.Size : own.Bytes;
             operands.Call = new Call(given.Collective, 1, null) { Count = bytes, Root = given.Root };
@@ -205,7 +190,7 @@ internal sealed class Resolver(Abi abi, DatatypeCache types, Operations operatio
         nint ownBlock = (nint)(all.Address + (displacement * type.Extent));
         if (!isInPlace && own.Bytes != count * type.Size)
         {
-            throw Unequal(own.Bytes, count * type.Size);
+            throw abi.UnequalBlock(own.Bytes, count * type.Size);
         }
 
         if (!isInPlace && own.Address == ownBlock && own.Type == type && ownBlock != 0)

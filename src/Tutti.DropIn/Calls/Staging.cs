@@ -45,5 +45,11 @@ internal readonly unsafe struct Staging : IDisposable
         }
     }
 
-    public void Dispose() => NativeMemory.Free(memory);
+    public void Dispose()
+    {
+        if (memory is not null)
+        {
+            NativeMemory.Free(memory);
+        }
+    }
 }

@@ -31,6 +31,9 @@ internal sealed unsafe class Comm(MpiComm mpi, int rank, int[] members) : Tracke
     /// <summary>Room for the counts and the displacements of a call with 64-bit arrays.</summary>
     public int[] Narrowed => narrowed ??= new int[2 * Size];
 
+    /// <summary>The blocks of the alltoallv that is being made.</summary>
+    public BlockSizes Pairs => field ??= BlockSizes.ForPairs(Size);
+
     /// <summary>Collective the first time, when it may throw a <see cref="ShortageException"/> on all ranks.</summary>
     public Group Open(RankResources resources) => group ??= Group.Open(resources, members, this);
 

@@ -58,4 +58,10 @@ internal sealed unsafe class Abi(MpiLibrary mpi)
             *(int*)address = (int)handle;
         }
     }
+
+    public MpiException UnequalBlock(long own, long block) =>
+        new(
+            ErrorTruncate,
+            $"This rank's own block has {own} bytes by one count and datatype, and {block} by the other. Expected the same, as MPI requires."
+        );
 }

@@ -38,7 +38,11 @@ internal static class Functions
     /// <summary>The functions that an item of <c>TUTTI_DISABLE</c> names. A collective includes its persistent form.</summary>
     public static long Parse(string item)
     {
-        string name = item.Replace('-', '_').Replace("mpix_", "").Replace("mpi_", "").Replace("broadcast", "bcast");
+        string name = item.Replace('-', '_')
+            .Replace("mpix_", "")
+            .Replace("mpi_", "")
+            .Replace("broadcast", "bcast")
+            .Replace("exclusive_scan", "exscan");
         string[] names =
         [
             .. Enumerable.Range(0, Count).Select(function => Name(function)["MPI_".Length..].ToLowerInvariant()),

@@ -6,6 +6,8 @@ namespace Tutti.DropIn.Interop;
 internal static class Pmpi
 {
     public static readonly Function Allgather = Find("Allgather");
+    public static readonly Function Alltoall = Find("Alltoall");
+    public static readonly Function Scan = Find("Scan");
     public static readonly Function Allreduce = Find("Allreduce");
     public static readonly Function Gather = Find("Gather");
     public static readonly Function Reduce = Find("Reduce");

@@ -124,7 +124,14 @@ internal sealed unsafe class PersistentRequests(
             operands.UseKernel(kernel);
         }
 
-        PersistentCall? plan = operands.IsEmpty ? null : PersistentCall.Bind(group, operands.Call);
+        BlockSizes? pairs = null;
+        if (operands.Call.Collective == Collective.Alltoallv)
+        {
+            comm.Pairs.CopyTo(group.Pairs.Sizes);
+            operands.Call = group.Pairs.Describe(type: null, elementBytes: 1, operands.Call.InPlace, out pairs);
+        }
+
+        PersistentCall? plan = operands.IsEmpty ? null : PersistentCall.Bind(group, operands.Call, pairs);
         progressThread.Start();
         var request = new PersistentRequest(NewHandle(), plan, new Staging(operands), progressThread)
         {
@@ -161,7 +168,7 @@ internal sealed unsafe class PersistentRequests(
         operands.IsEmpty = elementBytes == 0;
         long own = given.Collective == Collective.Gatherv ? operands.Send.Bytes : operands.Receive.Bytes;
         long expected = (long)elementBytes * counts[comm.Rank];
-        return own == expected ? Reason.None : throw resolver.Unequal(own, expected);
+        return own == expected ? Reason.None : throw abi.UnequalBlock(own, expected);
     }
 
     private nint NewHandle()

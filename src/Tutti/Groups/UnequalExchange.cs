@@ -30,7 +30,7 @@ internal sealed unsafe class UnequalExchange
     private readonly Group group;
     private readonly int size;
     private readonly long mostRoom;
-    private byte[] cells = [];
+    private byte[] cells;
     private long room = LeastRoom;
     private int smallerCalls;
 
@@ -44,6 +44,7 @@ internal sealed unsafe class UnequalExchange
         this.group = group;
         size = group.Size;
         mostRoom = Math.Min(MostBytes / size, group.Layout.Nodes == 1 ? MostRoomInNode : MostBytes / 4);
+        cells = NewCells();
         Sizes.Resize(2 * size);
     }
 
@@ -54,15 +55,21 @@ internal sealed unsafe class UnequalExchange
 
     /// <summary>Collective. Runs the exchange of <see cref="Sizes"/>.</summary>
     /// <exception cref="TuttiException">Two ranks disagree on a block. All ranks throw, and nothing has been written.</exception>
-    public void Run(byte* send, byte* receive, Type? type, int elementBytes)
+    public void Run(byte* send, byte* receive, bool overwrites, Type? type, int elementBytes)
     {
-        Announce(send, type, knowsReceives: true, send == receive && send is not null, elementBytes);
+        Announce(Pack(send, knowsReceives: true, overwrites), type, elementBytes);
         Deliver(send, receive);
     }
 
     /// <summary>Collective. The first half of an exchange whose receivers do not know their lengths. It sets those.</summary>
-    public void LearnLengths(byte* send, Type type, int elementBytes) =>
-        Announce(send, type, knowsReceives: false, overwrites: false, elementBytes);
+    public void LearnLengths(byte* send, Type type, int elementBytes)
+    {
+        Announce(Pack(send, knowsReceives: false, overwrites: false), type, elementBytes);
+        for (int peer = 0; peer < size; peer++)
+        {
+            Sizes.Lengths[size + peer] = Arrived(peer)->Length;
+        }
+    }
 
     /// <summary>Collective. The second half, once the offsets of the blocks to be received are set.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -87,7 +94,7 @@ internal sealed unsafe class UnequalExchange
     /// <summary>Collective. Checks the blocks of a plan, and gives its call and a copy of them.</summary>
     public Call Describe(Type? type, int elementBytes, bool overwrites, out BlockSizes pairs)
     {
-        Announce(send: null, type, knowsReceives: true, overwrites, elementBytes);
+        Announce(Summarize(knowsReceives: true, overwrites), type, elementBytes);
         Sizes.Longest = longest;
         pairs = Sizes.Copy();
         return LongestCall;
@@ -104,27 +111,32 @@ internal sealed unsafe class UnequalExchange
     private static uint Checksum(int sender, int receiver, long bytes) =>
         (uint)StableHash.Mix(StableHash.Mix(((long)sender << 32) + receiver, 0), bytes);
 
+    private byte[] NewCells() => GC.AllocateArray<byte>((int)(2 * size * CellBytes), pinned: true);
+
     private Header* Leaving(int peer) => (Header*)((byte*)Unsafe.AsPointer(ref cells[0]) + (peer * CellBytes));
 
     private Header* Arrived(int peer) => Leaving(size + peer);
 
+    /// <summary>Puts the blocks into their cells, if all fit, and gives this rank's header.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Announce(byte* send, Type? type, bool knowsReceives, bool overwrites, int elementBytes)
+    private Header Pack(byte* send, bool knowsReceives, bool overwrites)
     {
-        if (cells.Length < 2 * size * CellBytes)
+        Header own = Summarize(knowsReceives, overwrites);
+        for (int peer = 0; peer < size && Math.Abs(own.Longest) <= room; peer++)
         {
-            cells = GC.AllocateArray<byte>((int)(2 * size * CellBytes), pinned: true);
+            Bytes.Copy((byte*)(Leaving(peer) + 1), send + Sizes.Offsets[peer], Sizes.Lengths[peer]);
         }
 
-        Header own = Summarize(knowsReceives, overwrites);
+        return own;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Announce(Header own, Type? type, int elementBytes)
+    {
         long[] lengths = Sizes.Lengths;
         for (int peer = 0; peer < size; peer++)
         {
             *Leaving(peer) = own with { Length = lengths[peer] };
-            if (send is not null && Math.Abs(own.Longest) <= room)
-            {
-                Bytes.Copy((byte*)(Leaving(peer) + 1), send + Sizes.Offsets[peer], lengths[peer]);
-            }
         }
 
         group.Calls.Run(
@@ -143,7 +155,6 @@ internal sealed unsafe class UnequalExchange
             longest = Math.Max(longest, Math.Abs(header->Longest));
             total += header->Total;
             inPlace |= header->Longest < 0;
-            lengths[size + peer] = knowsReceives ? lengths[size + peer] : header->Length;
         }
 
         if (checksum != 0)
@@ -152,6 +163,7 @@ internal sealed unsafe class UnequalExchange
         }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private Header Summarize(bool knowsReceives, bool overwrites)
     {
         long[] lengths = Sizes.Lengths;
@@ -196,6 +208,7 @@ internal sealed unsafe class UnequalExchange
     }
 
     /// <summary>All ranks have seen the same headers, and so come to the same size.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void AdaptCells()
     {
         long wanted =
@@ -210,6 +223,7 @@ internal sealed unsafe class UnequalExchange
         {
             room = wanted;
             smallerCalls = 0;
+            cells = cells.Length < 2 * size * CellBytes ? NewCells() : cells;
         }
     }
 

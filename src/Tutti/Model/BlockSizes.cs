@@ -14,6 +14,9 @@ internal sealed class BlockSizes
     /// <summary>Where each block starts in its buffer.</summary>
     public long[] Offsets { get; private set; } = [];
 
+    public static BlockSizes ForPairs(int ranks) =>
+        new() { Lengths = new long[2 * ranks], Offsets = new long[2 * ranks] };
+
     /// <summary>The sizes that a rank has in a problem.</summary>
     public static BlockSizes Of(Problem problem, int rank, int ranks)
     {
@@ -44,6 +47,12 @@ internal sealed class BlockSizes
             Lengths = [.. Lengths],
             Offsets = [.. Offsets],
         };
+
+    public void CopyTo(BlockSizes other)
+    {
+        Lengths.AsSpan().CopyTo(other.Lengths);
+        Offsets.AsSpan().CopyTo(other.Offsets);
+    }
 
     /// <summary>Sets some blocks that follow each other in their buffer, and returns their bytes.</summary>
     public long SetPacked(int first, ReadOnlySpan<int> counts, long elementBytes)

@@ -1,5 +1,4 @@
 using Tutti.Model;
-using Tutti.Schedules;
 using Tutti.Tests.Support;
 
 namespace Tutti.Tests.DropIn;
@@ -41,6 +40,22 @@ public class CollectiveTests
         job.AssertHandledAll("Allgather", "Allgatherv", "Bcast", "Gather", "Scatter", "Barrier");
         Assert.Contains("passed: only the root knows the counts", job.Error);
     }
+
+    [Theory]
+    [MemberData(nameof(Machines))]
+    public void All_to_alls_and_scans_work_in_every_form(Launcher launcher, string layout)
+    {
+        Job job = Preload.Scenarios(launcher, layout, "multiple alltoalls alltoallv_mismatch scans in_place_tail");
+        job.AssertHandledAll("Alltoall", "Alltoallv", "Scan", "Exscan", "Reduce_scatter", "Reduce_scatter_block_init");
+        job.AssertHandledAll("Alltoall_init", "Alltoallv_init", "Scan_init", "Exscan_init");
+        Assert.Matches(@"rank 0 sends 4 bytes to rank \d, which expects 8", job.Error);
+    }
+
+    [Theory]
+    [InlineData(Launcher.OpenMpi, "3")]
+    [InlineData(Launcher.Mpich, "2")]
+    public void A_broadcast_may_be_shorter_than_its_receivers_expect(Launcher launcher, string layout) =>
+        Preload.Scenarios(launcher, layout, "short_broadcast").AssertHandledAll("Bcast");
 
     [Theory]
     [MemberData(nameof(Machines))]

@@ -20,7 +20,7 @@ public class LanguageTests
         {
             Job job = Preload.Launch(launcher, layout, [Preload.FortranProgram(launcher, form)]).PrintedOk();
             job.AssertHandledAll("Allreduce", "Reduce_scatter", "Barrier");
-            job.AssertHandledAll("Allgatherv", "Bcast");
+            job.AssertHandledAll("Allgatherv", "Bcast", "Alltoall", "Scan");
             Assert.Equal(layout == "2" ? (1, 0) : (0, 1), job.Calls("Allreduce_init"));
         }
     }

@@ -52,4 +52,5 @@ void persistent(void), mixed_requests(void), request_progress(void);
 void invalid_arguments(void), disagreement(void), fatal_error(void), signals(void), float_traps(void), huge(void), resources(void), few_calls(void);
 void lifetimes(void), layouts(void), large_forms(void), request_status(void);
 void rounding(void), aliased_buffers(void), jumping_handler(void), growth_under_signals(void);
+void alltoalls(void), alltoallv_mismatch(void), scans(void), in_place_tail(void), short_broadcast(void);
 void before_init(const char *scenario);

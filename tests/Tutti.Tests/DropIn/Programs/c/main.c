@@ -14,6 +14,7 @@ static const struct { const char *name; void (*run)(void); } scenarios[] = {
     SCENARIO(huge), SCENARIO(resources), SCENARIO(few_calls),
     SCENARIO(lifetimes), SCENARIO(layouts), SCENARIO(large_forms), SCENARIO(request_status),
     SCENARIO(rounding), SCENARIO(aliased_buffers), SCENARIO(jumping_handler), SCENARIO(growth_under_signals),
+    SCENARIO(alltoalls), SCENARIO(alltoallv_mismatch), SCENARIO(scans), SCENARIO(in_place_tail), SCENARIO(short_broadcast),
 };
 
 void fail(const char *condition, const char *file, int line)
