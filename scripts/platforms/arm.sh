@@ -38,5 +38,5 @@ expect "$allreduce_handled" "${arm_mpirun[@]}" -np 3 -x TUTTI_LAYOUT=2,1 "${prog
   movement datatypes arithmetic user_operations same_bits communicators reused_handles point_to_point fresh_counts
 expect_also '^ok$'
 expect '^tutti: MPI_Allreduce_init handled=[1-9]' "${arm_mpirun[@]}" -np 2 "${program[@]}" \
-  multiple persistent mixed_requests request_progress threads
+  multiple persistent mixed_requests request_progress threads rounding layouts lifetimes request_status
 expect_also '^ok$'
