@@ -11,12 +11,14 @@ namespace Tutti.DropIn;
 /// <param name="AllowsThreads">Whether a second thread may call MPI on every rank.</param>
 /// <param name="SeesRequests">Whether every start, wait and test reaches us, on every rank.</param>
 /// <param name="Reports">Whether this rank prints a report.</param>
+/// <param name="Times">Whether all ranks time their calls for it.</param>
 internal readonly record struct JobSurvey(
     long Refused,
     Reason Refusal,
     bool AllowsThreads,
     bool SeesRequests,
-    bool Reports
+    bool Reports,
+    bool Times
 )
 {
     private const string Maps = "/proc/self/maps";
@@ -44,14 +46,23 @@ internal readonly record struct JobSurvey(
         long disabled = settings.Disabled.Aggregate(0L, (bits, item) => bits | Functions.Parse(item));
         bool allowsThreads = world.Mpi.ThreadLevel == MpiLibrary.ThreadMultiple;
         Finding[] all = world.Allgather(
-            new Finding(disabled, settings.HostBuffers, MayUseGpu(world.Mpi), allowsThreads, seesRequests, CanRun: true)
+            new Finding(
+                disabled,
+                settings.HostBuffers,
+                MayUseGpu(world.Mpi),
+                allowsThreads,
+                seesRequests,
+                CanRun: true,
+                settings.Report
+            )
         );
         var survey = new JobSurvey(
             all[0].Disabled,
             Reason.Disabled,
             Array.TrueForAll(all, rank => rank.AllowsThreads),
             Array.TrueForAll(all, rank => rank.SeesRequests),
-            settings.Report
+            settings.Report,
+            all[0].Reports && Array.TrueForAll(all, rank => rank.CanRun)
         );
         if (!Array.TrueForAll(all, rank => rank.CanRun))
         {
@@ -92,6 +103,7 @@ internal readonly record struct JobSurvey(
         bool MayUseGpu,
         bool AllowsThreads,
         bool SeesRequests,
-        bool CanRun
+        bool CanRun,
+        bool Reports
     );
 }

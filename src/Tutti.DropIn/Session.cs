@@ -43,6 +43,11 @@ internal sealed class Session
         Abi = new Abi(world.Mpi);
         survey = JobSurvey.Take(world, captured, seesRequests);
         report = survey.Reports ? new Report() : null;
+        if (survey.Times)
+        {
+            NativeHalf.StartTiming();
+        }
+
         Comms = new CommTable(Abi, keys, seesFrees);
         if (survey.Refused == Functions.All)
         {
@@ -111,7 +116,8 @@ internal sealed class Session
 
     public void End()
     {
-        report?.Print();
+        CallTotal[]? totals = survey.Times ? CallTotal.SumOverRanks() : null;
+        report?.Print(totals);
         requests?.StopProgressThread();
 
         // Later callbacks of MPI_Finalize may still start, wait for and free the requests that are left.

@@ -1,10 +1,11 @@
+using System.Globalization;
 using System.Runtime.CompilerServices;
 using Tutti.DropIn.Interop;
 using Tutti.Text;
 
 namespace Tutti.DropIn.Calls;
 
-/// <summary>Counts the calls of one rank, for <c>TUTTI_REPORT</c>.</summary>
+/// <summary>Counts the calls of one rank for <c>TUTTI_REPORT</c>, and prints them with the time and bytes of all ranks.</summary>
 internal sealed class Report
 {
     private static readonly int Reasons = Enum.GetValues<Reason>().Length;
@@ -15,15 +16,18 @@ internal sealed class Report
     public void Count(int function, Reason reason) =>
         Interlocked.Increment(ref calls[(function * Reasons) + (int)reason]);
 
-    public void Print()
+    /// <param name="totals">By function, or null if some rank could not time its calls.</param>
+    public void Print(CallTotal[]? totals)
     {
         var lines = new List<string>();
         foreach (int function in Enumerable.Range(0, Functions.Count).OrderBy(Functions.Name, StringComparer.Ordinal))
         {
             long[] counts = calls.AsSpan(function * Reasons, Reasons).ToArray();
-            if (counts.Sum() > 0)
+            if (counts.Sum() > 0 || totals?[function].Calls > 0)
             {
-                lines.Add($"tutti: {Functions.Name(function)} handled={counts[0]} passed={counts.Sum() - counts[0]}");
+                string ownCalls = $"handled={counts[0]} passed={counts.Sum() - counts[0]}";
+                string allRanks = totals is null ? "" : Describe(totals[function]);
+                lines.Add($"tutti: {Functions.Name(function)} {ownCalls}{allRanks}");
                 lines.AddRange(
                     Enumerable
                         .Range(1, counts.Length - 1)
@@ -37,6 +41,9 @@ internal sealed class Report
             lines.Count == 0 ? "tutti: rank 0 called none of the collectives that we take" : string.Join('\n', lines)
         );
     }
+
+    private static string Describe(CallTotal total) =>
+        string.Create(CultureInfo.InvariantCulture, $" seconds={total.Nanoseconds / 1e9m:F6} bytes={total.Bytes}");
 
     private static string Explain(Reason reason) =>
         reason switch

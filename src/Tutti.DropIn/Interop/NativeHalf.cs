@@ -14,6 +14,12 @@ internal static partial class NativeHalf
     [LibraryImport(Library, EntryPoint = "tutti_row_collective")]
     public static partial nint RowCollective(int row);
 
+    [LibraryImport(Library, EntryPoint = "tutti_start_timing")]
+    public static partial void StartTiming();
+
+    [LibraryImport(Library, EntryPoint = "tutti_sum_timings")]
+    public static partial void SumTimings([In, Out] CallTotal[] totals, int functions);
+
     [LibraryImport(Library, EntryPoint = "tutti_is_freeing_type")]
     [return: MarshalAs(UnmanagedType.Bool)]
     public static partial bool IsFreeingType();

@@ -1,5 +1,5 @@
 /* Turns each row of collectives.def into its exports. They fill a struct call, and offer it to the C# half. */
-#include "dropin.h"
+#include "timing.h"
 #include "floating_point.h"
 #include <stdio.h>
 #include <string.h>
@@ -93,7 +93,7 @@ static inline int offer(struct call *call, int is_valid_comm)
     return answer;
 }
 
-__attribute__((noinline)) static int dispatch(struct call *call)
+__attribute__((always_inline)) static inline int serve(struct call *call, int *is_passed)
 {
     int answer = is_taking_calls ? offer(call, 0) : PASS;
     if (answer == UNKNOWN_COMM) {
@@ -103,10 +103,26 @@ __attribute__((noinline)) static int dispatch(struct call *call)
         answer = is_being_freed(call->comm) ? PASS : offer(call, 1);
     }
 
+    *is_passed = answer == PASS;
     if (answer == PASS) return pass_on(call);
     if (answer != 0) return raise_error(call->comm, answer);
     if (call->is_persistent) live_requests++;
     return 0;
+}
+
+__attribute__((noinline)) static int serve_timed(struct call *call)
+{
+    int is_passed = 0;
+    int64_t entry = now();
+    int code = serve(call, &is_passed);
+    if (code == 0) time_call(call, entry, is_passed);
+    return code;
+}
+
+__attribute__((noinline)) static int dispatch(struct call *call)
+{
+    int is_passed;
+    return __builtin_expect(is_timing, 0) ? serve_timed(call) : serve(call, &is_passed);
 }
 
 /* Field by field, so that the compiler drops the stores that an export overwrites. */

@@ -53,6 +53,7 @@ struct abi {
     int handle_bytes, status_bytes, source_index;
     int any_source, root, error_in_status, error_other, error_unsupported;
     long status_ignore, world, self, byte;
+    long in_place, int64, sum, max;
 };
 
 typedef int (*function)(long, long, long, long, long, long, long);
@@ -84,8 +85,9 @@ static inline long handle_at(long handles, int index)
     return mpi_abi()->is_open_mpi ? ((long *)handles)[index] : (long)((uint32_t *)handles)[index];
 }
 
-/* session.c: whether the C# half takes calls. */
+/* session.c: whether the C# half takes calls, and the copy callback of our attributes. */
 extern int is_taking_calls;
+int never_copy(long object, int key, long state, long value, long copy, int *copies);
 
 /* imports.c */
 void redirect_imports(void);

@@ -85,12 +85,15 @@ static void recognize(void)
             .any_source = -1, .root = -4, .error_in_status = 18, .error_other = 16, .error_unsupported = 52,
             .status_ignore = 0, .world = open_mpi_handle("ompi_mpi_comm_world"),
             .self = open_mpi_handle("ompi_mpi_comm_self"), .byte = open_mpi_handle("ompi_mpi_byte"),
+            .in_place = 1, .int64 = open_mpi_handle("ompi_mpi_int64_t"),
+            .sum = open_mpi_handle("ompi_mpi_op_sum"), .max = open_mpi_handle("ompi_mpi_op_max"),
         };
     } else if (strstr(version, "MPICH") || strstr(version, "MVAPICH") || strstr(version, "Intel(R) MPI")) {
         abi = (struct abi){
             .is_known = 1, .handle_bytes = 4, .status_bytes = 20, .source_index = 2,
             .any_source = -2, .root = -3, .error_in_status = 17, .error_other = 15, .error_unsupported = 44,
             .status_ignore = 1, .world = 0x44000000, .self = 0x44000001, .byte = 0x4c00010d,
+            .in_place = -1, .int64 = 0x4c00083a, .sum = 0x58000003, .max = 0x58000001,
         };
     }
 }

@@ -1,5 +1,5 @@
 /* MPI_Init and MPI_Finalize. Before MPI_Init not even the .NET runtime has started. */
-#include "dropin.h"
+#include "timing.h"
 #include "floating_point.h"
 #include <stdio.h>
 #include <stdlib.h>
@@ -85,7 +85,7 @@ static int is_first_rank(void)
     return 1;
 }
 
-static int never_copy(long object, int key, long state, long value, long copy, int *copies) { return *copies = 0; }
+int never_copy(long object, int key, long state, long value, long copy, int *copies) { return *copies = 0; }
 
 static int on_type_deleted(long type, int key, long value, long state) { return 0; }
 
@@ -119,6 +119,12 @@ static int begin(int code)
                   "so all calls go to it unchanged.\n", stderr);
         }
 
+        return code;
+    }
+
+    int is_plain_run = begin_comparison();
+    if (is_plain_run) {
+        redirect_imports();
         return code;
     }
 

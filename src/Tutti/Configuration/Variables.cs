@@ -9,6 +9,7 @@ internal static class Variables
 {
     public const string Algorithm = "TUTTI_ALGORITHM";
     public const string Check = "TUTTI_CHECK";
+    public const string Compare = "TUTTI_COMPARE";
     public const string Disable = "TUTTI_DISABLE";
     public const string Factors = "TUTTI_FACTORS";
     public const string HostBuffers = "TUTTI_HOST_BUFFERS";
@@ -32,6 +33,7 @@ internal static class Variables
     [
         Algorithm,
         Check,
+        Compare,
         Disable,
         Factors,
         HostBuffers,

@@ -133,7 +133,7 @@ internal static class Preload
     {
         Match line = Regex.Match(
             job.Error,
-            $@"^tutti: MPI_{function} handled=(\d+) passed=(\d+)$",
+            $@"^tutti: MPI_{function} handled=(\d+) passed=(\d+)( seconds=\d+\.\d+ bytes=\d+)?$",
             RegexOptions.Multiline
         );
         Assert.True(line.Success, $"No report of MPI_{function} in:\n{job.Error}");
