@@ -19,6 +19,7 @@ internal sealed class VerifyCommand : Command
     private readonly PlanRequestFlags requests;
     private readonly Option<OutputFormat> format;
     private readonly Option<bool> forceAccess;
+    private readonly Option<bool> ignoreDomains;
     private readonly MemoryLimitFlag memory;
 
     public VerifyCommand()
@@ -28,6 +29,10 @@ internal sealed class VerifyCommand : Command
         forceAccess = this.AddSwitch(
             "--force-access",
             "Use --access at every size where the collective can, whatever the profile's crossover points."
+        );
+        ignoreDomains = this.AddSwitch(
+            "--ignore-domains",
+            "Compile as if each node were one domain, and still count what crosses the layout's domains."
         );
         format = this.AddFormat();
         memory = new MemoryLimitFlag(this, defaultBytes: 8L << 30);
@@ -44,34 +49,7 @@ internal sealed class VerifyCommand : Command
         }
         else
         {
-            string transfers = form == OutputFormat.Csv ? "lineTransfers" : "line transfers";
-            var table = new TextTable(
-                "collective",
-                "bytes",
-                "algorithm",
-                "factors",
-                "access",
-                "rounds",
-                "instructions",
-                "messages",
-                transfers,
-                "verified"
-            );
-            verdicts.ForEach(row =>
-                table.Add(
-                    row.Collective,
-                    row.Bytes,
-                    PlanText.Name(row.Algorithm),
-                    string.Join(',', row.Factors),
-                    JsonNamingPolicy.KebabCaseLower.ConvertName($"{row.Access}"),
-                    row.Rounds,
-                    row.Proof?.Instructions,
-                    row.Proof?.Messages,
-                    row.Proof?.LineTransfers,
-                    row.Verified ? "yes" : "no"
-                )
-            );
-            table.Write(output, form);
+            TableOf(verdicts, form).Write(output, form);
         }
 
         foreach (Verdict verdict in verdicts.Where(verdict => !verdict.Verified))
@@ -82,6 +60,33 @@ internal sealed class VerifyCommand : Command
         }
 
         return allVerified ? CommandRunner.Success : CommandRunner.Failure;
+    }
+
+    /// <summary>Crossings get a column only where there are any, and it is the last, so that the others keep their places.</summary>
+    private static TextTable TableOf(List<Verdict> verdicts, OutputFormat form)
+    {
+        bool isCsv = form == OutputFormat.Csv;
+        List<(string Name, Func<Verdict, object?> Cell)> columns =
+        [
+            ("collective", row => row.Collective),
+            ("bytes", row => row.Bytes),
+            ("algorithm", row => PlanText.Name(row.Algorithm)),
+            ("factors", row => string.Join(',', row.Factors)),
+            ("access", row => JsonNamingPolicy.KebabCaseLower.ConvertName($"{row.Access}")),
+            ("rounds", row => row.Rounds),
+            ("instructions", row => row.Proof?.Instructions),
+            ("messages", row => row.Proof?.Messages),
+            (isCsv ? "lineTransfers" : "line transfers", row => row.Proof?.LineTransfers),
+            ("verified", row => row.Verified ? "yes" : "no"),
+        ];
+        if (verdicts.Exists(row => row.Proof?.DomainCrossings > 0))
+        {
+            columns.Add((isCsv ? "domainCrossings" : "domain crossings", row => row.Proof?.DomainCrossings));
+        }
+
+        var table = new TextTable([.. columns.Select(column => column.Name)]);
+        verdicts.ForEach(row => table.Add([.. columns.Select(column => column.Cell(row))]));
+        return table;
     }
 
     private static Blueprint PlanFor(PlanRequest request, bool forcesAccess)
@@ -109,9 +114,10 @@ internal sealed class VerifyCommand : Command
 
         Verdict Verify(PlanRequest request)
         {
-            Blueprint plan = PlanFor(request, line.GetValue(forceAccess));
-            return Verdict.Of(Subject.Compile(plan), request.Workload.Bytes, () =>
-                ClassProof.Verify(request.Problem, layout, plan.Profile, request.Options)
+            Layout known = line.GetValue(ignoreDomains) ? layout.With(null) : layout;
+            Blueprint plan = PlanFor(request with { Layout = known }, line.GetValue(forceAccess));
+            return Verdict.Of(Subject.Compile(plan).WithDomainsOf(layout), request.Workload.Bytes, () =>
+                ClassProof.Verify(request.Problem, known, plan.Profile, request.Options)
             );
         }
     }

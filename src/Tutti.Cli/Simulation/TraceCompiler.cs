@@ -150,7 +150,7 @@ internal sealed class TraceCompiler
         double folding = instruction.Length / rates.ReduceBytesPerSecond;
         return instruction.Opcode switch
         {
-            Opcode.Copy or Opcode.Pull => instruction.Rows * copying,
+            Opcode.Copy or Opcode.CopyBlocks or Opcode.Pull => instruction.Rows * copying,
             Opcode.Reduce when instruction.Sources == 1 => instruction.Targets * copying,
             Opcode.Reduce => ((instruction.Sources - 1) * folding) + ((instruction.Targets - 1) * copying),
             _ => 0,

@@ -14,14 +14,11 @@ internal static class FormCheck
         for (int index = 0; index < body.Code.Length; index++)
         {
             ref Instruction instruction = ref body.Code[index];
-            if (
-                (
-                    OperandFault(body, instruction, localRanks)
-                    ?? PeerFault(instruction, ranks, localRanks)
-                    ?? OrderFault(instruction, index)
-                )
-                is string fault
-            )
+            string? fault = OperandFault(body, instruction, localRanks)
+                ?? TableFault(body, instruction)
+                ?? PeerFault(instruction, ranks, localRanks)
+                ?? OrderFault(instruction, index);
+            if (fault is not null)
             {
                 throw new FlawException(Flaw.Malformed, fault).At(rank, index);
             }
@@ -79,7 +76,8 @@ internal static class FormCheck
             { Opcode: Opcode.Sync or Opcode.Publish or Opcode.Attach or Opcode.Complete } => instruction
                 is { Targets: 0, Sources: 0 },
             { Opcode: Opcode.Copy } => instruction is { Targets: 1, Sources: 1, Rows: > 0, Length: > 0 },
-            { Opcode: Opcode.Pull } => instruction is { Targets: 1, Sources: 1, Rows: 1, Length: > 0 },
+            { Opcode: Opcode.Pull or Opcode.CopyBlocks } => instruction
+                is { Targets: 1, Sources: 1, Rows: 1, Length: > 0 },
             { Opcode: Opcode.Reduce } => instruction is { Targets: > 0, Sources: > 0, Rows: 1, Length: > 0 },
             { Opcode: Opcode.Send } => instruction
                 is { Targets: 0, Sources: 1, Rows: 1, Length: > 0 and <= int.MaxValue },
@@ -107,17 +105,40 @@ internal static class FormCheck
         bool canBePlain =
             !touchesPeer
             && instruction is { Opcode: Opcode.Copy, Rows: 1 } or { Opcode: Opcode.Reduce, Targets: 1, Sources: 2 };
-        return instruction.IsPlain && !canBePlain
-                ? "It is marked as plain, so the interpreter would do only part of it."
-            : touchesPeer && !instruction.TouchesPeer
-                ? "It works in a peer's buffer without saying so, and so would not stop when that peer fails."
+        if (instruction.IsPlain && !canBePlain)
+        {
+            return "It is marked as plain, so the interpreter would do only part of it.";
+        }
+
+        return touchesPeer && !instruction.TouchesPeer
+            ? "It works in a peer's buffer without saying so, and so would not stop when that peer fails."
             : null;
     }
 
-    private static string? PeerFault(in Instruction instruction, int ranks, int localRanks) =>
-        (instruction.WaitStage != 0 && (uint)instruction.WaitPeer >= localRanks)
-        || (instruction.Opcode is Opcode.Attach or Opcode.Pull && (uint)instruction.Peer >= localRanks)
-        || (instruction.Opcode is Opcode.Send or Opcode.Receive && (uint)instruction.Peer >= ranks)
-            ? "It names a rank that does not exist."
-            : null;
+    private static string? TableFault(Body body, in Instruction instruction)
+    {
+        Operand[] operands = [.. body.TargetsOf(instruction), .. body.SourcesOf(instruction)];
+        Operand[] inTable = Array.FindAll(operands, operand => operand.IsInTable);
+        if (instruction.Opcode != Opcode.CopyBlocks)
+        {
+            return inTable.Length == 0 ? null : "Only a copy of blocks looks an operand up in the table.";
+        }
+
+        bool fits = inTable is [{ Offset: >= 0 } blocks] && blocks.Offset + instruction.Length <= body.Table?.Bytes;
+        return fits && !instruction.TouchesPeer
+            ? null
+            : "A copy of blocks needs one operand within the table, and none in a peer's buffer.";
+    }
+
+    private static string? PeerFault(in Instruction instruction, int ranks, int localRanks)
+    {
+        bool awaitedExists = instruction.WaitStage == 0 || (uint)instruction.WaitPeer < localRanks;
+        bool peerExists = instruction.Opcode switch
+        {
+            Opcode.Attach or Opcode.Pull => (uint)instruction.Peer < localRanks,
+            Opcode.Send or Opcode.Receive => (uint)instruction.Peer < ranks,
+            _ => true,
+        };
+        return awaitedExists && peerExists ? null : "It names a rank that does not exist.";
+    }
 }

@@ -32,6 +32,7 @@ internal static class Listing
             {
                 Opcode.Sync => null,
                 Opcode.Copy => $"copy {targets} <- {sources}, {size}",
+                Opcode.CopyBlocks => $"copy blocks {targets} <- {sources}, {size}",
                 Opcode.Reduce => $"reduce {targets} <- {sources}, {size}",
                 Opcode.Pull => $"pull {targets} <- {sources}, {size}",
                 Opcode.Publish => "publish",
@@ -52,7 +53,7 @@ internal static class Listing
             operands
                 .ToArray()
                 .Select(operand =>
-                    $"{NameOf(operand.Region)}[{operand.Offset}{Term(operand.Stride, 'r')}{Term(operand.Pitch, 'i')}]"
+                    $"{NameOf(operand.Region)}{(operand.IsInTable ? ".table" : "")}[{operand.Offset}{Term(operand.Stride, 'r')}{Term(operand.Pitch, 'i')}]"
                 )
         );
 

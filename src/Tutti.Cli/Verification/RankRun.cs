@@ -125,6 +125,9 @@ internal sealed class RankRun
             case Opcode.Copy or Opcode.Pull:
                 Copy(instruction, touch);
                 break;
+            case Opcode.CopyBlocks:
+                CopyBlocks(instruction, touch);
+                break;
             case Opcode.Reduce:
                 Reduce(instruction, touch);
                 break;
@@ -160,14 +163,9 @@ internal sealed class RankRun
             Memory.Write(operand, extent, [new Run(extent.Length, null, 0)], touch);
         }
 
-        round.Network.Post(
-            transfers[instruction.Transfer] = new MessageEnd(
-                touch,
-                instruction.Peer,
-                extent,
-                instruction.Opcode == Opcode.Send ? Memory.Read(operand, extent, touch) : null
-            )
-        );
+        List<Run>? data = instruction.Opcode == Opcode.Send ? Memory.Read(operand, extent, touch) : null;
+        transfers[instruction.Transfer] = new MessageEnd(touch, instruction.Peer, extent, data);
+        round.Network.Post(transfers[instruction.Transfer]);
     }
 
     private void Copy(in Instruction instruction, Touch touch)
@@ -194,20 +192,37 @@ internal sealed class RankRun
                 continue;
             }
 
-            Move();
+            Move(target, destination, source, origin, touch);
             destination = nextDestination;
             origin = nextOrigin;
         }
 
-        Move();
+        Move(target, destination, source, origin, touch);
+    }
 
-        void Move()
+    private void CopyBlocks(in Instruction instruction, Touch touch)
+    {
+        Operand target = body.Operands[instruction.FirstOperand];
+        Operand source = body.Operands[instruction.FirstOperand + 1];
+        long start = target.IsInTable ? target.Offset : source.Offset;
+        foreach (BlockTable.Part part in body.Table!.Within(start, instruction.Length))
         {
-            if (destination != origin)
-            {
-                CheckApart(destination, origin);
-                Memory.Write(target, destination, Memory.Read(source, origin, touch), touch);
-            }
+            Move(target, Locate(target, part), source, Locate(source, part), touch);
+        }
+
+        Extent Locate(Operand operand, BlockTable.Part part) =>
+            Memory.Locate(
+                operand.IsInTable ? new Operand(operand.Region, part.Offset, part.Stride) : operand + part.Skipped,
+                part.Length
+            );
+    }
+
+    private void Move(Operand target, Extent destination, Operand source, Extent origin, Touch touch)
+    {
+        if (destination != origin)
+        {
+            CheckApart(destination, origin);
+            Memory.Write(target, destination, Memory.Read(source, origin, touch), touch);
         }
     }
 

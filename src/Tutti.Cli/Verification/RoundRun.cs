@@ -18,7 +18,7 @@ internal sealed class RoundRun
         InPlace = inPlace;
         Data = new RoundData(contract, Pass);
         IsVisited = subject.Blueprint.Access != Access.Staged;
-        LineTransfers = new long[contract.Ranks];
+        Lines = new LineCounts(subject.Blueprint.Layout);
         Ranks = new RankRun[contract.Ranks];
 
         var slicesByOffsets = new Dictionary<long[], Slices>();
@@ -66,7 +66,12 @@ internal sealed class RoundRun
             }
 
             var slices = new Slices(Data, contract.BlocksOf(rank, isResult, offsets));
-            return holdsAll ? slicesByOffsets[offsets] = slices : slices;
+            if (holdsAll)
+            {
+                slicesByOffsets[offsets] = slices;
+            }
+
+            return slices;
         }
     }
 
@@ -86,9 +91,9 @@ internal sealed class RoundRun
     public RankRun[] Ranks { get; }
 
     /// <summary>The cache lines that each rank takes from others. They are not counted in place.</summary>
-    public long[] LineTransfers { get; }
+    public LineCounts Lines { get; }
 
-    public CacheLines? NewLines(int? owner) => InPlace ? null : new CacheLines(LineTransfers, owner);
+    public CacheLines? NewLines(int? owner) => InPlace ? null : new CacheLines(Lines, owner);
 
     public void Run()
     {

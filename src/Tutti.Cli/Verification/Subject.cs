@@ -45,6 +45,13 @@ internal sealed record Subject(Blueprint Blueprint, RankProgram[] Programs, long
         }
     }
 
+    /// <summary>The same programs, running on ranks that have the domains of another layout.</summary>
+    public Subject WithDomainsOf(Layout layout)
+    {
+        Locality[] localities = [.. Enumerable.Range(0, layout.Ranks).Select(layout.LocalityOf)];
+        return this with { Blueprint = Blueprint with { Layout = Blueprint.Layout.With(localities) } };
+    }
+
     public long[] OffsetsOf(int rank, Contract contract) => BlockOffsets[rank] ?? contract.PackedOffsets;
 
     private static Subject Of(

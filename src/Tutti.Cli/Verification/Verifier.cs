@@ -11,12 +11,14 @@ namespace Tutti.Cli.Verification;
 /// <param name="MessageBytes">Their bytes.</param>
 /// <param name="LineTransfers">The cache lines that move between cores, on the node where most do.</param>
 /// <param name="BusiestRankLineTransfers">The most of those that one rank takes.</param>
+/// <param name="DomainCrossings">The line transfers between domains, on the node that has most.</param>
 internal sealed record Proof(
     long Instructions,
     long Messages,
     long MessageBytes,
     long LineTransfers,
-    long BusiestRankLineTransfers
+    long BusiestRankLineTransfers,
+    long DomainCrossings
 );
 
 /// <summary>
@@ -38,19 +40,23 @@ internal static class Verifier
         contract.CheckCover(blueprint.Passes);
         foreach ((int rank, RankProgram program) in subject.Programs.Index())
         {
-            CheckFitsLane(blueprint, subject.Window, program, rank);
+            if (LaneFault(blueprint, subject.Window, program) is string fault)
+            {
+                throw new FlawException(Flaw.Malformed, fault).At(rank);
+            }
+
             contract.CheckShape(rank, program.Shape, subject.OffsetsOf(rank, contract));
         }
 
         long messages = 0;
         long bytes = 0;
-        long[] lines = new long[layout.Ranks];
+        var lines = new LineCounts(layout);
         foreach ((int index, Pass pass) in blueprint.Passes.Index())
         {
             RoundRun round = RunRound(subject, contract, index, inPlace: false);
-            messages = messages + (pass.Rounds * round.Network.Messages);
-            bytes = bytes + (pass.Rounds * round.Network.Bytes);
-            lines = [.. lines.Zip(round.LineTransfers, (earlier, each) => earlier + (pass.Rounds * each))];
+            messages += pass.Rounds * round.Network.Messages;
+            bytes += pass.Rounds * round.Network.Bytes;
+            lines.Add(round.Lines, pass.Rounds);
             if (contract.AllowsInPlace)
             {
                 RunRound(subject, contract, index, inPlace: true);
@@ -59,49 +65,47 @@ internal static class Verifier
 
         if (subject.Programs.Any(program => program.OddLapBodies is not null))
         {
-            Verify(
-                subject with
-                {
-                    Programs = Array.ConvertAll(subject.Programs, program =>
-                        program with
-                        {
-                            Bodies = program.OddLapBodies ?? program.Bodies,
-                            OddLapBodies = null,
-                        }
-                    ),
-                }
-            );
+            Verify(subject with { Programs = Array.ConvertAll(subject.Programs, OnOddLap) });
         }
 
-        long busiestNode = Enumerable
-            .Range(0, layout.Nodes)
-            .Max(node => layout.RanksOf(node).ToArray().Sum(rank => lines[rank]));
         return new Proof(
             subject.Programs.Sum(program => program.Bodies.Sum(body => (long)body.Code.Length)),
             messages,
             bytes,
-            busiestNode,
-            lines.Max()
+            lines.OnBusiestNode(lines.Transfers),
+            lines.Transfers.Max(),
+            lines.OnBusiestNode(lines.Crossings)
         );
     }
 
-    private static void CheckFitsLane(Blueprint blueprint, int window, RankProgram program, int rank)
-    {
-        // The interpreter has two cursors, and a lane finds a round's slot by masking.
-        string? fault =
-            !program.Bodies.Select(body => body.Rounds).SequenceEqual(blueprint.Passes.Select(pass => pass.Rounds))
-                ? "Its rounds are not those of the plan."
-            : program.Window is not (1 or 2) || program.Window != window
-                ? $"It runs {program.Window} rounds at once. Expected 1 or 2, as on all other ranks."
-            : !BitOperations.IsPow2(blueprint.Depth) || blueprint.Depth < program.Window
-                ? $"A ring of {blueprint.Depth} slots cannot hold its rounds."
-            : program.Slot != blueprint.Slot || program.Access != blueprint.Access
-                ? "Its slot or its access is not that of the plan."
-            : null;
-        if (fault is not null)
+    private static RankProgram OnOddLap(RankProgram program) =>
+        program with
         {
-            throw new FlawException(Flaw.Malformed, fault).At(rank);
+            Bodies = program.OddLapBodies ?? program.Bodies,
+            OddLapBodies = null,
+        };
+
+    private static string? LaneFault(Blueprint blueprint, int window, RankProgram program)
+    {
+        if (!program.Bodies.Select(body => body.Rounds).SequenceEqual(blueprint.Passes.Select(pass => pass.Rounds)))
+        {
+            return "Its rounds are not those of the plan.";
         }
+
+        // The interpreter has two cursors.
+        if (program.Window is not (1 or 2) || program.Window != window)
+        {
+            return $"It runs {program.Window} rounds at once. Expected 1 or 2, as on all other ranks.";
+        }
+
+        // A lane finds a round's slot by masking.
+        if (!BitOperations.IsPow2(blueprint.Depth) || blueprint.Depth < program.Window)
+        {
+            return $"A ring of {blueprint.Depth} slots cannot hold its rounds.";
+        }
+
+        bool matchesPlan = program.Slot == blueprint.Slot && program.Access == blueprint.Access;
+        return matchesPlan ? null : "Its slot or its access is not that of the plan.";
     }
 
     private static RoundRun RunRound(Subject subject, Contract contract, int pass, bool inPlace)

@@ -17,6 +17,9 @@ internal sealed class Assembler(bool streams, SharedContents? contents = null)
 
     public SharedContents? Contents => contents;
 
+    /// <summary>What operands that are <see cref="Operand.IsInTable"/> refer to.</summary>
+    public BlockTable? Table { get; set; }
+
     public void Wait(int peer, int stage)
     {
         FlushWait();
@@ -36,18 +39,18 @@ internal sealed class Assembler(bool streams, SharedContents? contents = null)
 
     public void Copy(Operand target, Operand source, long length)
     {
-        if (length > 0 && target != source && !TryExtendCopy(target, source, length))
+        if (length <= 0 || target == source)
         {
-            Add(
-                new Instruction
-                {
-                    Opcode = Opcode.Copy,
-                    Length = length,
-                    Rows = 1,
-                },
-                [target],
-                [source]
-            );
+            return;
+        }
+
+        if (target.IsInTable || source.IsInTable)
+        {
+            Add(Moving(Opcode.CopyBlocks, length), [target], [source]);
+        }
+        else if (!TryExtendCopy(target, source, length))
+        {
+            Add(Moving(Opcode.Copy, length), [target], [source]);
         }
     }
 
@@ -59,69 +62,22 @@ internal sealed class Assembler(bool streams, SharedContents? contents = null)
         }
         else if (length > 0)
         {
-            Add(
-                new Instruction
-                {
-                    Opcode = Opcode.Reduce,
-                    Length = length,
-                    Rows = 1,
-                },
-                targets,
-                sources
-            );
+            Add(Moving(Opcode.Reduce, length), targets, sources);
         }
     }
 
     public void Pull(Operand target, int peer, Operand source, long length) =>
-        Add(
-            new Instruction
-            {
-                Opcode = Opcode.Pull,
-                Peer = peer,
-                Length = length,
-                Rows = 1,
-            },
-            [target],
-            [source]
-        );
+        Add(Moving(Opcode.Pull, length, peer), [target], [source]);
 
     public void Publish() => Add(new Instruction { Opcode = Opcode.Publish }, [], []);
 
     public void Attach(int peer) => Add(new Instruction { Opcode = Opcode.Attach, Peer = peer }, [], []);
 
-    public int Send(int rank, Operand source, long length)
-    {
-        Add(
-            new Instruction
-            {
-                Opcode = Opcode.Send,
-                Peer = rank,
-                Transfer = transfers,
-                Length = length,
-                Rows = 1,
-            },
-            [],
-            [source]
-        );
-        return transfers++;
-    }
+    public int Send(int rank, Operand source, long length) =>
+        StartTransfer(Moving(Opcode.Send, length, rank), [], [source]);
 
-    public int Receive(int rank, Operand target, long length)
-    {
-        Add(
-            new Instruction
-            {
-                Opcode = Opcode.Receive,
-                Peer = rank,
-                Transfer = transfers,
-                Length = length,
-                Rows = 1,
-            },
-            [target],
-            []
-        );
-        return transfers++;
-    }
+    public int Receive(int rank, Operand target, long length) =>
+        StartTransfer(Moving(Opcode.Receive, length, rank), [target], []);
 
     public void Complete(int transfer) =>
         Add(new Instruction { Opcode = Opcode.Complete, Transfer = transfer }, [], []);
@@ -131,17 +87,36 @@ internal sealed class Assembler(bool streams, SharedContents? contents = null)
         FlushWait();
         foreach (ref Instruction instruction in CollectionsMarshal.AsSpan(code))
         {
-            instruction.IsPlain =
-                instruction
-                    is { Streams: false, TouchesPeer: false }
-                        and ({ Opcode: Opcode.Copy, Rows: 1 } or { Opcode: Opcode.Reduce, Targets: 1, Sources: 2 });
+            bool isSimple =
+                instruction is { Opcode: Opcode.Copy, Rows: 1 } or { Opcode: Opcode.Reduce, Targets: 1, Sources: 2 };
+            instruction.IsPlain = isSimple && !instruction.Streams && !instruction.TouchesPeer;
         }
 
         return new Body(rounds, [.. code], [.. operands], transfers, writesShared, hearsFromAll)
         {
             WritesSlot = writesSlot,
+            Table = Table,
         };
     }
+
+    private static Instruction Moving(Opcode opcode, long length, int peer = 0) =>
+        new()
+        {
+            Opcode = opcode,
+            Peer = peer,
+            Length = length,
+            Rows = 1,
+        };
+
+    private int StartTransfer(Instruction instruction, ReadOnlySpan<Operand> targets, ReadOnlySpan<Operand> sources)
+    {
+        instruction.Transfer = transfers;
+        Add(instruction, targets, sources);
+        return transfers++;
+    }
+
+    private static bool MovesAlike(Operand first, Operand second) =>
+        first.Region == second.Region && first.Stride == second.Stride;
 
     private void FlushWait()
     {
@@ -159,12 +134,12 @@ internal sealed class Assembler(bool streams, SharedContents? contents = null)
         instruction.Targets = targets.Length;
         instruction.Sources = sources.Length;
         pendingWait = default;
+        bool canStream = streams && instruction.Opcode is Opcode.Copy or Opcode.CopyBlocks or Opcode.Reduce;
         foreach (Operand target in targets)
         {
             writesShared |= Region.IsShared(target.Region);
             writesSlot |= target.Region == Region.Slot;
-            instruction.Streams |=
-                streams && !Region.IsShared(target.Region) && instruction.Opcode is Opcode.Copy or Opcode.Reduce;
+            instruction.Streams |= canStream && !Region.IsShared(target.Region);
         }
 
         operands.AddRange(targets);
@@ -187,10 +162,7 @@ internal sealed class Assembler(bool streams, SharedContents? contents = null)
 
         ref Instruction last = ref CollectionsMarshal.AsSpan(code)[^1];
         Span<Operand> pair = CollectionsMarshal.AsSpan(operands)[^2..];
-        if (
-            (pair[0].Region, pair[0].Stride, pair[1].Region, pair[1].Stride)
-            != (target.Region, target.Stride, source.Region, source.Stride)
-        )
+        if (!MovesAlike(pair[0], target) || !MovesAlike(pair[1], source))
         {
             return false;
         }
@@ -212,10 +184,8 @@ internal sealed class Assembler(bool streams, SharedContents? contents = null)
             return true;
         }
 
-        if (
-            length != last.Length
-            || (last.Rows > 1 && (targetGap != last.Rows * pair[0].Pitch || sourceGap != last.Rows * pair[1].Pitch))
-        )
+        bool keepsPitch = targetGap == last.Rows * pair[0].Pitch && sourceGap == last.Rows * pair[1].Pitch;
+        if (length != last.Length || (last.Rows > 1 && !keepsPitch))
         {
             return false;
         }

@@ -63,7 +63,7 @@ internal sealed class BufferMap
                 && (series.Count == 1 || pitch == series.Pitch)
             )
             {
-                series.Count = series.Count + 1;
+                series.Count++;
                 series.Pitch = pitch;
                 return;
             }
@@ -79,13 +79,14 @@ internal sealed class BufferMap
     public Operand? Find(long start, long length)
     {
         int index = FirstEndingAfter(start);
-        return
-            index < all.Count
-            && all[index].At(all[index].FirstEndingAfter(start)) is var piece
-            && piece.Offset <= start
-            && start + length <= piece.End
-            ? piece.Within(start, start + length).User
-            : null;
+        if (index == all.Count)
+        {
+            return null;
+        }
+
+        Piece piece = all[index].At(all[index].FirstEndingAfter(start));
+        bool covers = piece.Offset <= start && start + length <= piece.End;
+        return covers && !piece.User.IsInTable ? piece.Within(start, start + length).User : null;
     }
 
     private IEnumerable<Piece> Walk(long start, long end)
@@ -95,11 +96,11 @@ internal sealed class BufferMap
             Series series = all[index];
             for (
                 long place = series.FirstEndingAfter(start);
-                place < series.Count && series.At(place) is var piece && piece.Offset < end;
+                place < series.Count && series.At(place).Offset < end;
                 place++
             )
             {
-                yield return piece.Within(start, end);
+                yield return series.At(place).Within(start, end);
             }
         }
     }
@@ -111,7 +112,14 @@ internal sealed class BufferMap
         while (low < high)
         {
             int middle = (low + high) / 2;
-            (low, high) = all[middle].End > offset ? (low, middle) : (middle + 1, high);
+            if (all[middle].End > offset)
+            {
+                high = middle;
+            }
+            else
+            {
+                low = middle + 1;
+            }
         }
 
         return low;

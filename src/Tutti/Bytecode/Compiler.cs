@@ -104,14 +104,7 @@ internal static class Compiler
             bool isLone = round.LocalRanks.Length == 1 && round.Layout.Nodes > 1;
             bool streams = shape.ReceiveBytes >= round.Tuning.StreamBytes && !isLone;
             var assembler = new Assembler(streams, relocator is null ? null : new SharedContents());
-            var node = new NodeBuilder(
-                assembler,
-                round.Layout.LocalIndexOf(round.Rank),
-                round.LocalRanks.Length,
-                Math.Max(2, round.Tuning.FanIn),
-                blueprint.Slot.BytesOn(round.LocalRanks.Length),
-                isOddLap
-            );
+            var node = new NodeBuilder(assembler, round, isOddLap);
             Lower(node, round, shape);
             dependsOnLap |= node.DependsOnLap;
             Body body = assembler.Finish(round.Repeats, node.HeardFromAll);

@@ -28,6 +28,9 @@ internal enum Opcode : byte
 
     /// <summary>Waits until a transfer has ended.</summary>
     Complete,
+
+    /// <summary>Copies between a plain range and the slices that the body's <see cref="BlockTable"/> finds for the other operand.</summary>
+    CopyBlocks,
 }
 
 /// <summary>The memory that operands refer to.</summary>
@@ -61,6 +64,9 @@ internal readonly record struct Operand(int Region, long Offset, long Stride = 0
 {
     /// <summary>Which of the round's bound values is added to the offset. Value 0 is always 0.</summary>
     public int BoundOffset { get; init; }
+
+    /// <summary>Whether the offset is a place in the round's row of data, which a <see cref="BlockTable"/> must look up.</summary>
+    public bool IsInTable { get; init; }
 
     public static Operand operator +(Operand operand, long bytes) => operand with { Offset = operand.Offset + bytes };
 }

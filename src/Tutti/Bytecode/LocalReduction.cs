@@ -3,14 +3,22 @@ using Tutti.Schedules;
 
 namespace Tutti.Bytecode;
 
-/// <summary>The ways to reduce a round's vector over the ranks of a node. All of them keep rank order.</summary>
+/// <summary>A range of a round's vector, and where its result goes.</summary>
+internal readonly record struct Delivery(long Start, long Length, Operand[] Targets);
+
+/// <summary>The ways to reduce a round's vector over the ranks of a node. All keep rank order where the operation needs it.</summary>
 /// <param name="node">The node.</param>
+/// <param name="round">The round.</param>
 /// <param name="input">Where the vector lies in every rank's send buffer.</param>
-/// <param name="bytes">The length of the vector.</param>
 /// <param name="content">Where in the round's data the vector starts.</param>
-internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long bytes, Content content)
+internal sealed class LocalReduction(NodeBuilder node, Round round, BufferMap input, Content content)
 {
     private readonly int me = node.Local;
+    private readonly long bytes = round.TotalBytes;
+    private readonly Domains domains = round.ReducingDomains;
+
+    /// <summary>Where this rank reads a range of each vector that it must combine, from left to right.</summary>
+    private delegate Operand[] Sources(long start, long length);
 
     /// <summary>For short vectors on a small node: one wait, and every rank reduces all.</summary>
     public void Everywhere(Operand target)
@@ -50,7 +58,7 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
 
         node.Reduce(
             [outboxes[me]],
-            [own ?? outboxes[me], .. node.ChildrenOf(me).Select(child => outboxes[child])],
+            [own ?? outboxes[me], .. domains.ChildrenOf(me).Select(child => outboxes[child])],
             bytes
         );
         node.EndStage();
@@ -61,53 +69,45 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
     /// For long vectors: each rank reduces the share between its bounds. The caller gives the targets of a range, and
     /// must not let a rank go before those that read its buffer directly are done.
     /// </summary>
-    public void InShares(
-        long[] bounds,
-        Access access,
-        Func<long, long, IEnumerable<(long Start, long Length, Operand[] Targets)>> deliveries
-    )
+    public void InShares(long[] bounds, Access access, Func<long, long, IEnumerable<Delivery>> deliveries)
     {
         long start = bounds[me];
         long end = bounds[me + 1];
-        Func<int, long, long, Operand> source =
-            access == Access.Direct ? AttachAll(start < end) : StageForOthers(bounds, trade: true).Source;
-        foreach (
-            (long from, long length) in access == Access.Direct
-                ? input.Within(start, end).Select(piece => (piece.Offset, piece.Length))
-                : [(start, end - start)]
-        )
+        Sources sources = access == Access.Direct ? AttachAll(start < end) : StageShares(bounds, trade: true).Sources;
+        if (access == Access.Direct)
         {
-            foreach ((long at, long count, Operand[] targets) in length > 0 ? deliveries(from, length) : [])
+            foreach (Piece piece in input.Within(start, end))
             {
-                node.Reduce(
-                    targets,
-                    [.. Enumerable.Range(0, node.Ranks).Select(rank => source(rank, at, count))],
-                    count
-                );
+                Deliver(piece.Offset, piece.Length);
+            }
+        }
+        else if (start < end)
+        {
+            Deliver(start, end - start);
+        }
+
+        void Deliver(long from, long length)
+        {
+            foreach (Delivery delivery in deliveries(from, length))
+            {
+                node.Reduce(delivery.Targets, sources(delivery.Start, delivery.Length), delivery.Length);
             }
         }
     }
 
     /// <summary>
     /// Like <see cref="InShares"/>, for results that other ranks will fetch, and returns where each lies. A share's result
-    /// replaces the next rank's input to it, which the reducing rank has just read and so has in its cache.
+    /// replaces one of its inputs, which the reducing rank has just read and so has in its cache.
     /// </summary>
     public Operand[] InSharesForOthers(long[] bounds, Operand? ownTarget)
     {
-        (Func<int, long, long, Operand> source, Func<int, int, Operand> staged) = StageForOthers(bounds, trade: false);
-        Operand[] results =
-        [
-            .. Enumerable.Range(0, node.Ranks).Select(share => staged((share + 1) % node.Ranks, share)),
-        ];
+        (Sources sources, Operand[] results) = StageShares(bounds, trade: false);
         long start = bounds[me];
         long length = bounds[me + 1] - bounds[me];
         if (length > 0)
         {
-            node.Reduce(
-                ownTarget is Operand own ? [results[me], own + start] : [results[me]],
-                [.. Enumerable.Range(0, node.Ranks).Select(rank => source(rank, start, length))],
-                length
-            );
+            Operand[] targets = ownTarget is Operand own ? [results[me], own + start] : [results[me]];
+            node.Reduce(targets, sources(start, length), length);
         }
 
         for (int rank = 0; rank < node.Ranks; rank++)
@@ -119,7 +119,7 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
         return results;
     }
 
-    private Func<int, long, long, Operand> AttachAll(bool hasShare)
+    private Sources AttachAll(bool hasShare)
     {
         node.Publish();
         foreach (int peer in hasShare ? node.Peers : [])
@@ -127,14 +127,13 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
             node.Attach(peer);
         }
 
-        return (rank, start, length) => node.BufferOf(rank, input.Find(start, length)!.Value);
+        return (start, length) => ForEachRank(rank => node.BufferOf(rank, input.Find(start, length)!.Value));
     }
 
-    /// <summary>Gives where this rank reads a range of a rank's input, and where a rank has staged another's share.</summary>
-    private (Func<int, long, long, Operand> Source, Func<int, int, Operand> Staged) StageForOthers(
-        long[] bounds,
-        bool trade
-    )
+    private StagedShares StageShares(long[] bounds, bool trade) =>
+        domains.Count > 1 ? StageDomainSums(bounds) : StageInputs(bounds, trade);
+
+    private StagedShares StageInputs(long[] bounds, bool trade)
     {
         // A rank leaves its own share out, if it can read that in one piece where it is.
         long[] leftOut = new long[node.Ranks];
@@ -156,15 +155,61 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
         Stage(outboxes[me] + bounds[me], bounds[me] + leftOut[me], bytes);
         node.EndStage();
         node.MeetIfMoreWritersThan(node.FanIn);
+        return new StagedShares(SourcesOf, ForEachRank(share => Staged((share + 1) % node.Ranks, share)));
+
         Operand Staged(int rank, int share) => outboxes[rank] + (bounds[share] - (rank < share ? leftOut[rank] : 0));
-        return (
-            (rank, start, length) =>
-                rank == me && leftOut[me] > 0
-                    ? input.Find(start, length)!.Value
-                    : Staged(rank, me) + (start - bounds[me]),
-            Staged
-        );
+
+        Operand[] SourcesOf(long start, long length)
+        {
+            Operand[] sources = ForEachRank(rank => Staged(rank, me) + (start - bounds[me]));
+            if (leftOut[me] > 0)
+            {
+                sources[me] = input.Find(start, length)!.Value;
+            }
+
+            return sources;
+        }
     }
+
+    /// <summary>Each domain first adds up its own inputs in its leader's outbox, so that one vector leaves it and not one for each rank.</summary>
+    private StagedShares StageDomainSums(long[] bounds)
+    {
+        Operand[] outboxes = node.Outboxes([.. Enumerable.Repeat(bytes, node.Ranks)], trade: false);
+        foreach (Operand outbox in outboxes)
+        {
+            node.Holds(outbox, bytes, content);
+        }
+
+        (long start, long end) = round.ShareInDomain(me);
+        Operand? own = start < end ? input.Find(start, end - start) : null;
+        long stagedAgainFrom = own is null ? start : end;
+        Stage(outboxes[me], 0, start);
+        Stage(outboxes[me] + stagedAgainFrom, stagedAgainFrom, bytes);
+        node.EndStage();
+
+        Operand[] inputs = Array.ConvertAll(domains.RanksOf(domains.DomainOf(me)).ToArray(), rank =>
+            outboxes[rank] + start
+        );
+        inputs[domains.IndexInDomain(me)] = own ?? (outboxes[me] + start);
+        node.Reduce([DomainSum(me) + start], inputs, end - start);
+        for (int rank = 0; rank < node.Ranks; rank++)
+        {
+            (long from, long to) = round.ShareInDomain(rank);
+            node.Writes(rank, DomainSum(rank) + from, to - from);
+        }
+
+        node.EndStage();
+        node.Meet();
+        Operand[] sums = [.. Enumerable.Range(0, domains.Count).Select(domain => outboxes[domains.LeaderOf(domain)])];
+        return new StagedShares(
+            (from, _) => Array.ConvertAll(sums, sum => sum + from),
+            ForEachRank(share => DomainSum(share) + bounds[share])
+        );
+
+        Operand DomainSum(int rank) => outboxes[domains.LeaderOf(domains.DomainOf(rank))];
+    }
+
+    private Operand[] ForEachRank(Func<int, Operand> operand) => [.. Enumerable.Range(0, node.Ranks).Select(operand)];
 
     private void Stage(Operand target, long start, long end)
     {
@@ -173,4 +218,8 @@ internal sealed class LocalReduction(NodeBuilder node, BufferMap input, long byt
             node.Assembler.Copy(target + (piece.Offset - start), piece.User, piece.Length);
         }
     }
+
+    /// <param name="Sources">The inputs of this rank's share.</param>
+    /// <param name="Reusable">For each share, a staged input that only its own rank reads.</param>
+    private readonly record struct StagedShares(Sources Sources, Operand[] Reusable);
 }

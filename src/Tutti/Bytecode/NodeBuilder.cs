@@ -8,12 +8,16 @@ namespace Tutti.Bytecode;
 /// Keeps the ranks of a node in step while one of them is compiled. Every rank lays out the slot alike and is told what
 /// all ranks write there, stage by stage; a read then waits for just the ranks that wrote what it reads.
 /// </summary>
-internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int fanIn, long slotBytes, bool isOddLap)
+internal sealed class NodeBuilder(Assembler assembler, Round round, bool isOddLap)
 {
+    private readonly int local = round.Layout.LocalIndexOf(round.Rank);
+    private readonly int ranks = round.LocalRanks.Length;
+    private readonly int fanIn = round.FanIn;
+    private readonly long slotBytes = round.Blueprint.Slot.BytesOn(round.LocalRanks.Length);
     private readonly List<(Operand Start, long Length, int Writer, int Stage)> unseenWrites = [];
     private readonly HashSet<int> writersSinceMeeting = [];
-    private readonly int[] awaited = new int[ranks];
-    private readonly bool[] payloadTaken = new bool[ranks];
+    private readonly int[] awaited = new int[round.LocalRanks.Length];
+    private readonly bool[] payloadTaken = new bool[round.LocalRanks.Length];
     private long reserved;
     private int stage = 1;
     private bool mustSignal;
@@ -79,10 +83,8 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
     /// </summary>
     public Operand[] Outboxes(long[] bytes, bool trade)
     {
-        trade &=
-            IsFlat
-            && bytes.AsSpan().IndexOfAnyExceptInRange(0, Region.PayloadBytes)
-                != bytes.AsSpan().LastIndexOfAnyExceptInRange(0, Region.PayloadBytes);
+        bool severalAreInSlot = bytes.Count(length => length > Region.PayloadBytes) > 1;
+        trade &= IsFlat && severalAreInSlot;
         DependsOnLap |= trade;
         var outboxes = new Operand[ranks];
         for (int place = 0; place < ranks; place++)
@@ -118,7 +120,7 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
             assembler.Signal(stage);
         }
 
-        stage = stage + 1;
+        stage++;
         mustSignal = false;
     }
 
@@ -217,25 +219,13 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
     /// <summary>No rank goes on until all are here. A large node meets through the tree, up and then down.</summary>
     public void Meet()
     {
-        List<int> awaitedFirst = IsFlat ? [] : ChildrenOf(local);
-        awaitedFirst.ForEach(child => Wait(child, stage));
-        if (IsFlat || local != 0)
+        if (IsFlat)
         {
-            assembler.Signal(stage);
+            MeetDirectly();
         }
-
-        foreach (
-            int peer in IsFlat ? Peers
-            : local == 0 ? []
-            : [ParentOf(local)]
-        )
+        else
         {
-            Wait(peer, IsFlat ? stage : stage + 1);
-        }
-
-        if (awaitedFirst.Count > 0)
-        {
-            assembler.Signal(stage + 1);
+            MeetThroughTree();
         }
 
         stage += 2;
@@ -246,33 +236,32 @@ internal sealed class NodeBuilder(Assembler assembler, int local, int ranks, int
     /// <summary>Forgets earlier writers once a tree has brought all that they wrote to its root.</summary>
     public void ForgetWritersBut(int root) => writersSinceMeeting.RemoveWhere(writer => writer != root);
 
-    /// <summary>A rank's children in rising order. Each subtree is a run of ranks, so reducing along the tree keeps rank order.</summary>
-    public List<int> ChildrenOf(int rank)
-    {
-        var children = new List<int>();
-        for (long span = 1; span < ranks && rank % (span * fanIn) == 0; span *= fanIn)
-        {
-            for (long child = rank + span; child < Math.Min(ranks, rank + (span * fanIn)); child += span)
-            {
-                children.Add((int)child);
-            }
-        }
-
-        return children;
-    }
-
     private static Operand PayloadOf(int rank) =>
         new(Region.Flags, ((long)rank * Region.FlagSpacing) + Region.PayloadOffset);
 
-    private int ParentOf(int rank)
+    private void MeetDirectly()
     {
-        long span = fanIn;
-        while (rank % span == 0)
+        assembler.Signal(stage);
+        foreach (int peer in Peers)
         {
-            span *= fanIn;
+            Wait(peer, stage);
+        }
+    }
+
+    private void MeetThroughTree()
+    {
+        List<int> children = round.Domains.ChildrenOf(local);
+        children.ForEach(child => Wait(child, stage));
+        if (local != 0)
+        {
+            assembler.Signal(stage);
+            Wait(round.Domains.ParentOf(local), stage + 1);
         }
 
-        return (int)(rank - (rank % span));
+        if (children.Count > 0)
+        {
+            assembler.Signal(stage + 1);
+        }
     }
 
     private void Wait(int peer, int until)

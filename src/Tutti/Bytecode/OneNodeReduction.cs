@@ -27,7 +27,7 @@ internal sealed class OneNodeReduction
             blockBounds[block + 1] = blockBounds[block] + round.Lengths[block];
         }
 
-        reduction = new LocalReduction(node, input, bytes, Content.Part(0, bytes));
+        reduction = new LocalReduction(node, round, input, Content.Part(0, bytes));
     }
 
     private bool IsAllreduce => round.Collective.IsAllreduce;
@@ -73,17 +73,22 @@ internal sealed class OneNodeReduction
 
     private Piece BlockAt(int block) => new(blockBounds[block], round.Lengths[block], round.InOwn(block));
 
-    private IEnumerable<(long, long, Operand[])> ToOwners(long start, long length) =>
-        from block in Enumerable.Range(0, round.Lengths.Length)
-        let piece = BlockAt(block).Within(start, start + length)
-        where piece.Length > 0
-        select (
-            piece.Offset,
-            piece.Length,
-            (IsAllreduce ? node.Peers.Prepend(node.Local) : [block])
-                .Select(owner => node.BufferOf(owner, piece.User))
-                .ToArray()
-        );
+    private IEnumerable<Delivery> ToOwners(long start, long length)
+    {
+        for (int block = 0; block < round.Lengths.Length; block++)
+        {
+            Piece piece = BlockAt(block).Within(start, start + length);
+            if (piece.Length > 0)
+            {
+                IEnumerable<int> owners = IsAllreduce ? node.Peers.Prepend(node.Local) : [block];
+                yield return new Delivery(
+                    piece.Offset,
+                    piece.Length,
+                    [.. owners.Select(owner => node.BufferOf(owner, piece.User))]
+                );
+            }
+        }
+    }
 
     private void ThroughSlot(long[] bounds)
     {

@@ -22,6 +22,9 @@ internal sealed record Body(
     /// <summary>Whether the rank writes more than its own flag line, and so needs the slot to be free as well.</summary>
     public bool WritesSlot { get; init; }
 
+    /// <summary>Set if the code may have an <see cref="Opcode.CopyBlocks"/>.</summary>
+    public BlockTable? Table { get; init; }
+
     public ReadOnlySpan<Operand> TargetsOf(in Instruction instruction) =>
         Operands.AsSpan(instruction.FirstOperand, instruction.Targets);
 

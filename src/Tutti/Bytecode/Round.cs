@@ -20,6 +20,14 @@ internal sealed class Round(Blueprint blueprint, Pass pass, long[] blockOffsets,
 
     public ReadOnlySpan<int> LocalRanks => Layout.RanksOf(Layout.NodeOf(rank));
 
+    public int FanIn => Math.Max(2, Tuning.FanIn);
+
+    public Domains Domains => field ??= Domains.Of(Layout, Layout.NodeOf(rank), FanIn);
+
+    /// <summary>The groups of local ranks whose inputs may be combined first.</summary>
+    public Domains ReducingDomains =>
+        field ??= Problem.Ordering == Ordering.RankOrder || Problem.Flow == Flow.Scan ? Domains.InRuns() : Domains;
+
     /// <summary>How many such rounds the pass has.</summary>
     public int Repeats => pass.Rounds;
 
@@ -43,6 +51,23 @@ internal sealed class Round(Blueprint blueprint, Pass pass, long[] blockOffsets,
     /// <summary>The slice that an all-to-all receives from a rank.</summary>
     public Operand From(int sender) => Slice(Region.Receive, 0, blockOffsets[sender]);
 
+    public BlockTable TableOfBlocks(long[] nodeStarts) =>
+        new(Layout, blueprint.Strategy.NodeOrder, nodeStarts, blockOffsets, pass);
+
+    /// <summary>Whether every block follows the one before it in the user's buffer, and the round takes all of each.</summary>
+    public bool SlicesAreAdjacent()
+    {
+        for (int block = 1; block < Lengths.Length; block++)
+        {
+            if (blockOffsets[block] != blockOffsets[block - 1] + Lengths[block - 1])
+            {
+                return false;
+            }
+        }
+
+        return true;
+    }
+
     public long BlockOffset(int block) => blockOffsets[block];
 
     /// <summary>The block at an offset of a buffer, if the blocks are evenly spaced.</summary>
@@ -61,6 +86,15 @@ internal sealed class Round(Blueprint blueprint, Pass pass, long[] blockOffsets,
         }
 
         return bounds;
+    }
+
+    /// <summary>The part of the round's vector that a local rank reduces for its domain.</summary>
+    public (long Start, long End) ShareInDomain(int local)
+    {
+        int members = ReducingDomains.RanksOf(ReducingDomains.DomainOf(local)).Length;
+        long[] bounds = Shares(TotalBytes, Tuning.Sharers(TotalBytes, members), members);
+        int index = ReducingDomains.IndexInDomain(local);
+        return (bounds[index], bounds[index + 1]);
     }
 
     private Operand Slice(int region, int block, long offset) =>

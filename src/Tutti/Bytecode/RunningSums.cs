@@ -7,6 +7,7 @@ namespace Tutti.Bytecode;
 internal sealed class RunningSums(NodeBuilder node, Round round)
 {
     private readonly int me = node.Local;
+    private readonly Domains domains = round.ReducingDomains;
     private readonly long bytes = round.TotalBytes;
     private readonly Content content = Content.Part(0, round.TotalBytes);
     private readonly Operand input = round.InWhole(0);
@@ -30,7 +31,7 @@ internal sealed class RunningSums(NodeBuilder node, Round round)
         {
             Operand[] sums = InShares(NewVector());
             node.MeetIfMoreWritersThan(node.FanIn);
-            Deliver(Last < 0 ? [] : [sums[Last]]);
+            Deliver(LocalParts(sums));
         }
     }
 
@@ -44,7 +45,7 @@ internal sealed class RunningSums(NodeBuilder node, Round round)
         Deliver(includesOwn ? [.. outboxes[..me], input] : outboxes[..me]);
     }
 
-    /// <summary>Leaves the sum up to each local rank in a vector of its own, the last one in <paramref name="total"/>.</summary>
+    /// <summary>Leaves a vector for each local rank, as <see cref="LocalParts"/> reads them. The last is <paramref name="total"/>.</summary>
     private Operand[] InShares(Operand total)
     {
         Operand[] sums = [.. Enumerable.Range(1, node.Ranks - 1).Select(_ => NewVector()), total];
@@ -55,17 +56,21 @@ internal sealed class RunningSums(NodeBuilder node, Round round)
         }
 
         node.EndStage();
+        int[] chain = [.. Enumerable.Range(0, node.Ranks)];
+        if (domains.Count > 1)
+        {
+            SumWithinDomains(sums);
+            chain = [.. Enumerable.Range(0, domains.Count).Select(LastOf)];
+        }
+
         node.MeetIfMoreWritersThan(node.FanIn);
         int sharers = round.Tuning.Sharers(bytes, node.Ranks);
         long[] bounds = round.Shares(bytes, sharers, node.Ranks);
-        for (int rank = 1; rank < node.Ranks; rank++)
-        {
-            Operand share = sums[rank] + bounds[me];
-            node.Reduce([share], [sums[rank - 1] + bounds[me], share], bounds[me + 1] - bounds[me]);
-        }
+        Accumulate(sums, chain, bounds[me], bounds[me + 1]);
 
         // Peers wait only for the sum that they read, and for the total.
-        foreach (int rank in (ReadOnlySpan<int>)[Math.Max(Last, 1), node.Ranks - 1])
+        int lastRead = chain.LastOrDefault(rank => rank <= Last);
+        foreach (int rank in (ReadOnlySpan<int>)[Math.Max(lastRead, chain[1]), node.Ranks - 1])
         {
             for (int sharer = 0; sharer < sharers; sharer++)
             {
@@ -76,6 +81,42 @@ internal sealed class RunningSums(NodeBuilder node, Round round)
         node.EndStage();
         return sums;
     }
+
+    private void SumWithinDomains(Operand[] sums)
+    {
+        (long start, long end) = round.ShareInDomain(me);
+        Accumulate(sums, domains.RanksOf(domains.DomainOf(me)), start, end);
+
+        // The meeting orders these writes before all reads, so they need no record.
+        node.Meet();
+    }
+
+    /// <summary>Turns a range of some ranks' vectors into running sums, in place.</summary>
+    private void Accumulate(Operand[] sums, ReadOnlySpan<int> ranks, long start, long end)
+    {
+        for (int index = 1; index < ranks.Length; index++)
+        {
+            Operand share = sums[ranks[index]] + start;
+            node.Reduce([share], [sums[ranks[index - 1]] + start, share], end - start);
+        }
+    }
+
+    /// <summary>
+    /// The vectors that add up to the sum from local rank 0 to <see cref="Last"/>. That of a domain's last rank starts at
+    /// local rank 0, and the others start at their domain's first rank.
+    /// </summary>
+    private Operand[] LocalParts(Operand[] sums)
+    {
+        if (Last < 0)
+        {
+            return [];
+        }
+
+        int domain = domains.DomainOf(Last);
+        return domain == 0 || Last == LastOf(domain) ? [sums[Last]] : [sums[LastOf(domain - 1)], sums[Last]];
+    }
+
+    private int LastOf(int domain) => domains.RanksOf(domain)[^1];
 
     private void AcrossNodes()
     {
@@ -96,7 +137,7 @@ internal sealed class RunningSums(NodeBuilder node, Round round)
         node.MeetIfMoreWritersThan(2 * node.FanIn);
         exchange.RunSteps();
         node.MeetIfMoreWritersThan(2 * node.FanIn);
-        Deliver([.. earlier.Select(offset => work + offset), .. Last < 0 ? [] : sums[Last..(Last + 1)]]);
+        Deliver([.. earlier.Select(offset => work + offset), .. LocalParts(sums)]);
         exchange.CompleteSends();
     }
 

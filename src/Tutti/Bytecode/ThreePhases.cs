@@ -42,6 +42,11 @@ internal sealed class ThreePhases
 
     public void Emit()
     {
+        if (NeedsTable())
+        {
+            node.Assembler.Table = round.TableOfBlocks(nodeStarts);
+        }
+
         BufferMap input = Map(schedule.Input, description.Gives, Region.Send);
         BufferMap output = Map(schedule.Output, description.Gets, Region.Receive);
         Operand work = node.Reserve(schedule);
@@ -79,6 +84,21 @@ internal sealed class ThreePhases
         }
 
         exchange.CompleteSends();
+    }
+
+    /// <summary>
+    /// Whether the program would otherwise have a copy for each rank of the job. Relocation and reductions in peers'
+    /// buffers need those separate copies, and small nodes keep them.
+    /// </summary>
+    private bool NeedsTable()
+    {
+        bool hasBlockPerRank = !description.HasOneLength && description.Blocks != Blocks.OneAtRoot;
+        bool servesClass = node.Assembler.Contents is not null;
+        return hasBlockPerRank
+            && !servesClass
+            && !node.IsFlat
+            && round.Blueprint.Access == Access.Staged
+            && !round.SlicesAreAdjacent();
     }
 
     /// <summary>The parts of the work space that hold a portion of a local rank.</summary>
@@ -123,6 +143,11 @@ internal sealed class ThreePhases
                         round.InOwn(round.Rank) + (location.DataStart - localStarts[node.Local])
                     )
                 );
+            }
+            else if (node.Assembler.Table is not null)
+            {
+                var inRow = new Operand(region, location.DataStart) { IsInTable = true };
+                map.Add(new Piece(location.Offset, location.Length, inRow));
             }
             else
             {
@@ -171,7 +196,7 @@ internal sealed class ThreePhases
     private void Reduce(BufferMap input, Operand work)
     {
         long bytes = round.TotalBytes;
-        var reduction = new LocalReduction(node, input, bytes, schedule.ContentAt(0) ?? default);
+        var reduction = new LocalReduction(node, round, input, schedule.ContentAt(0) ?? default);
         int sharers = round.Tuning.Sharers(bytes, node.Ranks);
         if (sharers == 1 && round.Blueprint.Access == Access.Staged)
         {
@@ -180,7 +205,9 @@ internal sealed class ThreePhases
         }
 
         long[] bounds = round.Shares(bytes, sharers, node.Ranks);
-        reduction.InShares(bounds, round.Blueprint.Access, (start, length) => [(start, length, [work + start])]);
+        reduction.InShares(bounds, round.Blueprint.Access, (start, length) =>
+            [new Delivery(start, length, [work + start])]
+        );
         for (int rank = 0; rank < node.Ranks; rank++)
         {
             node.Writes(rank, work + bounds[rank], bounds[rank + 1] - bounds[rank]);

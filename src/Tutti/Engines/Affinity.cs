@@ -33,6 +33,23 @@ internal readonly unsafe partial record struct Affinity(int Cores, int Lowest, (
         return new Affinity(cores, lowest, (folded[0], folded[1], folded[2], folded[3]));
     }
 
+    /// <summary>The numbers of this thread's processors. There are none if the system does not say.</summary>
+    public static List<int> ProcessorsOfThisThread()
+    {
+        ulong* mask = stackalloc ulong[MaskWords];
+        bool isKnown = GetAffinity(0, MaskWords * sizeof(ulong), mask) == 0;
+        var processors = new List<int>();
+        for (int word = 0; isKnown && word < MaskWords; word++)
+        {
+            for (ulong bits = mask[word]; bits != 0; bits &= bits - 1)
+            {
+                processors.Add((word * 64) + BitOperations.TrailingZeroCount(bits));
+            }
+        }
+
+        return processors;
+    }
+
     /// <summary>On hosts of more than 256 processors, two sets may seem to overlap when they do not.</summary>
     public bool MayOverlap(Affinity other) =>
         (

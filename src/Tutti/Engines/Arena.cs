@@ -45,12 +45,12 @@ internal abstract unsafe class Arena
     }
 
     /// <summary>Allocates a block that lasts until each holder has released it. The count of holders takes its first four bytes.</summary>
-    public long Allocate(long bytes, long zeroBytes, int holders)
+    public long Allocate(long bytes, long zeroBytes, int holders, ReadOnlySpan<PageHome> homes = default)
     {
         lock (gate)
         {
             FreeReleased();
-            long handle = Reserve(WholePages(bytes), zeroBytes);
+            long handle = Reserve(WholePages(bytes), zeroBytes, homes);
             sizes.Add(handle, WholePages(bytes));
             *(int*)(Origin + handle) = holders;
             return handle;
@@ -150,8 +150,8 @@ internal abstract unsafe class Arena
         }
     }
 
-    /// <summary>Finds and backs whole pages, of which the first <paramref name="zeroBytes"/> are zero.</summary>
-    protected abstract long Reserve(long bytes, long zeroBytes);
+    /// <summary>Finds and backs whole pages, of which the first <paramref name="zeroBytes"/> are zero. The homes are a hint.</summary>
+    protected abstract long Reserve(long bytes, long zeroBytes, ReadOnlySpan<PageHome> homes);
 
     protected abstract void Unreserve(long handle, long bytes);
 

@@ -16,7 +16,7 @@ internal sealed unsafe class PrivateArena : Arena
 
     public override string Kind => "private memory";
 
-    protected override long Reserve(long bytes, long zeroBytes)
+    protected override long Reserve(long bytes, long zeroBytes, ReadOnlySpan<PageHome> homes)
     {
         try
         {

@@ -123,6 +123,9 @@ internal sealed unsafe partial class Interpreter
             case Opcode.Attach:
                 Attach(cursor, instruction.Peer);
                 break;
+            case Opcode.CopyBlocks:
+                CopyBlocks(cursor, instruction, operands, Unsafe.Add(ref operands, 1));
+                break;
             case var _ when instruction.TouchesPeer:
                 MoveInPeer(cursor, instruction, ref operands);
                 break;
@@ -190,6 +193,30 @@ internal sealed unsafe partial class Interpreter
         }
 
         return true;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void CopyBlocks(Cursor cursor, in Instruction instruction, in Operand target, in Operand source)
+    {
+        Operand blocks = target.IsInTable ? target : source;
+        byte* plain = cursor.Address(target.IsInTable ? source : target);
+        foreach (BlockTable.Part part in BodyOf(cursor).Table!.Within(blocks.Offset, instruction.Length))
+        {
+            byte* slice = cursor.Regions[blocks.Region] + part.Offset + (cursor.RoundInPass * part.Stride);
+            if (target.IsInTable)
+            {
+                Bytes.Copy(slice, plain + part.Skipped, part.Length, instruction.Streams);
+            }
+            else
+            {
+                Bytes.Copy(plain + part.Skipped, slice, part.Length, instruction.Streams);
+            }
+        }
+
+        if (instruction.Streams)
+        {
+            Bytes.FinishStreaming();
+        }
     }
 
     /// <summary>A rank that gives up keeps its buffers until no peer works in them, and no peer starts to after that.</summary>

@@ -99,7 +99,8 @@ internal readonly record struct LaneRequest(RankResources Resources, Layout Layo
             if (takesMemory && LocalRanks[0] == Rank)
             {
                 own.NewId = Resources.Lanes.NextId();
-                own.Handle = Arena.Allocate(Bytes, Shape.ControlBytes(LocalRanks.Length), LocalRanks.Length);
+                PageHome[] homes = LanePages.Homes(Shape, Layout, Layout.NodeOf(Rank));
+                own.Handle = Arena.Allocate(Bytes, Shape.ControlBytes(LocalRanks.Length), LocalRanks.Length, homes);
                 own.MustMap = !Arena.IsMappedByAll(own.Handle + Bytes);
                 isAllocated = true;
             }

@@ -15,7 +15,7 @@ internal sealed class MemberSet
         this.resources = resources;
         Members = members;
         Rank = Array.IndexOf(members, resources.Engine.Rank);
-        Layout = Layout.OfLabels([.. members.Select(resources.Engine.Layout.NodeOf)]);
+        Layout = resources.Engine.Layout.Subset(members);
     }
 
     /// <summary>The engine's rank for each rank.</summary>

@@ -1,8 +1,14 @@
-using System.Globalization;
-
 namespace Tutti.Model;
 
-/// <summary>Which ranks share a node. Nodes are numbered by their lowest rank, and list their ranks in rising order.</summary>
+/// <summary>Where a rank is within its node.</summary>
+/// <param name="Domain">Ranks of a node with the same number share a last-level cache, a NUMA node and a socket.</param>
+/// <param name="MemoryNode">The system's number for its NUMA node, if it is bound to one.</param>
+internal readonly record struct Locality(int Domain, int? MemoryNode = null);
+
+/// <summary>
+/// Which ranks share a node, and which share a domain within it. Nodes are numbered by their lowest rank, and list their
+/// ranks in rising order.
+/// </summary>
 internal sealed class Layout
 {
     public const int MostRanks = 1 << 24;
@@ -11,11 +17,14 @@ internal sealed class Layout
     private readonly int[] ranksByNode;
     private readonly int[] nodeStarts;
 
+    /// <summary>One for each rank, or null if every node is one domain.</summary>
+    private readonly Locality[]? localities;
+
     // Made once, because lanes are told apart by their layout objects.
     private Layout? inRuns;
     private Layout? separate;
 
-    private Layout(int[] nodeOfRank, int nodes)
+    private Layout(int[] nodeOfRank, int nodes, Locality[]? localities = null)
     {
         this.nodeOfRank = nodeOfRank;
         nodeStarts = new int[nodes + 1];
@@ -41,6 +50,15 @@ internal sealed class Layout
             ranksByNode[place] = rank;
             IsContiguous &= place == rank;
         }
+
+        for (int rank = 0; rank < localities?.Length; rank++)
+        {
+            if (localities[rank].Domain != localities[RanksOf(NodeOf(rank))[0]].Domain)
+            {
+                this.localities = localities;
+                break;
+            }
+        }
     }
 
     public int Ranks => nodeOfRank.Length;
@@ -54,6 +72,9 @@ internal sealed class Layout
     /// <summary>Whether every node holds a run of consecutive ranks.</summary>
     public bool IsContiguous { get; }
 
+    /// <summary>Whether some node has several domains.</summary>
+    public bool HasDomains => localities is not null;
+
     public static Layout OfSizes(params ReadOnlySpan<int> sizes)
     {
         var nodeOfRank = new List<int>();
@@ -66,7 +87,7 @@ internal sealed class Layout
     }
 
     /// <summary>Ranks with equal labels share a node.</summary>
-    public static Layout OfLabels(ReadOnlySpan<int> labels)
+    public static Layout OfLabels(ReadOnlySpan<int> labels, Locality[]? localities = null)
     {
         var nodes = new Dictionary<int, int>();
         int[] nodeOfRank = new int[labels.Length];
@@ -76,43 +97,20 @@ internal sealed class Layout
             nodeOfRank[rank] = nodes[labels[rank]];
         }
 
-        return new Layout(nodeOfRank, nodes.Count);
+        return new Layout(nodeOfRank, nodes.Count, localities);
     }
 
-    /// <summary>Reads <c>4x3</c>, <c>3,2,1</c> or a mix such as <c>2x4,3</c>.</summary>
-    public static Layout Parse(string text)
-    {
-        var sizes = new List<int>();
-        long total = 0;
-        foreach (string part in text.Split(','))
-        {
-            string[] numbers = part.Split('x', 'X', '×');
-            int nodes = 1;
-            if (
-                numbers.Length > 2
-                || !IsCount(numbers[^1], out int ranks)
-                || (numbers.Length == 2 && !IsCount(numbers[0], out nodes))
-            )
-            {
-                throw new FormatException(
-                    $"'{text}' is not a layout. Expected NODESxRANKS such as 4x3, or the ranks on each node such as 3,2,1, with every number from 1 to {MostRanks}."
-                );
-            }
+    /// <summary>Reads the text that <see cref="LayoutText"/> describes.</summary>
+    public static Layout Parse(string text) => LayoutText.Parse(text);
 
-            total += (long)nodes * ranks;
-            if (total > MostRanks)
-            {
-                throw new FormatException($"The layout '{text}' has more than {MostRanks} ranks, which is the limit.");
-            }
+    /// <summary>The same nodes with other domains, or with none.</summary>
+    public Layout With(Locality[]? others) => new(nodeOfRank, Nodes, others);
 
-            sizes.AddRange(Enumerable.Repeat(ranks, nodes));
-        }
+    /// <summary>The layout of some of the ranks, numbered in the order given.</summary>
+    public Layout Subset(int[] members) =>
+        OfLabels(Array.ConvertAll(members, NodeOf), HasDomains ? Array.ConvertAll(members, LocalityOf) : null);
 
-        return OfSizes([.. sizes]);
-
-        static bool IsCount(string number, out int value) =>
-            int.TryParse(number.Trim(), NumberStyles.None, CultureInfo.InvariantCulture, out value) && value > 0;
-    }
+    public Locality LocalityOf(int rank) => localities?[rank] ?? default;
 
     public int NodeOf(int rank) => nodeOfRank[rank];
 
@@ -138,11 +136,8 @@ internal sealed class Layout
             runs[rank] = runs[rank - 1] + (nodeOfRank[rank] == nodeOfRank[rank - 1] ? 0 : 1);
         }
 
-        return new Layout(runs, runs[^1] + 1);
+        return new Layout(runs, runs[^1] + 1, localities);
     }
 
-    public override string ToString() =>
-        SmallestNode == LargestNode
-            ? $"{Nodes}x{LargestNode}"
-            : string.Join(',', Enumerable.Range(0, Nodes).Select(node => RanksOf(node).Length));
+    public override string ToString() => LayoutText.Format(this);
 }

@@ -126,7 +126,8 @@ internal static class Planner
         bool mergesForNetwork = layout.Nodes > 1 && !reduces;
         bool peersKnowPlaces = problem.Collective is not (Collective.Scatterv or Collective.Alltoallv);
         bool overwritesInput = problem.InPlace || problem.Flow == Flow.Scan;
-        if (mergesForNetwork || !peersKnowPlaces || overwritesInput)
+        bool stagesDomainSums = reduces && layout.HasDomains && layout.LargestNode > node.FanIn;
+        if (mergesForNetwork || !peersKnowPlaces || overwritesInput || stagesDomainSums)
         {
             return Access.Staged;
         }

@@ -3,6 +3,7 @@ using Tutti.Configuration;
 using Tutti.Model;
 using Tutti.Scenarios;
 using Tutti.Tests.Support;
+using Tutti.Tests.Verification;
 
 namespace Tutti.Tests.Library;
 
@@ -57,7 +58,8 @@ public sealed class ThreadTests
                     .. Gen.Int[0, nodes - 1].Array[ranks - nodes].Generate(pcg, null, out _),
                 ];
                 var settings = new Settings { Profile = new Profile(null, tunings.Generate(pcg, null, out _)) };
-                World.OnThreads(Layout.OfLabels(trial % 2 == 0 ? labels : [.. labels.Order()]), settings, comm =>
+                var layout = Layout.OfLabels(trial % 2 == 0 ? labels : [.. labels.Order()]);
+                World.OnThreads(RandomPlans.WithDomains(new Random(trial), layout), settings, comm =>
                 {
                     for (int seed = first; seed < first + 8; seed++)
                     {
@@ -71,6 +73,30 @@ public sealed class ThreadTests
                     Orderings.ScansOf(comm, count);
                 });
             }
+        });
+
+    /// <summary>Low crossovers send short data through the sums of domains, and through tables of blocks.</summary>
+    [Theory(Timeout = Limit)]
+    [InlineData("7/3")]
+    [InlineData("5%2,4/2")]
+    public Task Random_collectives_match_a_serial_computation_in_domains(string layout) =>
+        Task.Run(() =>
+        {
+            var node = new NodeProfile
+            {
+                ChunkBytes = 256,
+                ShareBytes = 32,
+                FanIn = 2,
+            };
+            World.OnThreads(Layout.Parse(layout), new Settings { Profile = new Profile(null, node) }, comm =>
+            {
+                for (int seed = 0; seed < 100; seed++)
+                {
+                    new RandomCollective(comm, seed, 2000).Run();
+                }
+
+                Orderings.ScansOf(comm, 300);
+            });
         });
 
     [Theory(Timeout = Limit)]

@@ -41,9 +41,26 @@ internal static class RandomPlans
         bool displaced =
             problem.Collective is Collective.Allgatherv or Collective.Gatherv or Collective.Scatterv
             && random.Next(2) == 0;
-        return new RandomCall(problem, layout, profile, NextOptions(random, problem, nodes), _ =>
+        PlanOptions options = NextOptions(random, problem, nodes);
+        return new RandomCall(problem, WithDomains(random, layout), profile, options, _ =>
             displaced ? NextDisplacements(random, problem.Counts) : null
         );
+    }
+
+    /// <summary>Half of the layouts get domains: of consecutive ranks, dealt in turn, or drawn for each rank.</summary>
+    public static Layout WithDomains(Random random, Layout layout)
+    {
+        int step = random.Next(2, 6);
+        Func<int, int> domainOf = random.Next(6) switch
+        {
+            0 => local => local / step,
+            1 => local => local % step,
+            2 => _ => random.Next(step),
+            _ => _ => 0,
+        };
+        return layout.With([
+            .. Enumerable.Range(0, layout.Ranks).Select(rank => new Locality(domainOf(layout.LocalIndexOf(rank)))),
+        ]);
     }
 
     private static Layout NextLayout(Random random)

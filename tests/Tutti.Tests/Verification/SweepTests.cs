@@ -57,6 +57,7 @@ public class SweepTests
     [InlineData("128")]
     [InlineData("3,1,2")]
     [InlineData("64,9")]
+    [InlineData("24%3,20/2")]
     public void Every_collective_is_right_on_every_path(string layout)
     {
         int ranks = Layout.Parse(layout).Ranks;
@@ -126,11 +127,13 @@ public class SweepTests
                 plan.Problem.Ordering,
                 ("passes", Math.Min(plan.Passes.Count, 3)),
                 ("window", plan.Window),
+                ("domains", plan.Layout.HasDomains),
             ]);
         }
 
-        // Sixteen collectives, three each of accesses, algorithms and orderings, no to three passes, and two windows.
-        Assert.Equal(16 + 3 + 3 + 3 + 4 + 2, seen.Count);
+        // Sixteen collectives, three each of accesses, algorithms and orderings, no to three passes, two windows,
+        // and layouts with and without domains.
+        Assert.Equal(16 + 3 + 3 + 3 + 4 + 2 + 2, seen.Count);
     }
 
     [Theory]

@@ -4,7 +4,7 @@ using Tutti.Text;
 
 namespace Tutti.Engines.Mpi;
 
-/// <summary>What the ranks find out together at the start: who shares memory and cores, what joins the hosts, and whether the kernel copies between them.</summary>
+/// <summary>What the ranks find out together at the start: who shares memory, caches and cores, what joins the hosts, and whether the kernel copies between them.</summary>
 internal sealed record HostSurvey(
     Layout Layout,
     Arena Arena,
@@ -29,6 +29,7 @@ internal sealed record HostSurvey(
         }
 
         (int firstRank, bool canRead) = Probe(host, comm.Rank);
+        Topology topology = host.Size > 1 ? Topology.Of(Affinity.ProcessorsOfThisThread()) : default;
         host.Free();
         Finding[] findings = comm.Allgather(
             new Finding(
@@ -39,10 +40,12 @@ internal sealed record HostSurvey(
                 Machine.Kernel,
                 Machine.Current.Cores,
                 Machine.HasFastNetwork,
-                Affinity.OfThisThread()
+                Affinity.OfThisThread(),
+                topology
             )
         );
         int[] labels = [.. findings.Select(finding => finding.Memory)];
+        Locality[] localities = Topology.Localities([.. findings.Select(finding => finding.Topology)]);
         if (settings.Layout is Layout wanted && (isWholeJob || wanted.Ranks == labels.Length))
         {
             if (Misfit(wanted, findings) is string reason)
@@ -51,23 +54,24 @@ internal sealed record HostSurvey(
                 throw new TuttiException($"TUTTI_LAYOUT={wanted} {reason}.");
             }
 
-            labels =
-            [
-                .. labels.Select(
-                    (_, rank) =>
-                        findings[rank].Memory == findings[rank].Host
-                        && findings[wanted.RanksOf(wanted.NodeOf(rank))[^1]].Memory == findings[rank].Host
-                            ? wanted.RanksOf(wanted.NodeOf(rank))[0]
-                            : rank
-                ),
-            ];
+            for (int rank = 0; rank < labels.Length; rank++)
+            {
+                ReadOnlySpan<int> node = wanted.RanksOf(wanted.NodeOf(rank));
+                bool sharesMemory =
+                    findings[rank].Memory == findings[rank].Host && findings[node[^1]].Memory == findings[rank].Host;
+                labels[rank] = sharesMemory ? node[0] : rank;
+                if (wanted.HasDomains)
+                {
+                    localities[rank] = localities[rank] with { Domain = wanted.LocalityOf(rank).Domain };
+                }
+            }
         }
 
         Access access = findings.All(finding => finding.CanRead) ? Access.SingleCopy : Access.Staged;
         bool usesTcp = findings.Any(finding => finding.Host != 0) && !findings.Any(finding => finding.HasFastNetwork);
 
         return new HostSurvey(
-            Layout.OfLabels(labels),
+            Layout.OfLabels(labels, localities),
             shared ?? new PrivateArena(),
             access,
             [.. findings.Select(finding => finding.Process)],
@@ -102,12 +106,16 @@ internal sealed record HostSurvey(
             return $"has {wanted.Ranks} ranks. Expected {findings.Length}, as many as the launcher started";
         }
 
-        int stray = Enumerable
-            .Range(0, wanted.Ranks)
-            .FirstOrDefault(rank => findings[rank].Host != findings[wanted.RanksOf(wanted.NodeOf(rank))[0]].Host, -1);
-        return stray < 0
-            ? null
-            : $"puts ranks {wanted.RanksOf(wanted.NodeOf(stray))[0]} and {stray} in one node, but they are on different hosts. A virtual node must lie within a host";
+        for (int rank = 0; rank < wanted.Ranks; rank++)
+        {
+            int first = wanted.RanksOf(wanted.NodeOf(rank))[0];
+            if (findings[rank].Host != findings[first].Host)
+            {
+                return $"puts ranks {first} and {rank} in one node, but they are on different hosts. A virtual node must lie within a host";
+            }
+        }
+
+        return null;
     }
 
     /// <summary>Reads a secret from every peer's stack, which also shows that its process id means the same here.</summary>
@@ -142,6 +150,7 @@ internal sealed record HostSurvey(
         Guid Kernel,
         int Cores,
         bool HasFastNetwork,
-        Affinity Affinity
+        Affinity Affinity,
+        Topology Topology
     );
 }

@@ -96,13 +96,14 @@ internal sealed unsafe class SharedArena : Arena
         _ = Posix.Close(file);
     }
 
-    protected override long Reserve(long bytes, long zeroBytes)
+    protected override long Reserve(long bytes, long zeroBytes, ReadOnlySpan<PageHome> homes)
     {
         long start = free.Take(bytes)
             ?? Claim(bytes)
             ?? TakeRetired(bytes)
             ?? throw Shortage(bytes, "the limit on file size is reached. Raise 'ulimit -f'");
         long end = start + bytes;
+        PagePlacement.Back(file, start, homes);
         if (!Posix.TryBack(file, start, bytes))
         {
             string cause = $"{Posix.LastError}. Free some, lower TUTTI_SCRATCH, or set TUTTI_SHM=0";
@@ -144,7 +145,7 @@ internal sealed unsafe class SharedArena : Arena
         }
 
         hasGivenBuffer = true;
-        return Reserve(bytes, bytes);
+        return Reserve(bytes, bytes, homes: []);
     }
 
     protected override void RetireBuffer(long handle, long bytes)
