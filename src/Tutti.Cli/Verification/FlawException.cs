@@ -42,10 +42,17 @@ internal sealed class FlawException(Flaw flaw, string reason) : Exception(reason
 
     public bool InPlace { get; set; }
 
-    public override string Message =>
-        Rank is null
-            ? base.Message
-            : $"Rank {Rank}{(Pass is null ? "" : $", pass {Pass}")}{(Instruction is null ? "" : $", instruction {Instruction}")}{(Code is null ? "" : $" ({Code})")}{(InPlace ? ", in place" : "")}: {base.Message}";
+    public override string Message
+    {
+        get
+        {
+            string pass = Pass is null ? "" : $", pass {Pass}";
+            string instruction = Instruction is null ? "" : $", instruction {Instruction}";
+            string code = Code is null ? "" : $" ({Code})";
+            string inPlace = InPlace ? ", in place" : "";
+            return Rank is null ? base.Message : $"Rank {Rank}{pass}{instruction}{code}{inPlace}: {base.Message}";
+        }
+    }
 
     /// <summary>Names the place, unless that was done closer to the cause.</summary>
     public FlawException At(int rank, int? instruction = null)

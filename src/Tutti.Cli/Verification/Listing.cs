@@ -10,7 +10,10 @@ internal static class Listing
     {
         foreach ((int pass, Body body) in program.Bodies.Index())
         {
-            yield return $"pass {pass}: {body.Rounds} round{(body.Rounds == 1 ? "" : "s")}{(body.WritesShared ? ", acquires the slot" : "")}{(body.HearsFromAll ? ", hears from all" : "")}";
+            string rounds = body.Rounds == 1 ? "1 round" : $"{body.Rounds} rounds";
+            string acquires = body.WritesShared ? ", acquires the slot" : "";
+            string hears = body.HearsFromAll ? ", hears from all" : "";
+            yield return $"pass {pass}: {rounds}{acquires}{hears}";
             for (int index = 0; index < body.Code.Length; index++)
             {
                 yield return $"{index}".PadLeft(5) + "  " + Of(body, index);
@@ -23,8 +26,9 @@ internal static class Listing
         Instruction instruction = body.Code[index];
         string targets = Join(body.TargetsOf(instruction), ", ");
         string sources = Join(body.SourcesOf(instruction), " + ");
-        string size =
-            $"{(instruction.Rows > 1 ? $"{instruction.Rows} rows of " : "")}{instruction.Length} B{(instruction.Streams ? ", streaming" : "")}";
+        string rows = instruction.Rows > 1 ? $"{instruction.Rows} rows of " : "";
+        string streaming = instruction.Streams ? ", streaming" : "";
+        string size = $"{rows}{instruction.Length} B{streaming}";
         string?[] parts =
         [
             instruction.WaitStage == 0 ? null : $"wait for local {instruction.WaitPeer} stage {instruction.WaitStage}",
@@ -48,14 +52,13 @@ internal static class Listing
     }
 
     private static string Join(ReadOnlySpan<Operand> operands, string separator) =>
-        string.Join(
-            separator,
-            operands
-                .ToArray()
-                .Select(operand =>
-                    $"{NameOf(operand.Region)}{(operand.IsInTable ? ".table" : "")}[{operand.Offset}{Term(operand.Stride, 'r')}{Term(operand.Pitch, 'i')}]"
-                )
-        );
+        string.Join(separator, operands.ToArray().Select(TextOf));
+
+    private static string TextOf(Operand operand)
+    {
+        string table = operand.IsInTable ? ".table" : "";
+        return $"{NameOf(operand.Region)}{table}[{operand.Offset}{Term(operand.Stride, 'r')}{Term(operand.Pitch, 'i')}]";
+    }
 
     private static string Term(long factor, char variable) =>
         factor == 0 ? "" : factor.ToString("+0;-0", CultureInfo.InvariantCulture) + variable;

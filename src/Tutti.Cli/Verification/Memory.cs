@@ -58,15 +58,15 @@ internal sealed class Memory(string name, long bytes, CacheLines? lines)
                 );
             }
 
-            new Run(
-                cell.End - cell.Start,
-                state.Term
-                    ?? throw new FlawException(
-                        Flaw.WrongData,
-                        $"It reads bytes of {name} that nothing need have written by then."
-                    ),
-                cell.Start + state.Shift
-            ).AppendTo(runs);
+            if (state.Term is null)
+            {
+                throw new FlawException(
+                    Flaw.WrongData,
+                    $"It reads bytes of {name} that nothing need have written by then."
+                );
+            }
+
+            new Run(cell.End - cell.Start, state.Term, cell.Start + state.Shift).AppendTo(runs);
             cell.State = state with { Readers = new Reader(reader, state.Readers) };
         }
 
@@ -102,11 +102,11 @@ internal sealed class Memory(string name, long bytes, CacheLines? lines)
     /// <summary>Checks that its owner, whose clock this is, may do anything with the memory.</summary>
     public void CheckIsQuiet(int[] clock)
     {
-        if (Unordered(0, bytes, clock) is Touch visit)
+        if (Unordered(0, bytes, clock) is Touch access)
         {
             throw new FlawException(Flaw.Race, $"It uses {name}, and that rank may have returned.").At(
-                visit.Rank,
-                visit.Instruction
+                access.Rank,
+                access.Instruction
             );
         }
     }

@@ -52,7 +52,7 @@ internal sealed class Network
 
         end.Match = waiting.Dequeue();
         other.Match = end;
-        Messages = Messages + 1;
-        Bytes = Bytes + end.Extent.Length;
+        Messages++;
+        Bytes += end.Extent.Length;
     }
 }

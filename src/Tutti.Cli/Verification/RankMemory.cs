@@ -26,43 +26,19 @@ internal sealed class RankMemory(RoundRun round, NodeState node, int local, Acce
     public Extent Locate(Operand operand, long length, long row = 0, int? pulledFrom = null)
     {
         long address = operand.Offset + (row * operand.Pitch);
-        if (operand.Region is not (Region.Slot or Region.Flags))
+        if (Region.IsShared(operand.Region))
         {
-            (int owner, int region) = OwnerOf(operand);
-            bool isPeers = operand.Region >= Region.FirstPeer;
-            string? fault =
-                pulledFrom is null
-                    ? (
-                        isPeers && access != Access.Direct
-                            ? $"It addresses a peer's buffer, which {access} access does not allow."
-                            : null
-                    )
-                : access != Access.SingleCopy || !isPeers || owner != pulledFrom
-                    ? "A pull needs single-copy access, and a source in the buffers of the rank that it names."
-                : null;
-            fault ??= isPeers && !attached[owner] ? $"Local rank {owner} was not attached in this round." : null;
-            return fault is null
-                ? round.Ranks[node.Ranks[owner]].Buffers.Locate(region, address, operand.Stride, length)
-                : throw new FlawException(Flaw.OutOfBounds, fault);
+            bool staysPut = operand.Stride == 0 || round.Pass.Rounds == 1;
+            return LocateShared(operand.Region, address, length, isAllowed: staysPut && pulledFrom is null);
         }
 
-        Memory memory = operand.Region == Region.Slot ? node.Slot : node.Flags;
-        long inLine = address % Region.FlagSpacing;
-        bool inside =
-            address >= 0
-            && length <= memory.Bytes - address
-            && pulledFrom is null
-            && (operand.Stride == 0 || round.Pass.Rounds == 1)
-            && (
-                memory == node.Slot
-                || (inLine >= Region.PayloadOffset && inLine + length <= Region.PayloadOffset + Region.PayloadBytes)
-            );
-        return inside
-            ? new Extent(memory, address, length)
-            : throw new FlawException(
-                Flaw.OutOfBounds,
-                $"{length} bytes from byte {address} do not stay within {(memory == node.Slot ? $"the slot of {memory.Bytes} bytes" : "the payload of one flag")}."
-            );
+        if (AccessFault(operand, pulledFrom) is string fault)
+        {
+            throw new FlawException(Flaw.OutOfBounds, fault);
+        }
+
+        (int owner, int region) = OwnerOf(operand);
+        return round.Ranks[node.Ranks[owner]].Buffers.Locate(region, address, operand.Stride, length);
     }
 
     public List<Run> Read(Operand operand, Extent extent, Touch touch)
@@ -125,6 +101,39 @@ internal sealed class RankMemory(RoundRun round, NodeState node, int local, Acce
                 "It writes to the slot or a flag without having acquired them, so a slower rank may still use them in an earlier round or execution."
             );
         }
+    }
+
+    private Extent LocateShared(int region, long address, long length, bool isAllowed)
+    {
+        bool isSlot = region == Region.Slot;
+        Memory memory = isSlot ? node.Slot : node.Flags;
+        long inPayload = (address % Region.FlagSpacing) - Region.PayloadOffset;
+        bool fitsMemory = address >= 0 && length <= memory.Bytes - address;
+        bool fitsPayload = inPayload >= 0 && inPayload + length <= Region.PayloadBytes;
+        if (isAllowed && fitsMemory && (isSlot || fitsPayload))
+        {
+            return new Extent(memory, address, length);
+        }
+
+        string bounds = isSlot ? $"the slot of {memory.Bytes} bytes" : "the payload of one flag";
+        throw new FlawException(Flaw.OutOfBounds, $"{length} bytes from byte {address} do not stay within {bounds}.");
+    }
+
+    private string? AccessFault(Operand operand, int? pulledFrom)
+    {
+        int owner = OwnerOf(operand).Local;
+        bool isPeers = operand.Region >= Region.FirstPeer;
+        if (pulledFrom is null && isPeers && access != Access.Direct)
+        {
+            return $"It addresses a peer's buffer, which {access} access does not allow.";
+        }
+
+        if (pulledFrom is not null && (access != Access.SingleCopy || !isPeers || owner != pulledFrom))
+        {
+            return "A pull needs single-copy access, and a source in the buffers of the rank that it names.";
+        }
+
+        return isPeers && !attached[owner] ? $"Local rank {owner} was not attached in this round." : null;
     }
 
     private (int Local, int Region) OwnerOf(Operand operand) =>

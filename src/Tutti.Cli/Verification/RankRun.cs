@@ -53,17 +53,11 @@ internal sealed class RankRun
         for (; Next < body.Code.Length; Next++)
         {
             ref Instruction instruction = ref body.Code[Next];
-            var touch = new Touch(
-                Rank,
-                local,
-                Next,
-                instruction.Opcode is Opcode.Send or Opcode.Receive ? completions[instruction.Transfer] : Next
-            );
+            bool startsTransfer = instruction.Opcode is Opcode.Send or Opcode.Receive;
+            var touch = new Touch(Rank, local, Next, Until: startsTransfer ? completions[instruction.Transfer] : Next);
             Memory.Clock[local] = Next + 1;
-            if (
-                (instruction.WaitStage != 0 && !TryWait(instruction.WaitPeer, instruction.WaitStage, touch))
-                || !TryPerform(instruction, touch)
-            )
+            bool mayStart = instruction.WaitStage == 0 || TryWait(instruction.WaitPeer, instruction.WaitStage, touch);
+            if (!mayStart || !TryPerform(instruction, touch))
             {
                 return;
             }
@@ -72,11 +66,7 @@ internal sealed class RankRun
             {
                 Memory.CheckSlotIsFree();
                 signals.Add((instruction.SignalStage, [.. Memory.Clock], Memory.SlotIsFree));
-                node.Flags.Lines?.Write(
-                    touch,
-                    (long)local * Region.FlagSpacing,
-                    ((long)local * Region.FlagSpacing) + 1
-                );
+                node.Flags.Lines?.Write(touch, FlagOf(local), FlagOf(local) + 1);
             }
         }
     }
@@ -96,6 +86,8 @@ internal sealed class RankRun
         }
     }
 
+    private static long FlagOf(int local) => (long)local * Region.FlagSpacing;
+
     private bool TryWait(int peer, int stage, Touch touch)
     {
         // A later signal would do as well, but only the first is sure to have happened.
@@ -110,7 +102,7 @@ internal sealed class RankRun
                 }
 
                 Memory.SlotIsFree |= slotIsFree;
-                node.Flags.Lines?.Read(touch, (long)peer * Region.FlagSpacing, ((long)peer * Region.FlagSpacing) + 1);
+                node.Flags.Lines?.Read(touch, FlagOf(peer), FlagOf(peer) + 1);
                 return true;
             }
         }

@@ -37,13 +37,20 @@ internal sealed class RoundData(Contract contract, Pass pass)
         foreach ((Run first, Run second, _) in SideBySide(left, right))
         {
             Term term = first.Term!.Plus(second.Term!, contract.KeepsRankOrder);
-            string? fault =
-                first.Position != second.Position
-                    ? $"It combines {Describe(first.Position)} with {Describe(second.Position)}."
-                : first.Position % contract.ElementBytes != 0 || first.Length % contract.ElementBytes != 0
-                    ? $"It cuts an element in two near {Describe(first.Position)}."
-                : null;
-            (fault is null ? first with { Term = term } : throw new FlawException(Flaw.WrongData, fault)).AppendTo(sum);
+            if (first.Position != second.Position)
+            {
+                throw new FlawException(
+                    Flaw.WrongData,
+                    $"It combines {Describe(first.Position)} with {Describe(second.Position)}."
+                );
+            }
+
+            if (first.Position % contract.ElementBytes != 0 || first.Length % contract.ElementBytes != 0)
+            {
+                throw new FlawException(Flaw.WrongData, $"It cuts an element in two near {Describe(first.Position)}.");
+            }
+
+            (first with { Term = term }).AppendTo(sum);
         }
 
         return sum;
@@ -85,10 +92,19 @@ internal sealed class RoundData(Contract contract, Pass pass)
                 new Run(length, second.Term, second.Position + rightDone),
                 leftIndex
             );
-            (leftIndex, leftDone) =
-                leftDone + length == first.Length ? (leftIndex + 1, 0) : (leftIndex, leftDone + length);
-            (rightIndex, rightDone) =
-                rightDone + length == second.Length ? (rightIndex + 1, 0) : (rightIndex, rightDone + length);
+            leftDone += length;
+            if (leftDone == first.Length)
+            {
+                leftIndex++;
+                leftDone = 0;
+            }
+
+            rightDone += length;
+            if (rightDone == second.Length)
+            {
+                rightIndex++;
+                rightDone = 0;
+            }
         }
     }
 

@@ -17,7 +17,7 @@ internal sealed class RoundRun
         Pass = subject.Blueprint.Passes[pass];
         InPlace = inPlace;
         Data = new RoundData(contract, Pass);
-        IsVisited = subject.Blueprint.Access != Access.Staged;
+        SharesBuffers = subject.Blueprint.Access != Access.Staged;
         Lines = new LineCounts(subject.Blueprint.Layout);
         Ranks = new RankRun[contract.Ranks];
 
@@ -82,7 +82,7 @@ internal sealed class RoundRun
     public bool InPlace { get; }
 
     /// <summary>Whether ranks get at each other's buffers.</summary>
-    public bool IsVisited { get; }
+    public bool SharesBuffers { get; }
 
     public RoundData Data { get; }
 

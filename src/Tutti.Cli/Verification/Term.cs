@@ -10,7 +10,12 @@ internal sealed class Term
     /// <summary>The sums that have this term on the left. Equal trees are one object, and so are compared by reference.</summary>
     private Dictionary<Term, Term>? sums;
 
-    private Term(ulong[] ranks, int count, int first) => (this.ranks, Count, First) = (ranks, count, first);
+    private Term(ulong[] ranks, int count, int first)
+    {
+        this.ranks = ranks;
+        Count = count;
+        First = first;
+    }
 
     /// <summary>The number of contributions.</summary>
     public int Count { get; }
@@ -45,21 +50,26 @@ internal sealed class Term
         for (int word = 0; word < both.Length; word++)
         {
             ulong twice = ranks[word] & right.ranks[word];
-            both[word] =
-                twice == 0
-                    ? ranks[word] | right.ranks[word]
-                    : throw new FlawException(
-                        Flaw.WrongData,
-                        $"It counts the contribution of rank {(word * 64) + BitOperations.TrailingZeroCount(twice)} twice."
-                    );
+            if (twice != 0)
+            {
+                int rank = (word * 64) + BitOperations.TrailingZeroCount(twice);
+                throw new FlawException(Flaw.WrongData, $"It counts the contribution of rank {rank} twice.");
+            }
+
+            both[word] = ranks[word] | right.ranks[word];
         }
 
-        return inRankOrder && First + Count != right.First
-            ? throw new FlawException(
+        if (inRankOrder && First + Count != right.First)
+        {
+            throw new FlawException(
                 Flaw.WrongOrder,
                 $"It puts rank {right.First} after rank {First + Count - 1}, and the operation is not commutative."
-            )
-            : sums[right] = new Term(both, Count + right.Count, First);
+            );
+        }
+
+        var sum = new Term(both, Count + right.Count, First);
+        sums[right] = sum;
+        return sum;
     }
 
     public int FirstMissingRank()

@@ -40,7 +40,11 @@ internal sealed class UserBuffers
         View Create(Slices slices, string name) =>
             new(
                 slices,
-                new Memory($"the {name} of rank {rank}", slices.Bytes, round.IsVisited ? round.NewLines(rank) : null),
+                new Memory(
+                    $"the {name} of rank {rank}",
+                    slices.Bytes,
+                    round.SharesBuffers ? round.NewLines(rank) : null
+                ),
                 0
             );
     }

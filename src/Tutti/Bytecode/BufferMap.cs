@@ -72,6 +72,14 @@ internal sealed class BufferMap
         all.Add(new Series(piece, 1, 0));
     }
 
+    public void AddRange(IEnumerable<Piece> pieces)
+    {
+        foreach (Piece piece in pieces)
+        {
+            Add(piece);
+        }
+    }
+
     public IEnumerable<Piece> Within(long start, long end) =>
         start < Math.Min(end, End) && Start < end ? Walk(start, end) : [];
 

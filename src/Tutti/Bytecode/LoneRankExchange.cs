@@ -22,11 +22,10 @@ internal sealed class LoneRankExchange(
         // In place, a reduction's result lands on its input, which earlier steps still need. Receives must keep their order.
         var receives = new Queue<int>();
         List<PortMessage>[] arrivals = [.. schedule.Steps.Select(step => ports.Deal(step, step.Receives))];
-        foreach (
-            PortMessage part in arrivals
-                .SelectMany(step => step)
-                .TakeWhile(part => !reduces || output.Find(part.Offset, part.Length) is null)
-        )
+        IEnumerable<PortMessage> early = arrivals
+            .SelectMany(step => step)
+            .TakeWhile(part => !reduces || output.Find(part.Offset, part.Length) is null);
+        foreach (PortMessage part in early)
         {
             receives.Enqueue(Post(part));
         }
@@ -118,20 +117,14 @@ internal sealed class LoneRankExchange(
 
     private void Wrote(long offset, long length)
     {
-        IEnumerable<Piece> written = output.Find(offset, length) is Operand user
-            ? [new Piece(offset, length, user)]
-            : [];
         var updated = new BufferMap();
-        foreach (
-            Piece piece in elsewhere
-                .Within(0, offset)
-                .Concat(written)
-                .Concat(elsewhere.Within(offset + length, long.MaxValue))
-        )
+        updated.AddRange(elsewhere.Within(0, offset));
+        if (output.Find(offset, length) is Operand user)
         {
-            updated.Add(piece);
+            updated.Add(new Piece(offset, length, user));
         }
 
+        updated.AddRange(elsewhere.Within(offset + length, long.MaxValue));
         elsewhere = updated;
     }
 }

@@ -99,11 +99,15 @@ internal sealed class OneNodeMovement(NodeBuilder node, Round round)
         bool gathers = round.Collective.Gathers;
         bool holdsAll = round.Problem.HoldsAll(me);
         node.Publish();
-        node.Assembler.Copy(
-            gathers ? round.InWhole(me) : round.InOwn(me),
-            gathers ? round.InOwn(me) : round.InWhole(me),
-            holdsAll ? lengths[me] : 0
-        );
+        if (holdsAll && gathers)
+        {
+            node.Assembler.Copy(round.InWhole(me), round.InOwn(me), lengths[me]);
+        }
+        else if (holdsAll)
+        {
+            node.Assembler.Copy(round.InOwn(me), round.InWhole(me), lengths[me]);
+        }
+
         if (round.Collective == Collective.Gather && round.Blueprint.Access == Access.Direct)
         {
             // All know where the root keeps their blocks, so they can share the copying.

@@ -97,23 +97,20 @@ internal sealed class Transposition(NodeBuilder node, Round round)
         var transfers = new List<int>();
         for (int piece = 0; piece + 1 < bounds.Length; piece++)
         {
-            transfers.AddRange(
-                remote
-                    .Reverse()
-                    .Select(rank =>
-                        assembler.Receive(rank, round.From(rank) + bounds[piece], bounds[piece + 1] - bounds[piece])
-                    )
-            );
+            long length = bounds[piece + 1] - bounds[piece];
+            foreach (int rank in remote.Reverse())
+            {
+                transfers.Add(assembler.Receive(rank, round.From(rank) + bounds[piece], length));
+            }
         }
 
         for (int piece = 0; piece + 1 < bounds.Length; piece++)
         {
-            transfers.AddRange(
-                remote.Select(
-                    (rank, index) =>
-                        assembler.Send(rank, sources[index] + bounds[piece], bounds[piece + 1] - bounds[piece])
-                )
-            );
+            long length = bounds[piece + 1] - bounds[piece];
+            foreach ((int index, int rank) in remote.Index())
+            {
+                transfers.Add(assembler.Send(rank, sources[index] + bounds[piece], length));
+            }
         }
 
         ThroughOutboxes();

@@ -36,6 +36,12 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
         int turns = 1;
         long rounds = layout.Nodes == 1 ? RoundsForCache() : RoundsForOverlap();
+        ManyBlocks? many = ManyBlocks.Suits(problem, layout, profile.Node) ? new(problem, layout, Cost, blocks) : null;
+        if (many?.Cut(rounds, LongestRoundBytes, budget) is { } cut)
+        {
+            return cut;
+        }
+
         while (true)
         {
             List<Pass> passes = InTurns(Cut(Math.Min(rounds, longest)), turns);
