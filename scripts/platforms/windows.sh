@@ -1,7 +1,8 @@
 # The scenarios and the command, built for Windows, under wine.
 # shellcheck shell=bash disable=SC2154
 install_packages wine wine64
-publish tests/Tutti.Scenarios win-x64
+# Under wine 8, .NET crashes when it frees code that was generated at run time, as by reflection or System.Text.Json.
+DynamicCodeSupport=false publish tests/Tutti.Scenarios win-x64
 publish src/Tutti.Cli win-x64
 export WINEPREFIX=$work/wine WINEDEBUG=-all
 tutti=(wine "$work/win-x64/Tutti.Cli.exe")
