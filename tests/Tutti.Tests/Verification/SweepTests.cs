@@ -57,7 +57,8 @@ public class SweepTests
     [InlineData("128")]
     [InlineData("3,1,2")]
     [InlineData("64,9")]
-    [InlineData("24%3,20/2")]
+    [InlineData("24%3")]
+    [InlineData("21/2")]
     public void Every_collective_is_right_on_every_path(string layout)
     {
         int ranks = Layout.Parse(layout).Ranks;
