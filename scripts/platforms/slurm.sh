@@ -19,6 +19,7 @@ check_srun() {
 
   run "mpicc.$2" scripts/packaging/sum.c -o "$work/sum"
   expect "$allreduce_handled" "${srun[@]}" "--export=ALL,TUTTI_REPORT=1,LD_PRELOAD=$unpacked/lib/libtutti.so" "$work/sum"
+  expect '^MPI_Allreduce +1 +0 ' "${slurm[@]}" "$tutti" compare --runs 1 -- srun "--mpi=$1" -n 2 "$work/sum"
 }
 
 check_srun pmix openmpi 'Open MPI'

@@ -23,6 +23,7 @@ internal static class Program
         tutti.Subcommands.Add(new Doctor.DoctorCommand());
         tutti.Subcommands.Add(new Simulation.SimulateCommand());
         tutti.Subcommands.Add(new DropIn.DropInCommand());
+        tutti.Subcommands.Add(new Compare.CompareCommand());
         tutti.Subcommands.Add(new HelpCommand(tutti));
         return tutti;
     }

@@ -1,15 +1,13 @@
 using System.CommandLine;
-using System.Runtime.InteropServices;
 using Tutti.Cli.Frame;
 using Tutti.Text;
+using static Tutti.Cli.DropIn.DropInLibrary;
 
 namespace Tutti.Cli.DropIn;
 
 /// <summary><c>tutti drop-in</c>: says where libtutti.so is, or how to build it, and how to launch a program with it.</summary>
 internal sealed class DropInCommand : Command
 {
-    private const string FileName = "libtutti.so";
-
     private readonly Argument<string[]> program = new("program")
     {
         Description = "The MPI program and its arguments, after --. Default: ./app.",
@@ -27,43 +25,11 @@ internal sealed class DropInCommand : Command
         Arguments.Add(program);
         library = this.AddPath(
             "--library",
-            "The library to use. Default: the one that came with this command, or one in LD_LIBRARY_PATH or /usr/local/lib."
+            "The library to use. Default: one in LD_PRELOAD, with this command, in LD_LIBRARY_PATH or /usr/local/lib, or in a folder nearby."
         );
         pathOnly = this.AddSwitch("--path", "Print only the library's path, and fail if there is none.");
         SetAction(Run);
     }
-
-    private static string Runtime =>
-        RuntimeInformation.OSArchitecture == Architecture.Arm64 ? "linux-arm64" : "linux-x64";
-
-    private static string Beside => Path.TrimEndingDirectorySeparator(AppContext.BaseDirectory);
-
-    private static string BuildLine => $"dotnet publish src/Tutti.DropIn -c Release -r {Runtime} -o {Quoted(Beside)}";
-
-    private static string? Find()
-    {
-        string[] searched = (Environment.GetEnvironmentVariable("LD_LIBRARY_PATH") ?? "").Split(
-            ':',
-            StringSplitOptions.RemoveEmptyEntries
-        );
-        string[] directories =
-        [
-            Beside,
-            Path.Combine(Beside, "..", "lib"),
-            Path.Combine(Beside, "runtimes", Runtime, "native"),
-            .. searched,
-            "/usr/local/lib",
-            "/usr/lib",
-        ];
-        return directories
-            .Select(directory => Path.GetFullPath(Path.Combine(directory, FileName)))
-            .FirstOrDefault(File.Exists);
-    }
-
-    private static string Quoted(string word) =>
-        word != "" && word.All(letter => char.IsLetterOrDigit(letter) || "/._-+=,:@%".Contains(letter))
-            ? word
-            : $"'{word.Replace("'", @"'\''")}'";
 
     private int Run(ParseResult line)
     {
@@ -73,34 +39,11 @@ internal sealed class DropInCommand : Command
             throw new UsageException($"{UserText.Quote(words[0])} is not a known flag. See 'tutti drop-in --help'.");
         }
 
-        if (!OperatingSystem.IsLinux())
-        {
-            throw new TuttiException($"{FileName} works only on Linux.");
-        }
-
-        string? named = line.GetValue(library);
-        if (named is not null && !File.Exists(named))
-        {
-            throw new FileNotFoundException($"--library: There is no file {named}.");
-        }
-
-        string? found = named is null ? Find() : Path.GetFullPath(named);
-        if (found?.IndexOfAny([' ', ':']) >= 0)
-        {
-            throw new TuttiException(
-                $"LD_PRELOAD cannot hold a path with a space or a colon. Copy {Quoted(found)} elsewhere, and name the copy with --library."
-            );
-        }
-
+        string? found = Find(line.GetValue(library));
         TextWriter output = line.Output();
         if (line.GetValue(pathOnly))
         {
-            output.WriteLine(
-                found
-                    ?? throw new TuttiException(
-                        $"There is no {FileName} here. Build it in Tutti's source tree with: {BuildLine}"
-                    )
-            );
+            output.WriteLine(found ?? throw Missing());
             return CommandRunner.Success;
         }
 
