@@ -29,6 +29,8 @@ public sealed class CompareTests : IDisposable
             ("Reduce_scatter", 2 * 32),
             ("Scatter", 2 * 20),
             ("Reduce", 16),
+            ("Alltoall", 2 * 24),
+            ("Alltoallv", 2 * 16),
         ];
         foreach ((string function, int sum) in bytes)
         {

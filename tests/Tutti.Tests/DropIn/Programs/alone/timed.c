@@ -24,6 +24,9 @@ int main(int argc, char **argv)
     MPI_Allreduce(MPI_IN_PLACE, result, 1000, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
     MPI_Allgatherv(MPI_IN_PLACE, 77, MPI_DATATYPE_NULL, result, counts, places, MPI_DOUBLE, MPI_COMM_WORLD);
     MPI_Reduce_scatter(data, result, counts, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
+    MPI_Alltoall(MPI_IN_PLACE, 77, MPI_DATATYPE_NULL, result, 3, MPI_INT, MPI_COMM_WORLD);
+    int own[] = { counts[rank], counts[rank] }, own_places[] = { 0, 3 };
+    MPI_Alltoallv(data, counts, places, MPI_INT, result, own, own_places, MPI_INT, MPI_COMM_WORLD);
     if (rank == 0) MPI_Scatter(data, 5, MPI_INT, MPI_IN_PLACE, 77, MPI_DATATYPE_NULL, 0, MPI_COMM_WORLD);
     else MPI_Scatter(NULL, 77, MPI_DATATYPE_NULL, result, 5, MPI_INT, 0, MPI_COMM_WORLD);
     if (rank == 1) MPI_Reduce(data, result, 2, MPI_DOUBLE, MPI_SUM, 0, MPI_COMM_SELF);
