@@ -21,6 +21,7 @@ public sealed record PlanOptions
     /// <summary>
     /// How many steps of an allreduce scatter the vector: 0 is the short form, in which every step carries the
     /// whole vector, and the number of steps or more is the long form, reduce-scatter and then allgatherv.
+    /// A broadcast, reduce or scan takes its short form for 0, and otherwise its long form.
     /// </summary>
     public int? ScatterSteps { get; init; }
 

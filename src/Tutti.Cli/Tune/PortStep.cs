@@ -1,4 +1,5 @@
 using Tutti.Model;
+using Tutti.Planning;
 
 namespace Tutti.Cli.Tune;
 
@@ -57,12 +58,14 @@ internal sealed record PortStep(int Ports, long Bytes, int Apart = 1, bool IsExc
                 select new PortStep(1, Sizes[^1], apart),
             ];
 
-    /// <summary>Every step that recursive multiplying can take on these nodes, with long messages.</summary>
+    /// <summary>Every step that recursive multiplying can take on these nodes or on their core, with long messages.</summary>
     public static PortStep[] Exchanges(int nodes, int mostPorts) =>
         [
             .. from ports in Enumerable.Range(1, mostPorts)
             from apart in Enumerable.Range(1, nodes / (ports + 1))
-            where nodes % (apart * (ports + 1)) == 0
+            let run = apart * (ports + 1)
+            let core = PatternSearch.CoreNodes(nodes, mostPorts)
+            where nodes % run == 0 || (core >= run && core % run == 0)
             select new PortStep(ports, Math.Min(Sizes[^1], MostBytes / ports), apart, IsExchange: true),
         ];
 
@@ -98,8 +101,12 @@ internal sealed record PortStep(int Ports, long Bytes, int Apart = 1, bool IsExc
     /// <summary>The node that a port sends to (direction 1) or receives from (-1). With fewer other nodes than ports, several ports lead to the same.</summary>
     public int Peer(int node, int port, int direction, int nodes)
     {
-        int run = IsExchange ? Apart * (Ports + 1) : nodes;
+        int fullRun = IsExchange ? Apart * (Ports + 1) : nodes;
+        int first = node - (node % fullRun);
+
+        // The nodes past a core form a shorter run.
+        int run = Math.Min(fullRun, nodes - first);
         int distance = Apart * (1 + (port % Math.Max(1, nodes - 1))) % run;
-        return node - (node % run) + ((node + run + (direction * distance)) % run);
+        return first + ((node - first + run + (direction * distance)) % run);
     }
 }

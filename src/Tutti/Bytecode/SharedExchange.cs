@@ -40,10 +40,18 @@ internal sealed class SharedExchange(NodeBuilder node, Round round, Ports ports,
             node.EndStage();
             step.Folds.ForEach(Share);
             node.EndStage();
+            if (step.FinishesSends)
+            {
+                CompleteSends();
+            }
         }
     }
 
-    public void CompleteSends() => sends.ForEach(node.Assembler.Complete);
+    public void CompleteSends()
+    {
+        sends.ForEach(node.Assembler.Complete);
+        sends.Clear();
+    }
 
     private static Operand At(long offset) => new(Region.Slot, offset);
 

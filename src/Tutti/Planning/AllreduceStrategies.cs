@@ -11,12 +11,17 @@ namespace Tutti.Planning;
 internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOptions options, CostModel model, int keep)
 {
     private readonly long vectorBytes = problem.Count * problem.ElementBytes;
-    private readonly int[] given = options.NodeOrder is null ? NodeOrders.Given(nodes) : [.. options.NodeOrder];
+    private readonly PatternSearch search = new(problem, nodes, options, model, keep);
+
+    private static StepUse ThereAndBack => new(Exchanges: 2, RootedSteps: 0, Reduces: true);
 
     private StageKind[] ShiftKinds =>
-        options.Algorithm == Algorithm.Prefix ? [StageKind.Prefix]
-        : problem.Ordering == Ordering.Free ? [StageKind.Prefix, StageKind.Gather]
-        : [StageKind.Gather];
+        (options.Algorithm, problem.Ordering) switch
+        {
+            (Algorithm.Prefix, _) => [StageKind.Prefix],
+            (_, Ordering.Free) => [StageKind.Prefix, StageKind.Gather],
+            _ => [StageKind.Gather],
+        };
 
     public IEnumerable<Strategy> Candidates()
     {
@@ -38,121 +43,112 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
     private static Stage Exchange(int factor) =>
         new(StageKind.Exchange, Pattern.Create(Algorithm.Multiply, factor, [factor]));
 
+    private static int Product(int[] factors) => factors.Aggregate(1, (product, factor) => product * factor);
+
     private IEnumerable<AllreduceStrategy> WithFactors(int[] factors)
     {
-        bool exact = factors.Aggregate(1L, (product, factor) => product * factor) == nodes;
-        foreach (Algorithm algorithm in Overrides.Algorithms(options, problem, nodes, model.MostPorts))
+        bool isExact = factors.Aggregate(1L, (product, factor) => product * factor) == nodes;
+        foreach (Algorithm algorithm in search.Algorithms(nodes))
         {
+            int leastSteps = 0;
             if (algorithm == Algorithm.Shift)
             {
                 foreach (StageKind kind in ShiftKinds)
                 {
                     yield return Create(Pattern.None, [new Stage(kind, Pattern.Create(algorithm, nodes, factors))]);
                 }
+
+                // Groups smaller than all nodes must divide them.
+                leastSteps = isExact ? 1 : factors.Length;
             }
 
-            for (
-                int steps =
-                    algorithm == Algorithm.Multiply ? 0
-                    : exact ? 1
-                    : factors.Length;
-                steps <= factors.Length && options.Algorithm != Algorithm.Prefix;
-                steps++
-            )
+            for (int steps = leastSteps; steps <= factors.Length && options.Algorithm != Algorithm.Prefix; steps++)
             {
-                int group =
-                    steps == factors.Length
-                        ? nodes
-                        : factors[..steps].Aggregate(1, (product, factor) => product * factor);
-                yield return Create(
-                    Pattern.Create(algorithm, group, factors[..steps]),
-                    [.. factors[steps..].Select(Exchange)]
-                );
+                int group = steps == factors.Length ? nodes : Product(factors[..steps]);
+                var spread = Pattern.Create(algorithm, group, factors[..steps]);
+                yield return Create(spread, [.. factors[steps..].Select(Exchange)]);
             }
         }
     }
 
     private IEnumerable<AllreduceStrategy> Searched()
     {
-        for (int group = 1; group <= (options.Algorithm == Algorithm.Prefix ? 1 : nodes); group++)
+        int largestGroup = options.Algorithm == Algorithm.Prefix ? 1 : nodes;
+        foreach (int group in Enumerable.Range(1, largestGroup).Where(group => nodes % group == 0))
         {
-            if (nodes % group != 0)
-            {
-                continue;
-            }
-
             var blocks = BlockRing.Even(vectorBytes, group, problem.ElementBytes);
             List<Stage[]> stageLists = StageLists(nodes / group, blocks.Longest(Algorithm.Multiply, 1));
+            Algorithm[] algorithms = group == 1 ? [Algorithm.Multiply] : search.Algorithms(group);
             foreach (
-                Algorithm algorithm in group == 1
-                    ? [Algorithm.Multiply]
-                    : Overrides.Algorithms(options, problem, group, model.MostPorts)
+                Pattern spread in algorithms.SelectMany(each => search.Cheapest(each, group, blocks, ThereAndBack))
             )
             {
-                var search = new FactorSearch(
-                    algorithm,
-                    group,
-                    model.MostPorts,
-                    stride => blocks.Longest(algorithm, stride),
-                    (ports, bytes, stride) =>
-                        (2 * model.NetworkSeconds(ports, bytes, algorithm, group, stride))
-                        + model.ReduceSeconds(ports, bytes),
-                    keep
-                );
-                foreach (Pattern spread in search.Cheapest())
+                int[] order = search.OrderFor(spread);
+                foreach (Stage[] stages in stageLists)
                 {
-                    int[] order = OrderFor(spread);
-                    foreach (Stage[] stages in stageLists)
-                    {
-                        yield return new AllreduceStrategy(spread, stages, order);
-                    }
+                    yield return new AllreduceStrategy(spread, stages, order);
                 }
             }
         }
+
+        foreach ((Pattern spread, int[] order) in search.Folded(vectorBytes, ThereAndBack))
+        {
+            yield return new AllreduceStrategy(spread, [], order);
+        }
     }
 
-    /// <summary>The ways for some nodes to combine a part: the paper's target factor first, then every other target.</summary>
+    /// <summary>The ways for some nodes to combine a part.</summary>
     private List<Stage[]> StageLists(int members, long partBytes)
     {
         if (members == 1)
         {
-            return
-            [
-                [],
-            ];
+            return [Array.Empty<Stage>()];
         }
 
         var lists = new List<Stage[]>();
         if (options.Algorithm is Algorithm.Auto or Algorithm.Multiply)
         {
-            var seen = new List<List<int>>();
-            var largePrimes = new Dictionary<int, Stage>();
-            foreach (int target in Enumerable.Range(2, model.MostPorts).Prepend(model.TargetFactor))
-            {
-                List<int> factors = Primes.Combine(members, target);
-                if (!seen.Exists(other => other.SequenceEqual(factors)))
-                {
-                    seen.Add(factors);
-                    lists.Add([
-                        .. factors.Select(factor =>
-                            factor <= model.MostPorts + 1 || options.Algorithm == Algorithm.Multiply
-                                ? Exchange(factor)
-                                : largePrimes.GetValueOrDefault(factor)
-                                    ?? (largePrimes[factor] = Shifts(ShiftKinds[0], factor, partBytes).First())
-                        ),
-                    ]);
-                }
-            }
+            lists.AddRange(FactorByFactor(members, partBytes));
         }
 
         if (options.Algorithm != Algorithm.Multiply)
         {
-            lists.AddRange(
-                ShiftKinds.SelectMany(kind => Shifts(kind, members, partBytes)).Select(stage => new[] { stage })
-            );
+            IEnumerable<Stage> shifts = ShiftKinds.SelectMany(kind => Shifts(kind, members, partBytes));
+            lists.AddRange(shifts.Select(stage => new[] { stage }));
         }
 
         return lists;
+    }
+
+    /// <summary>A stage for each factor: with the paper's target factor first, then with every other target.</summary>
+    private IEnumerable<Stage[]> FactorByFactor(int members, long partBytes)
+    {
+        var seen = new List<List<int>>();
+        var largePrimes = new Dictionary<int, Stage>();
+        foreach (int target in Enumerable.Range(2, model.MostPorts).Prepend(model.TargetFactor))
+        {
+            List<int> factors = Primes.Combine(members, target);
+            if (!seen.Exists(other => other.SequenceEqual(factors)))
+            {
+                seen.Add(factors);
+                yield return [.. factors.Select(StageFor)];
+            }
+        }
+
+        Stage StageFor(int factor)
+        {
+            if (factor <= model.MostPorts + 1 || options.Algorithm == Algorithm.Multiply)
+            {
+                return Exchange(factor);
+            }
+
+            if (!largePrimes.TryGetValue(factor, out Stage? stage))
+            {
+                stage = largePrimes[factor] = Shifts(ShiftKinds[0], factor, partBytes).First();
+            }
+
+            return stage;
+        }
     }
 
     private IEnumerable<Stage> Shifts(StageKind kind, int members, long partBytes) =>
@@ -167,17 +163,5 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
             .Cheapest()
             .Select(pattern => new Stage(kind, pattern));
 
-    private AllreduceStrategy Create(Pattern spread, Stage[] stages) => new(spread, stages, OrderFor(spread));
-
-    private int[] OrderFor(Pattern spread)
-    {
-        bool keepsNear =
-            model.Distances is not null
-            && options.NodeOrder is null
-            && options.Reorder != false
-            && spread is { Algorithm: Algorithm.Multiply, Steps: > 1 };
-        return keepsNear || problem.Ordering == Ordering.RankOrder
-            ? NodeOrders.ForRankOrder(nodes, spread.Factors)
-            : given;
-    }
+    private AllreduceStrategy Create(Pattern spread, Stage[] stages) => new(spread, stages, search.OrderFor(spread));
 }

@@ -4,39 +4,76 @@ using Tutti.Schedules;
 namespace Tutti.Planning;
 
 /// <summary>The candidates for allgatherv, reduce-scatter and what is derived from them. Earlier ones win ties.</summary>
-internal static class BlockStrategies
+internal sealed class BlockStrategies(Problem problem, NodeData data, PlanOptions options, CostModel model, int keep)
 {
-    public static IEnumerable<Strategy> For(
-        Problem problem,
-        long[] nodeBytes,
-        PlanOptions options,
-        CostModel model,
-        int keep
-    )
-    {
-        int nodes = nodeBytes.Length;
-        bool inRankOrder = problem.Ordering == Ordering.RankOrder;
-        bool reorders =
-            !inRankOrder
-            && options.NodeOrder is null
-            && options.Reorder != false
-            && problem.Collective.Description.Blocks != Blocks.OneAtRoot
-            && nodeBytes.AsSpan().ContainsAnyExcept(nodeBytes[0]);
-        bool keepsNear = model.Distances is not null && options.NodeOrder is null && options.Reorder != false;
-        int[] given = options.NodeOrder is null ? NodeOrders.Given(nodes) : [.. options.NodeOrder];
+    private const int MostMessagesPerPort = 16;
 
-        // The order depends on the factors and the factors on the order, so search on a balanced order too.
-        BlockRing[] rings = reorders
-            ? [BlockRing.InOrder(nodeBytes, NodeOrders.Paired(nodeBytes, [])), BlockRing.InOrder(nodeBytes, given)]
-            : [BlockRing.InOrder(nodeBytes, given)];
-        var patterns = new List<Pattern>();
-        foreach (Algorithm algorithm in Overrides.Algorithms(options, problem, nodes, model.MostPorts))
+    private readonly Collective collective = problem.Collective;
+    private readonly int nodes = data.Layout.Nodes;
+    private readonly PatternSearch search = new(problem, data.Layout.Nodes, options, model, keep);
+
+    private bool InRankOrder => problem.Ordering == Ordering.RankOrder;
+
+    private bool HasOneBlock => collective.Description.Blocks == Blocks.OneAtRoot;
+
+    private StepUse Use =>
+        collective.OnlyRootHoldsAll
+            ? new StepUse(Exchanges: 0, RootedSteps: 1, Reduces: false)
+            : new StepUse(Exchanges: 1, RootedSteps: 0, collective.Reduces);
+
+    public IEnumerable<Strategy> Candidates()
+    {
+        if (!HasOneBlock)
         {
-            foreach (
-                Pattern pattern in options.Factors is null
-                    ? rings.SelectMany(ring => Search(algorithm, ring))
-                    : [Pattern.Create(algorithm, nodes, [.. options.Factors])]
-            )
+            return OverOwnBlocks();
+        }
+
+        // Forced factors are those of a tree unless the long form is asked for, and two nodes have nothing to share out.
+        return options.ScatterSteps switch
+        {
+            > 0 => LongForms(),
+            null when options.Factors is null && nodes > 2 => OverOwnBlocks().Concat(LongForms()),
+            _ => OverOwnBlocks(),
+        };
+    }
+
+    private IEnumerable<Strategy> OverOwnBlocks()
+    {
+        bool mayReorder = !InRankOrder && options.NodeOrder is null && options.Reorder != false;
+        bool balances = mayReorder && !HasOneBlock && data.NodeBytes.AsSpan().ContainsAnyExcept(data.NodeBytes[0]);
+        foreach (Pattern pattern in Patterns(balances))
+        {
+            if (balances)
+            {
+                yield return new BlockStrategy(collective, pattern, NodeOrders.Paired(data.NodeBytes, pattern.Factors));
+            }
+
+            if (!InRankOrder)
+            {
+                yield return new BlockStrategy(collective, pattern, search.GivenOrder);
+            }
+
+            if (InRankOrder || (search.KeepsNear && pattern is { Algorithm: Algorithm.Multiply, Steps: > 1 }))
+            {
+                yield return new BlockStrategy(collective, pattern, NodeOrders.ForRankOrder(nodes, pattern.Factors));
+            }
+        }
+
+        foreach ((Pattern pattern, int[] order) in collective.HasRoot ? [] : search.Folded(data.Bytes, Use))
+        {
+            yield return new BlockStrategy(collective, pattern, order);
+        }
+    }
+
+    private List<Pattern> Patterns(bool balances)
+    {
+        // The order depends on the factors and the factors on the order, so search on a balanced order too.
+        int[][] orders = balances ? [NodeOrders.Paired(data.NodeBytes, []), search.GivenOrder] : [search.GivenOrder];
+        BlockRing[] rings = Array.ConvertAll(orders, order => BlockRing.InOrder(data.NodeBytes, order));
+        var patterns = new List<Pattern>();
+        foreach (Algorithm algorithm in search.Algorithms(nodes))
+        {
+            foreach (Pattern pattern in rings.SelectMany(ring => search.Allowed(algorithm, ring, Use)))
             {
                 if (!patterns.Exists(pattern.SameAs))
                 {
@@ -45,42 +82,33 @@ internal static class BlockStrategies
             }
         }
 
-        foreach (Pattern pattern in patterns)
+        // The root's link carries all blocks anyway, so it can pay to spare the other nodes the forwarding.
+        bool mayGoStraight = collective.OnlyRootHoldsAll && options is { Algorithm: Algorithm.Auto, Factors: null };
+        if (
+            mayGoStraight
+            && nodes <= MostMessagesPerPort * model.MostPorts
+            && !patterns.Exists(each => each.Steps == 1)
+        )
         {
-            if (reorders)
-            {
-                yield return new BlockStrategy(
-                    problem.Collective,
-                    pattern,
-                    NodeOrders.Paired(nodeBytes, pattern.Factors)
-                );
-            }
-
-            yield return new BlockStrategy(
-                problem.Collective,
-                pattern,
-                inRankOrder ? NodeOrders.ForRankOrder(nodes, pattern.Factors) : given
-            );
-            if (keepsNear && !inRankOrder && pattern is { Algorithm: Algorithm.Multiply, Steps: > 1 })
-            {
-                yield return new BlockStrategy(
-                    problem.Collective,
-                    pattern,
-                    NodeOrders.ForRankOrder(nodes, pattern.Factors)
-                );
-            }
+            patterns.Add(Pattern.Create(Algorithm.Multiply, nodes, [nodes]));
         }
 
-        IEnumerable<Pattern> Search(Algorithm algorithm, BlockRing ring) =>
-            new FactorSearch(
-                algorithm,
-                nodes,
-                model.MostPorts,
-                stride => ring.Longest(algorithm, stride),
-                (ports, bytes, stride) =>
-                    model.NetworkSeconds(ports, bytes, algorithm, nodes, stride)
-                    + (problem.Collective.Reduces ? model.ReduceSeconds(ports, bytes) : 0),
-                keep
-            ).Cheapest();
+        return patterns;
     }
+
+    /// <summary>A broadcast or reduce in which every node takes care of one part of the vector.</summary>
+    private IEnumerable<Strategy> LongForms()
+    {
+        var parts = BlockRing.Even(data.Bytes, nodes, data.ElementBytes);
+        var use = new StepUse(Exchanges: 1, RootedSteps: 1, collective.Reduces);
+        return search
+            .Algorithms(nodes)
+            .SelectMany(algorithm => search.Allowed(algorithm, parts, use))
+            .Select(pattern => (Pattern: pattern, Order: search.OrderFor(pattern)))
+            .Concat(search.Folded(data.Bytes, use, data.RootNode))
+            .Select(each => LongForm(each.Pattern, each.Order));
+    }
+
+    private Strategy LongForm(Pattern pattern, int[] order) =>
+        collective.Reduces ? new LongReduce(pattern, order) : new LongBroadcast(pattern, order);
 }

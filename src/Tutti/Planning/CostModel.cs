@@ -7,6 +7,9 @@ namespace Tutti.Planning;
 /// <summary>Prices steps on one layout with one profile.</summary>
 internal sealed class CostModel(Layout layout, Profile profile)
 {
+    /// <summary>So long that only bandwidth counts.</summary>
+    public const double LongMessageBytes = 1L << 40;
+
     private static readonly ConcurrentDictionary<int, PortTable> TypicalTables = new();
 
     private readonly PortTable table = profile.Ports ?? TypicalTables.GetOrAdd(layout.SmallestNode, PortTable.Typical);
@@ -23,26 +26,51 @@ internal sealed class CostModel(Layout layout, Profile profile)
     public double NetworkSeconds(int ports, double bytes) => bytes == 0 ? 0 : table.Seconds(ports, bytes);
 
     /// <summary>The time of a priced step, for whole messages.</summary>
-    public double NetworkSeconds(StepLoad step) =>
-        Corrected(step.Ports, step.LongestMessageBytes, step.DistanceSecondsPerByte);
+    public double NetworkSeconds(StepLoad step) => SecondsInPieces(step, step.LongestMessageBytes, pieces: 1);
 
     /// <summary>The time of a priced step as it runs in one of some rounds, with its messages in <see cref="Pieces"/>.</summary>
     public double RoundSeconds(StepLoad step, long rounds)
     {
-        int pieces = Pieces(step.Ports, step.LongestMessageBytes / rounds);
-        return Corrected(
-            step.Ports * pieces,
-            (double)step.LongestMessageBytes / rounds / pieces,
-            step.DistanceSecondsPerByte * pieces
-        );
+        double bytes = (double)step.LongestMessageBytes / rounds;
+        return SecondsInPieces(step, bytes, Pieces(step.Ports, (long)bytes));
     }
+
+    /// <summary>The part of that time which does not grow with the messages, so that the link is free for another round.</summary>
+    public double RoundLatencySeconds(StepLoad step, long rounds)
+    {
+        double bytes = (double)step.LongestMessageBytes / rounds;
+        int pieces = Pieces(step.Ports, (long)bytes);
+        double seconds = SecondsInPieces(step, bytes, pieces);
+        double growth = SecondsInPieces(step, 2 * bytes, pieces) - seconds;
+        double sending = step.Ports * bytes * SecondsPerByte(1);
+        return Math.Max(0, seconds - Math.Max(growth, sending));
+    }
+
+    /// <summary>The time of a step in which only the messages to or from a root are sent.</summary>
+    public double RootedSeconds(int ports, double bytes)
+    {
+        // In the table all nodes send, and their further ports wait for shared links. Here only the root's link is busy.
+        double waiting = Distances is null ? 0 : SecondsPerByte(ports) - (ports * SecondsPerByte(1));
+        return Corrected(ports, bytes, -Math.Max(0, waiting));
+    }
+
+    /// <summary>The time of a step in which groups of nodes that lie <paramref name="apart"/> all send to all.</summary>
+    public double ExchangeSeconds(int ports, double bytes, int apart) =>
+        Corrected(ports, bytes, Distances?.OfExchange(apart, ports) ?? 0);
+
+    /// <summary>What some more messages on a few nodes add to a step.</summary>
+    public double FoldedSeconds(int messages, double bytes) =>
+        messages == 0 ? 0 : Math.Max(0, RootedSeconds(messages + 1, bytes) - NetworkSeconds(1, bytes));
 
     /// <summary>The time of the step of a pattern in which every node holds <paramref name="stride"/> blocks.</summary>
     public double NetworkSeconds(int ports, double bytes, Algorithm algorithm, int patternNodes, int stride) =>
         Corrected(ports, bytes, Distances?.Correction(algorithm, patternNodes, ports, stride) ?? 0);
 
-    public double ReduceSeconds(int ports, double bytes) =>
-        ports * bytes / (profile.Node.ReduceBytesPerSecond * profile.Node.Sharers((long)bytes, layout.SmallestNode));
+    public double ReduceSeconds(int ports, double bytes)
+    {
+        int sharers = profile.Node.Sharers((long)bytes, layout.SmallestNode);
+        return ports * bytes / (profile.Node.ReduceBytesPerSecond * sharers);
+    }
 
     public double CopySeconds(double bytes) => bytes / profile.Node.CopyBytesPerSecond;
 
@@ -51,23 +79,19 @@ internal sealed class CostModel(Layout layout, Profile profile)
         List<StepLoad> steps = strategy.Loads(data);
         if (Distances is not null)
         {
-            steps = steps.ConvertAll(step =>
-                step.Span == 0
-                    ? step
-                    : step with
-                    {
-                        DistanceSecondsPerByte = Distances.Correction(step, strategy.NodeOrder),
-                    }
-            );
+            int[] order = strategy.CoreOrder;
+            steps = steps.ConvertAll(step => step with { DistanceSecondsPerByte = Distances.Correction(step, order) });
         }
 
+        double copying = steps.Sum(step => CopySeconds(step.CopiedBytes));
+        double reducing = steps
+            .Where(step => step.Reduces)
+            .Sum(step => ReduceSeconds(step.Ports, step.LongestMessageBytes));
         return strategy with
         {
             Steps = steps,
             NetworkSeconds = steps.Sum(step => NetworkSeconds(step)),
-            ReduceSeconds = steps.Sum(step =>
-                CopySeconds(step.CopiedBytes) + (step.Reduces ? ReduceSeconds(step.Ports, step.LongestMessageBytes) : 0)
-            ),
+            ReduceSeconds = copying + reducing,
         };
     }
 
@@ -81,10 +105,8 @@ internal sealed class CostModel(Layout layout, Profile profile)
         int most = (int)Math.Min(MostPorts / ports, bytes / ShortestPiece);
         for (int pieces = 2; pieces <= most; pieces++)
         {
-            if (
-                NetworkSeconds(ports * pieces, bytes / pieces)
-                < WorthSplitting * NetworkSeconds(ports * best, bytes / best)
-            )
+            double seconds = NetworkSeconds(ports * pieces, bytes / pieces);
+            if (seconds < WorthSplitting * NetworkSeconds(ports * best, bytes / best))
             {
                 best = pieces;
             }
@@ -93,9 +115,31 @@ internal sealed class CostModel(Layout layout, Profile profile)
         return best;
     }
 
+    private double SecondsPerByte(int ports) => table.Seconds(ports, LongMessageBytes) / LongMessageBytes;
+
+    private double SecondsInPieces(StepLoad step, double bytes, int pieces)
+    {
+        int ports = step.Ports * pieces;
+        double folding = FoldedSeconds(step.FoldedPorts, bytes);
+        if (step.IsRooted)
+        {
+            return RootedSeconds(ports, bytes / pieces) + folding;
+        }
+
+        // The pieces of a message share its route, while the table's further ports lead to further nodes.
+        double correction = step.DistanceSecondsPerByte;
+        if (Distances is not null && pieces > 1)
+        {
+            correction = ((SecondsPerByte(step.Ports) + correction) * pieces) - SecondsPerByte(ports);
+        }
+
+        return Corrected(ports, bytes / pieces, correction) + folding;
+    }
+
     /// <summary>However near its ports lead, a step is no faster than one port in the table.</summary>
-    private double Corrected(int ports, double bytes, double secondsPerByte) =>
-        secondsPerByte >= 0
-            ? NetworkSeconds(ports, bytes) + (secondsPerByte * bytes)
-            : Math.Max(NetworkSeconds(1, bytes), NetworkSeconds(ports, bytes) + (secondsPerByte * bytes));
+    private double Corrected(int ports, double bytes, double secondsPerByte)
+    {
+        double seconds = NetworkSeconds(ports, bytes) + (secondsPerByte * bytes);
+        return secondsPerByte >= 0 ? seconds : Math.Max(NetworkSeconds(1, bytes), seconds);
+    }
 }

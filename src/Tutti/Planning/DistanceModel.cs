@@ -15,7 +15,7 @@ internal sealed class DistanceModel(PortTable table, DistanceTable distances, in
     /// <summary>A prime, so that the probes fall on different digits of every pattern.</summary>
     private const int ProbeSpacing = 1_000_003;
 
-    private const double LongMessageBytes = 1L << 40;
+    private const double LongMessageBytes = CostModel.LongMessageBytes;
 
     private readonly double nearSecondsPerByte = table.Seconds(1, LongMessageBytes) / LongMessageBytes;
 
@@ -23,14 +23,32 @@ internal sealed class DistanceModel(PortTable table, DistanceTable distances, in
     private readonly Dictionary<Route, double> known = [];
 
     /// <summary>For the factor search: recursive multiplying in <see cref="NodeOrders.ForRankOrder"/>'s order, or cyclic shift in the given one.</summary>
-    public double Correction(Algorithm algorithm, int patternNodes, int ports, int stride)
+    public double Correction(Algorithm algorithm, int patternNodes, int ports, int stride) =>
+        algorithm == Algorithm.Multiply
+            ? OfExchange(patternNodes / stride / (ports + 1), ports)
+            : OfShifts(stride, ports);
+
+    /// <summary>For groups of nodes that lie evenly spaced, and in which all send to all.</summary>
+    public double OfExchange(int apart, int ports) => Measured(apart, ports) ?? OfShifts(apart, ports);
+
+    public double Correction(StepLoad step, int[] order)
     {
-        int apart = algorithm == Algorithm.Multiply ? patternNodes / stride / (ports + 1) : stride;
-        if (algorithm == Algorithm.Multiply && Measured(apart, ports) is double measured)
+        if (step.Span == 0)
         {
-            return measured;
+            return step.Apart == 0 ? 0 : OfExchange(step.Apart, step.Ports);
         }
 
+        var route = new Route(order, step.Ports, step.Apart, step.Span);
+        if (!known.TryGetValue(route, out double correction))
+        {
+            correction = known[route] = Probed(route);
+        }
+
+        return correction;
+    }
+
+    private double OfShifts(int apart, int ports)
+    {
         double slowdowns = 0;
         for (int port = 1; port <= ports; port++)
         {
@@ -38,12 +56,6 @@ internal sealed class DistanceModel(PortTable table, DistanceTable distances, in
         }
 
         return Estimated(ports, slowdowns);
-    }
-
-    public double Correction(StepLoad step, int[] order)
-    {
-        var route = new Route(order, step.Ports, step.Apart, step.Span);
-        return known.TryGetValue(route, out double correction) ? correction : known[route] = Probed(route);
     }
 
     private double Probed(Route route)
@@ -57,7 +69,7 @@ internal sealed class DistanceModel(PortTable table, DistanceTable distances, in
         double slowdowns = 0;
         for (int probe = 0; probe < Probes; probe++)
         {
-            for (int port = 1, position = probe * ProbeSpacing % nodes; port <= route.Ports; port++)
+            for (int port = 1, position = probe * ProbeSpacing % route.Order.Length; port <= route.Ports; port++)
             {
                 slowdowns += OfShift(Math.Abs(route.Peer(position, port) - route.Order[position]));
             }
@@ -72,7 +84,7 @@ internal sealed class DistanceModel(PortTable table, DistanceTable distances, in
         int run = apart * (route.Ports + 1);
         for (int probe = 0; probe < Probes; probe++)
         {
-            for (int port = 1, position = probe * ProbeSpacing % nodes; port <= route.Ports; port++)
+            for (int port = 1, position = probe * ProbeSpacing % route.Order.Length; port <= route.Ports; port++)
             {
                 int node = route.Order[position];
                 int peer = route.Peer(position, port);
@@ -87,9 +99,13 @@ internal sealed class DistanceModel(PortTable table, DistanceTable distances, in
     }
 
     private double? Measured(int apart, int ports) =>
-        distances.OfExchange(apart, ports + 1) is double slowdown
-            ? (slowdown * ports * nearSecondsPerByte) - (table.Seconds(ports, LongMessageBytes) / LongMessageBytes)
-            : null;
+        distances.OfExchange(apart, ports + 1) is double slowdown ? WithSlowdown(ports, slowdown) : null;
+
+    private double WithSlowdown(int ports, double slowdown)
+    {
+        double inTable = table.Seconds(ports, LongMessageBytes) / LongMessageBytes;
+        return (slowdown * ports * nearSecondsPerByte) - inTable;
+    }
 
     /// <summary>Each port is taken to slow the step as much as it would slow a step of its own.</summary>
     private double Estimated(int ports, double slowdowns)

@@ -31,10 +31,8 @@ internal static class NodeOrders
             {
                 (int turn, int seat) = Math.DivRem(index, hands);
                 bool leftOver = turn >= factor;
-                int hand =
-                    leftOver ? hands
-                    : (factor - turn) % 2 == 0 ? seat
-                    : hands - 1 - seat;
+                int dealtTo = (factor - turn) % 2 == 0 ? seat : hands - 1 - seat;
+                int hand = leftOver ? hands : dealtTo;
                 Group group = groups[index];
                 if (leftOver ? index > hands * factor : turn > 0)
                 {

@@ -17,10 +17,12 @@ internal static class Overrides
         options ??= new PlanOptions();
         bool binds = ordering != Ordering.RankOrder;
         bool keepsRounding = ordering == Ordering.SameTree && !options.AllowRankDependentRounding;
-        Algorithm algorithm =
-            !binds ? Algorithm.Auto
-            : keepsRounding && environment.Algorithm == Algorithm.Prefix ? Algorithm.Shift
-            : environment.Algorithm;
+        Algorithm algorithm = binds ? environment.Algorithm : Algorithm.Auto;
+        if (keepsRounding && algorithm == Algorithm.Prefix)
+        {
+            algorithm = Algorithm.Shift;
+        }
+
         return options with
         {
             Algorithm = options.Algorithm == Algorithm.Auto ? algorithm : options.Algorithm,
@@ -83,13 +85,23 @@ internal static class Overrides
     private static string? Misfit(IReadOnlyList<int> factors, int nodes, bool exactly)
     {
         double product = Product(factors);
-        return factors.Any(factor => factor < 2) ? "every factor must be at least 2"
-            : exactly && product != nodes
-                ? $"recursive multiplying needs their product to be {nodes}, and it is {product}"
-            : product < nodes ? $"their product is {product}, and must be at least {nodes}"
-            : factors.Count > 0 && Product(factors.SkipLast(1)) >= nodes
-                ? "all nodes are reached before the last factor"
-            : null;
+        if (factors.Any(factor => factor < 2))
+        {
+            return "every factor must be at least 2";
+        }
+
+        if (exactly && product != nodes)
+        {
+            return $"recursive multiplying needs their product to be {nodes}, and it is {product}";
+        }
+
+        if (product < nodes)
+        {
+            return $"their product is {product}, and must be at least {nodes}";
+        }
+
+        bool hasIdleStep = factors.Count > 0 && Product(factors.SkipLast(1)) >= nodes;
+        return hasIdleStep ? "all nodes are reached before the last factor" : null;
     }
 
     private static double Product(IEnumerable<int> factors) =>

@@ -17,7 +17,7 @@ internal static class Planner
     )
     {
         (problem, layout, profile, options) = Prepare(problem, layout, profile, options);
-        strategy ??= Ranked(problem, layout, profile, options, keep: 1).First();
+        strategy ??= Choose(problem, layout, profile, options);
         Access access = AccessFor(problem, layout, profile.Node);
         long budget = options.ScratchBytes ?? Overrides.DefaultScratchBytes;
         (List<Pass> passes, SlotSize slot) = new RoundPlanner(problem, layout, profile, strategy, access).Plan(budget);
@@ -34,7 +34,7 @@ internal static class Planner
     )
     {
         (problem, layout, profile, options) = Prepare(problem, layout, profile, options);
-        List<Strategy> distinct = [Ranked(problem, layout, profile, options, keep: 1).First()];
+        List<Strategy> distinct = [Choose(problem, layout, profile, options)];
         foreach (Strategy strategy in Ranked(problem, layout, profile, options, keep: count + 1))
         {
             if (distinct.Count <= count && !distinct.Exists(strategy.RunsLike))
@@ -86,6 +86,22 @@ internal static class Planner
         return (problem, layout, profile, options);
     }
 
+    private static Strategy Choose(Problem problem, Layout layout, Profile profile, PlanOptions options)
+    {
+        Strategy[] ranked = [.. Ranked(problem, layout, profile, options, keep: 1)];
+        Strategy? straight = Array.Find(ranked, strategy => strategy.Steps is [{ IsRooted: true }]);
+        if (straight is null || ranked[0].Steps.Count == 1)
+        {
+            return ranked[0];
+        }
+
+        // Rounds hide the latency of the root's many messages, so these two are compared as they would run.
+        return SecondsInRounds(straight) < SecondsInRounds(ranked[0]) ? straight : ranked[0];
+
+        double SecondsInRounds(Strategy strategy) =>
+            new RoundPlanner(problem, layout, profile, strategy, Access.Staged).LeastSeconds();
+    }
+
     private static IEnumerable<Strategy> Ranked(
         Problem problem,
         Layout layout,
@@ -105,8 +121,8 @@ internal static class Planner
         {
             Flow.Allreduce => new AllreduceStrategies(problem, layout.Nodes, options, model, keep).Candidates(),
             Flow.Transpose => AlltoallStrategies.For(problem, data, options, model, keep),
-            Flow.Scan => ScanStrategies.For(data, options, model, keep),
-            _ => BlockStrategies.For(problem, data.NodeBytes, options, model, keep),
+            Flow.Scan => new ScanStrategies(data, options, model, keep).Candidates(),
+            _ => new BlockStrategies(problem, data, options, model, keep).Candidates(),
         };
 
         // Whole picoseconds, so that rounding does not break a tie that the order of the candidates should.

@@ -30,6 +30,9 @@ internal sealed class RoundCost(
             _ => TotalBytes,
         };
 
+    /// <summary>Whether several nodes get data from a root, or give it theirs.</summary>
+    public bool HasTree => layout.Nodes > 2 && strategy.Steps.Any(step => step.IsRooted);
+
     /// <summary>The predicted time when two rounds are in flight: the slower of network and node sets the pace.</summary>
     public double Seconds(long rounds)
     {
@@ -42,7 +45,13 @@ internal sealed class RoundCost(
         var model = new CostModel(layout, profile);
         double between =
             (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.RoundSeconds(step, rounds));
-        return (rounds * Math.Max(inside, between)) + Math.Min(inside, between);
+
+        // A tree does not wait for one round to arrive before it starts the next.
+        double overlapped = HasTree
+            ? strategy.Steps.Where(step => step.IsRooted).Sum(step => model.RoundLatencySeconds(step, rounds))
+            : 0;
+        double pace = Math.Max(inside, between - overlapped);
+        return inside + between + ((rounds - 1) * pace);
     }
 
     /// <summary>An upper bound on what the compiler lays out in a slot, which every node can work out alone.</summary>

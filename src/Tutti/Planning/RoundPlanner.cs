@@ -78,19 +78,23 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
         }
     }
 
+    /// <summary>The predicted time on several nodes, if scratch memory allows the best number of rounds.</summary>
+    public double LeastSeconds() => Cost.Seconds(RoundsForOverlap());
+
     /// <summary>Where not even one element of every block fits, the blocks take turns. Neighbours take different ones, which keeps nodes even.</summary>
     private static List<Pass> InTurns(List<Pass> passes, int turns)
     {
-        return turns == 1
-            ? passes
-            :
-            [
-                .. from pass in passes
-                from turn in Enumerable.Range(0, turns)
-                let part = Part(pass, turn)
-                where part.Lengths.AsSpan().ContainsAnyExcept(0)
-                select part,
-            ];
+        if (turns == 1)
+        {
+            return passes;
+        }
+
+        return
+        [
+            .. passes
+                .SelectMany(pass => Enumerable.Range(0, turns).Select(turn => Part(pass, turn)))
+                .Where(part => part.Lengths.AsSpan().ContainsAnyExcept(0)),
+        ];
 
         Pass Part(Pass pass, int turn)
         {
@@ -125,8 +129,9 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
         const double WorthMoreRounds = 0.95;
         long best = 1;
         double least = Cost.Seconds(1);
-        long most = Cost.TotalBytes / Math.Max(1, 2 * profile.Node.ChunkBytes);
-        for (long rounds = 2; rounds <= most; rounds *= 2)
+        long shortestRound = Cost.HasTree ? profile.Node.ChunkBytes : 2 * profile.Node.ChunkBytes;
+        long most = Cost.TotalBytes / Math.Max(1, shortestRound);
+        for (long rounds = 2; rounds <= most; rounds = NextToTry(rounds))
         {
             double seconds = Cost.Seconds(rounds);
             if (seconds < WorthMoreRounds * least)
@@ -137,6 +142,17 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
         }
 
         return best;
+    }
+
+    /// <summary>A tree's time hangs on the length of the root's messages, so it also tries 3, 6, 12 rounds and so on.</summary>
+    private long NextToTry(long rounds)
+    {
+        if (!Cost.HasTree)
+        {
+            return 2 * rounds;
+        }
+
+        return long.IsPow2(rounds) ? rounds / 2 * 3 : rounds / 3 * 4;
     }
 
     /// <summary>One pass of equal rounds, and passes for what it leaves over.</summary>
@@ -163,11 +179,16 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
             {
                 // Neighbours are mostly equal, and divisions would be most of the work on a million ranks.
                 long left = blocks[block] - starts[block];
-                (lastLeft, length) = (left, left == lastLeft ? length : Slice(left / element, rounds));
+                if (left != lastLeft)
+                {
+                    length = Slice(left / element, rounds);
+                    lastLeft = left;
+                }
+
                 lengths[block] = length;
                 even &= length * rounds == left;
                 left -= length * (rounds - 1);
-                leftBytes = leftBytes + left;
+                leftBytes += left;
                 longestLeft = Math.Max(longestLeft, left);
             }
 
@@ -195,16 +216,19 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
     private long Slice(long left, long rounds)
     {
         long element = problem.ElementBytes;
+        if (rounds == 1)
+        {
+            return left * element;
+        }
+
+        const long ShortestAlignedBytes = 1024;
         long slice = (left + rounds - 1) / rounds;
-        long aligned =
-            SlotSize.LineBytes % element == 0 && slice * element >= 1024
-                ? SlotSize.WholeLines(slice * element) / element
-                : slice;
-        return element
-            * (
-                rounds == 1 ? left
-                : aligned * (rounds - 1) <= left ? aligned
-                : left / (rounds - 1)
-            );
+        if (SlotSize.LineBytes % element == 0 && slice * element >= ShortestAlignedBytes)
+        {
+            slice = SlotSize.WholeLines(slice * element) / element;
+        }
+
+        // All rounds but the last are full, so they must not take more than there is.
+        return Math.Min(slice, left / (rounds - 1)) * element;
     }
 }

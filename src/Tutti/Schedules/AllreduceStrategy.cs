@@ -37,6 +37,8 @@ internal sealed record AllreduceStrategy(Pattern Spread, Stage[] Stages, int[] N
 
     public override int? ScatterSteps => Spread.Steps;
 
+    public override int[] CoreOrder => Spread.CoreOrder(NodeOrder);
+
     public override bool ServesSizeClass => true;
 
     public override void Build(NodeSchedule schedule, NodeData data, int position)

@@ -21,6 +21,32 @@ internal static class BlockExchange
         }
     }
 
+    /// <summary>Fills every buffer after <see cref="Scatter"/>. No node is sent what has passed through it already.</summary>
+    public static void GatherAfterScatter(NodeSchedule schedule, Team team, BlockBuffer buffer, int root)
+    {
+        Pattern pattern = team.Pattern;
+        for (int step = 0; step < pattern.Steps; step++)
+        {
+            Move(
+                schedule.AddStep(pattern.Ports(step)),
+                team,
+                buffer,
+                pattern.Sends(step, team.Position).SelectMany(hop => Unseen(hop, hop.Peer)),
+                pattern.Receives(step, team.Position).SelectMany(hop => Unseen(hop, team.Position))
+            );
+        }
+
+        Hop[] Unseen(Hop hop, int receiver)
+        {
+            Run held = pattern.Subtree(receiver, root);
+            int intoHeld = (hop.First - held.First + pattern.Nodes) % pattern.Nodes;
+            int seen = Math.Max(0, held.Blocks - intoHeld);
+            return seen < hop.Blocks
+                ? [hop with { First = (hop.First + seen) % pattern.Nodes, Blocks = hop.Blocks - seen }]
+                : [];
+        }
+    }
+
     /// <summary>Brings each node its own block from the root's buffer.</summary>
     public static void Scatter(NodeSchedule schedule, Team team, BlockBuffer buffer, int root)
     {
@@ -33,6 +59,9 @@ internal static class BlockExchange
                 team.Pattern.Receives(step, team.Position, root),
                 team.Pattern.Sends(step, team.Position, root)
             );
+
+            // A node has all that it will send, so nothing else keeps its steps apart.
+            schedule.Steps[^1].FinishesSends = step > 0;
         }
     }
 
@@ -44,28 +73,22 @@ internal static class BlockExchange
             Step step = schedule.AddStep(team.Pattern.Ports(index));
             Move(step, team, buffer, team.Pattern.Receives(index, team.Position), []);
 
-            // What the node sent forwards now comes back from every port, and all of it starts at the same block.
-            var parts = new List<(int Position, long Offset, long Length)>();
-            long kept = 0;
+            // What the node sent forwards now comes back, from every port.
+            var parts = new List<Contribution>();
             foreach (Hop hop in team.Pattern.Sends(index, team.Position))
             {
+                long start = buffer.Offset(hop.First);
                 long length = buffer.Length(hop.First, hop.Blocks);
-                kept = buffer.Offset(hop.First);
-                parts.Add((hop.Peer, schedule.ReserveLike(kept, length), length));
-                step.Receive(team.NodeAt(hop.Peer), hop.Port, parts[^1].Offset, length);
+                long arrival = schedule.ReserveLike(start, length);
+                step.Receive(team.NodeAt(hop.Peer), hop.Port, arrival, length);
+                parts.Add(new Contribution(hop.Peer, start, start + length, arrival));
             }
 
-            parts.Add((team.Position, kept, parts.Max(part => part.Length)));
-            parts.Sort();
-            long done = 0;
-            foreach (long end in parts.Select(part => part.Length).Distinct().Order())
+            if (parts.Count > 0)
             {
-                step.Fold(
-                    (index == 0 ? result : kept) + done,
-                    end - done,
-                    [.. parts.Where(part => part.Length >= end).Select(part => part.Offset + done)]
-                );
-                done = end;
+                long kept = parts.Min(part => part.Start);
+                parts.Add(new Contribution(team.Position, kept, parts.Max(part => part.End), kept));
+                FoldByPosition(step, parts, index == 0 ? result : kept);
             }
         }
     }
@@ -78,6 +101,22 @@ internal static class BlockExchange
             .Where(step => step.Reduces)
             .Sum(step => (step.Ports + 2) * (step.LongestMessageBytes + NodeSchedule.Alignment));
         return inputAndResult + arriving;
+    }
+
+    /// <summary>One fold for each stretch of the buffer that the same nodes contribute to.</summary>
+    private static void FoldByPosition(Step step, List<Contribution> parts, long target)
+    {
+        long[] cuts = [.. parts.Select(part => part.Start).Union(parts.Select(part => part.End)).Order()];
+        Contribution[] ordered = [.. parts.OrderBy(part => part.Position)];
+        foreach ((long from, long to) in cuts.Zip(cuts.Skip(1)))
+        {
+            IEnumerable<Contribution> covering = ordered.Where(part => part.Start <= from && to <= part.End);
+            step.Fold(
+                target + from - cuts[0],
+                to - from,
+                [.. covering.Select(part => part.Offset + from - part.Start)]
+            );
+        }
     }
 
     private static void Move(
@@ -103,4 +142,7 @@ internal static class BlockExchange
             );
         }
     }
+
+    /// <summary>A node's share in the buffer from <c>Start</c> to <c>End</c>, which lies at <c>Offset</c>.</summary>
+    private readonly record struct Contribution(int Position, long Start, long End, long Offset);
 }

@@ -8,8 +8,13 @@ internal sealed class BlockRing
     private readonly long evenBytes;
     private readonly long[]? sums;
 
-    private BlockRing(int nodes, long total, long evenBytes, long[]? sums) =>
-        (this.nodes, this.total, this.evenBytes, this.sums) = (nodes, total, evenBytes, sums);
+    private BlockRing(int nodes, long total, long evenBytes, long[]? sums)
+    {
+        this.nodes = nodes;
+        this.total = total;
+        this.evenBytes = evenBytes;
+        this.sums = sums;
+    }
 
     /// <summary>A vector cut into blocks that differ by at most one element.</summary>
     public static BlockRing Even(long bytes, int nodes, int elementBytes) =>
@@ -38,8 +43,11 @@ internal sealed class BlockRing
         [
             .. Enumerable
                 .Range(0, pattern.Steps)
-                .Select(step => pattern.Load(step, Longest(pattern.Algorithm, pattern.Stride(step)), reduces, spacing)),
+                .Select(step => pattern.Load(step, pattern.LongestMessage(step, this), reduces, spacing)),
         ];
+
+    public long Bytes(Run run) =>
+        sums is null ? Math.Min(total, run.Blocks * evenBytes) : sums[run.First + run.Blocks] - sums[run.First];
 
     /// <summary>The longest message of the step in which every node holds <paramref name="stride"/> blocks.</summary>
     public long Longest(Algorithm algorithm, int stride)

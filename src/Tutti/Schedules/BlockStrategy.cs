@@ -3,14 +3,9 @@ using Tutti.Model;
 namespace Tutti.Schedules;
 
 /// <summary>One pattern over the nodes' own blocks: allgatherv, reduce-scatter, and the rooted collectives as trees.</summary>
-internal sealed record BlockStrategy(Collective Collective, Pattern Pattern, int[] NodeOrder) : Strategy(NodeOrder)
+internal sealed record BlockStrategy(Collective Collective, Pattern Pattern, int[] NodeOrder)
+    : PatternStrategy(Pattern, NodeOrder)
 {
-    public override int[] Factors => Pattern.Factors;
-
-    public override Algorithm Algorithm => Pattern.Algorithm;
-
-    public override bool ServesSizeClass => true;
-
     public override void Build(NodeSchedule schedule, NodeData data, int position)
     {
         var team = new Team(Pattern, position, place => NodeOrder[place]);
@@ -47,7 +42,7 @@ internal sealed record BlockStrategy(Collective Collective, Pattern Pattern, int
             steps.Reverse();
         }
 
-        return steps;
+        return Collective.OnlyRootHoldsAll ? steps.ConvertAll(step => step with { IsRooted = true }) : steps;
     }
 
     public override long WorkBytes(NodeData data) =>

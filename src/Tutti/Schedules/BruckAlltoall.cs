@@ -8,14 +8,8 @@ namespace Tutti.Schedules;
 /// <param name="Pattern">A cyclic shift, for its strides and ports. With one step, every pair of nodes has one message.</param>
 /// <param name="Pads">Whether blocks shorter than the longest travel padded to its length.</param>
 /// <param name="NodeOrder">The nodes, in their own order.</param>
-internal sealed record BruckAlltoall(Pattern Pattern, bool Pads, int[] NodeOrder) : Strategy(NodeOrder)
+internal sealed record BruckAlltoall(Pattern Pattern, bool Pads, int[] NodeOrder) : PatternStrategy(Pattern, NodeOrder)
 {
-    public override int[] Factors => Pattern.Factors;
-
-    public override Algorithm Algorithm => Algorithm.Shift;
-
-    public override bool ServesSizeClass => true;
-
     /// <summary>In <see cref="Location.DataStart"/>, an all-to-all names the node that a merged block is for, or from.</summary>
     public override void Build(NodeSchedule schedule, NodeData data, int position)
     {

@@ -5,11 +5,17 @@ namespace Tutti.Schedules;
 /// The last step brings only what is missing, so any number of nodes works. Buffers start at the node's own block.
 /// Source: Bruck et al. 1997, with a factor for each step as in Jocksch et al. Cost: as for recursive multiplying.
 /// </summary>
-internal sealed class CyclicShift(int nodes, int[] factors) : Pattern(nodes, factors)
+internal sealed class CyclicShift(int nodes, int[] factors) : RegularPattern(nodes, factors)
 {
     public override Algorithm Algorithm => Algorithm.Shift;
 
     public override int FirstInBuffer(int position) => position;
+
+    public override Run Subtree(int position, int root)
+    {
+        int pastRoot = (position + Nodes - root) % Nodes;
+        return new Run(position, Math.Min(SubtreeStride(pastRoot), Nodes - pastRoot));
+    }
 
     protected override int Destination(int step, int position, int port) =>
         (position + Nodes - ((port + 1) * Stride(step))) % Nodes;

@@ -7,14 +7,8 @@ namespace Tutti.Schedules;
 /// </summary>
 /// <param name="Pattern">A cyclic shift, for its strides and ports.</param>
 /// <param name="NodeOrder">The nodes, in their own order.</param>
-internal sealed record DoublingScan(Pattern Pattern, int[] NodeOrder) : Strategy(NodeOrder)
+internal sealed record DoublingScan(Pattern Pattern, int[] NodeOrder) : PatternStrategy(Pattern, NodeOrder)
 {
-    public override int[] Factors => Pattern.Factors;
-
-    public override Algorithm Algorithm => Algorithm.Shift;
-
-    public override bool ServesSizeClass => true;
-
     public override void Build(NodeSchedule schedule, NodeData data, int position)
     {
         long length = data.Bytes;

@@ -1,9 +1,10 @@
-using Tutti.Model;
-
 namespace Tutti.Schedules;
 
 /// <summary>One message of an allgatherv: the blocks from position <c>First</c> on, around the ring.</summary>
 internal readonly record struct Hop(int Peer, int Port, int First, int Blocks);
+
+/// <summary>The blocks from position <c>First</c> on, around the ring.</summary>
+internal readonly record struct Run(int First, int Blocks);
 
 /// <summary>
 /// Who sends which blocks to whom in each step of an allgatherv. Nodes are known by position, and the node at a position
@@ -45,7 +46,7 @@ internal abstract class Pattern
     public int Ports(int step) => (strides[step + 1] - 1) / strides[step];
 
     /// <summary>A step for the cost model, when the pattern's nodes are <paramref name="spacing"/> positions apart.</summary>
-    public StepLoad Load(int step, long longestMessageBytes, bool reduces, int spacing = 1) =>
+    public virtual StepLoad Load(int step, long longestMessageBytes, bool reduces, int spacing = 1) =>
         new(Ports(step), longestMessageBytes, reduces)
         {
             Apart = spacing * Stride(step),
@@ -58,21 +59,16 @@ internal abstract class Pattern
     /// <summary>The block that comes first in a node's buffer. Every message is one run from there.</summary>
     public abstract int FirstInBuffer(int position);
 
+    /// <summary>The nodes that the steps' distances speak of, in their order.</summary>
+    public virtual int[] CoreOrder(int[] order) => order;
+
+    public abstract long LongestMessage(int step, BlockRing ring);
+
+    /// <summary>The blocks that pass through a node on their way to or from a root.</summary>
+    public abstract Run Subtree(int position, int root);
+
     /// <summary>What a node receives in a step. With a root, only what is on its way there.</summary>
-    public IEnumerable<Hop> Receives(int step, int position, int? root = null) =>
-        Enumerable
-            .Range(0, Ports(step))
-            .Select(port => Arrival(step, position, port, root))
-            .Where(hop => hop.Blocks > 0);
+    public abstract IEnumerable<Hop> Receives(int step, int position, int? root = null);
 
-    public IEnumerable<Hop> Sends(int step, int position, int? root = null) =>
-        Enumerable
-            .Range(0, Ports(step))
-            .Select(port => (Port: port, Peer: Destination(step, position, port)))
-            .Select(send => Arrival(step, send.Peer, send.Port, root) with { Peer = send.Peer })
-            .Where(hop => hop.Blocks > 0);
-
-    protected abstract int Destination(int step, int position, int port);
-
-    protected abstract Hop Arrival(int step, int position, int port, int? root);
+    public abstract IEnumerable<Hop> Sends(int step, int position, int? root = null);
 }

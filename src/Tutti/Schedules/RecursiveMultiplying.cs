@@ -5,11 +5,17 @@ namespace Tutti.Schedules;
 /// Blocks arrive in their final places, and the product of the factors must be the number of nodes.
 /// Source: Jocksch et al., "Background". Cost for radix r and n bytes in all: α log_r p + β n (p - 1) / ((r - 1) p).
 /// </summary>
-internal sealed class RecursiveMultiplying(int nodes, int[] factors) : Pattern(nodes, factors)
+internal sealed class RecursiveMultiplying(int nodes, int[] factors) : RegularPattern(nodes, factors)
 {
     public override Algorithm Algorithm => Algorithm.Multiply;
 
     public override int FirstInBuffer(int position) => 0;
+
+    public override Run Subtree(int position, int root)
+    {
+        int stride = SubtreeStride(position - root);
+        return new Run(position - (position % stride), stride);
+    }
 
     protected override int Destination(int step, int position, int port) =>
         Turn(step, position, Factors[step] - 1 - port);

@@ -14,6 +14,9 @@ internal sealed class Step(int ports)
 {
     public int Ports => ports;
 
+    /// <summary>Whether a port's messages must have left before it sends more, which would take bandwidth from them.</summary>
+    public bool FinishesSends { get; set; }
+
     public List<Packing> Packings { get; } = [];
 
     public List<Message> Sends { get; } = [];

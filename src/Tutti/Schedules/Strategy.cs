@@ -9,8 +9,14 @@ internal readonly record struct StepLoad(int Ports, long LongestMessageBytes, bo
     /// <summary>The first port leads this many positions further, the second twice as many, and so on.</summary>
     public int Apart { get; init; }
 
-    /// <summary>The ports wrap around within runs of this many positions. 0 if the partners follow no such rule.</summary>
+    /// <summary>The ports wrap around within runs of this many positions. 0 if the runs differ, or there are none.</summary>
     public int Span { get; init; }
+
+    /// <summary>The messages that a few nodes have on top of their ports, for nodes that are folded in.</summary>
+    public int FoldedPorts { get; init; }
+
+    /// <summary>Whether only the messages to or from a root are sent, which leaves shared links free.</summary>
+    public bool IsRooted { get; init; }
 
     /// <summary>What each byte of the longest message costs on top of the port table, for where the ports lead.</summary>
     public double DistanceSecondsPerByte { get; init; }
@@ -39,6 +45,9 @@ internal abstract record Strategy(int[] NodeOrder)
     public abstract int[] Factors { get; }
 
     public abstract Algorithm Algorithm { get; }
+
+    /// <summary>The order of the nodes without those that are folded in. The steps' distances count in it.</summary>
+    public virtual int[] CoreOrder => NodeOrder;
 
     /// <summary>How many steps scatter the vector, for strategies that have that choice.</summary>
     public virtual int? ScatterSteps => null;
