@@ -50,6 +50,15 @@ internal sealed record LongScan(int[] GroupSizes, int[] NodeOrder) : Strategy(No
         + Loads(data)
             .Sum(step => 2 * (step.Ports + step.FoldedPorts + 1) * (step.LongestMessageBytes + NodeSchedule.Alignment));
 
+    /// <summary>A node with no part sits out the deeper levels, and still has the same steps as the others.</summary>
+    private static void AddIdleLevels(NodeSchedule schedule, int[] sizes)
+    {
+        foreach (int size in sizes.Concat(Enumerable.Reverse(sizes)))
+        {
+            schedule.AddStep(size - 1);
+        }
+    }
+
     /// <summary>Gives where the sum over the level's earlier nodes will lie, or null on its first node.</summary>
     private long? Scan(NodeSchedule schedule, NodeData vector, long own, Level level)
     {
@@ -74,6 +83,10 @@ internal sealed record LongScan(int[] GroupSizes, int[] NodeOrder) : Strategy(No
 
         long length = me < size ? vector.PartBytes(me, size) : 0;
         long[][] sumsBefore = length > 0 ? SumsBeforeMembers() : [];
+        if (length == 0)
+        {
+            AddIdleLevels(schedule, GroupSizes[(level.Depth + 1)..]);
+        }
 
         Step adding = schedule.AddStep(0);
         Step returning = schedule.AddStep(ports);
