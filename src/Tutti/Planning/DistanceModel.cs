@@ -79,7 +79,7 @@ internal sealed class DistanceModel(PortTable table, DistanceTable distances, in
     }
 
     /// <summary>Whether the partners are evenly spaced nodes within one run, as in the exchanges that were measured.</summary>
-    private bool IsExchange(Route route, int apart)
+    private static bool IsExchange(Route route, int apart)
     {
         int run = apart * (route.Ports + 1);
         for (int probe = 0; probe < Probes; probe++)

@@ -86,13 +86,34 @@ public class PlanCommandTests
             );
 
             // The picture draws the blocks of an alltoallv as long as the longest, whatever is sent.
-            if (plan.Problem.Collective != Collective.Alltoallv)
+            if (plan.Problem.Collective == Collective.Alltoallv)
             {
-                Assert.Equal(
-                    plan.Proved().MessageBytes,
-                    nodes.SelectMany(steps => steps).SelectMany(step => step.Sends).Sum(send => send.Length)
-                );
+                continue;
             }
+
+            long drawn = SentBytes(nodes.SelectMany(steps => steps));
+            long sent = plan.Proved().MessageBytes;
+            if (plan is { Strategy: LongReduce or LongScan, Rounds: > 1 })
+            {
+                // Their parts travel unequally far, and each round cuts its own parts at whole elements.
+                long mostHops = 2L * nodes.Length * nodes.Length;
+                Assert.InRange(Math.Abs(sent - drawn), 0, (plan.Rounds + 1) * mostHops * plan.Problem.ElementBytes);
+                Assert.Equal(sent, plan.Passes.Sum(pass => pass.Rounds * SentInRound(plan, pass)));
+            }
+            else
+            {
+                Assert.Equal(sent, drawn);
+            }
+        }
+
+        static long SentBytes(IEnumerable<Step> steps) => steps.SelectMany(step => step.Sends).Sum(send => send.Length);
+
+        static long SentInRound(Blueprint plan, Pass pass)
+        {
+            var data = NodeData.Of(plan.Problem, plan.Layout, pass.Lengths);
+            return Enumerable
+                .Range(0, plan.Layout.Nodes)
+                .Sum(position => SentBytes(plan.Strategy.ScheduleAt(data, position).Steps));
         }
     }
 
