@@ -178,14 +178,13 @@ public sealed unsafe class Plan<T> : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Buffers Allowed(Buffers buffers)
     {
-        buffers = call.Separated(buffers);
         if (needsSharedBuffers)
         {
             RequireShared(buffers.Send, executable.Shape.SendBytes, "send");
             RequireShared(buffers.Receive, executable.Shape.ReceiveBytes, "receive");
         }
 
-        return buffers;
+        return call.Separated(buffers);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -2,23 +2,26 @@ using System.Diagnostics;
 
 namespace Tutti.Scenarios;
 
-/// <summary>Very many collectives, plans and communicators, with random delays and collections: all right, and in flat memory.</summary>
+/// <summary>Very many collectives of changing counts, plans and short-lived communicators, with random delays: all right, and in flat memory.</summary>
 internal static class Soak
 {
-    public static void Run(Communicator comm, int collectives, int plans, int communicators)
+    public static void Run(Communicator world, int collectives, int plans, int communicators)
     {
         const int Longest = 40_000;
         Random alike = new(1);
-        Random own = new(comm.Rank + 2);
-        long[] send = new long[Longest * comm.Size];
-        long[] receive = new long[Longest * comm.Size];
-        long ranks = comm.Size;
+        Random own = new(world.Rank + 2);
+        long[] send = new long[Longest * world.Size];
+        long[] receive = new long[Longest * world.Size];
+        int[] counts = new int[world.Size];
+        long ranks = world.Size;
         long rankSum = ranks * (ranks - 1) / 2;
-        using Plan<long> started = comm.PlanAllreduce<long>(9, Reduction.Sum);
-        Flat(comm, "collectives", collectives, turn =>
+        using Plan<long> started = world.PlanAllreduce<long>(9, Reduction.Sum);
+        Flat(world, "collectives", collectives, turn =>
         {
             Disturb(own);
             int length = alike.Next(2000) == 0 ? Longest : alike.Next(1, 24);
+            using Communicator shortLived = alike.Next(500) == 0 ? world.Duplicate() : null;
+            Communicator comm = shortLived ?? world;
             int root = alike.Next(comm.Size);
             Span<long> block = send.AsSpan(0, length);
             Span<long> blocks = send.AsSpan(0, length * comm.Size);
@@ -26,7 +29,7 @@ internal static class Soak
             Span<long> results = receive.AsSpan(0, blocks.Length);
             blocks.Fill(turn + comm.Rank);
             long expected = (turn * ranks) + rankSum;
-            switch (alike.Next(6))
+            switch (alike.Next(10))
             {
                 case 0:
                     comm.Allreduce(block, result, Reduction.Sum);
@@ -47,6 +50,27 @@ internal static class Soak
                     comm.Reduce(block, result, Reduction.Sum, root);
                     result = comm.Rank == root ? result : [];
                     break;
+                case 5:
+                    comm.Alltoall(blocks, results);
+                    result = results.Slice(root * length, length);
+                    expected = turn + root;
+                    break;
+                case 6:
+                    SetCounts(counts, peer => (length + peer + comm.Rank) % (length + 1));
+                    comm.Alltoallv(blocks, counts, results, counts);
+                    result = results.Slice(counts[..root].Sum(), counts[root]);
+                    expected = turn + root;
+                    break;
+                case 7:
+                    SetCounts(counts, peer => (int)((turn + peer) % (length + 1)));
+                    comm.Allgatherv(block, results, counts);
+                    result = results.Slice(counts[..root].Sum(), counts[root]);
+                    expected = turn + root;
+                    break;
+                case 8:
+                    comm.Scan(block, result, Reduction.Sum);
+                    expected = (turn * (comm.Rank + 1)) + (comm.Rank * (comm.Rank + 1) / 2);
+                    break;
                 default:
                     send.AsSpan(0, 9).Fill(turn + comm.Rank);
                     started.Start(send, receive).Wait();
@@ -56,20 +80,28 @@ internal static class Soak
 
             Check.That(!result.ContainsAnyExcept(expected), "a result");
         });
-        Flat(comm, "plans", plans, turn =>
+        Flat(world, "plans", plans, turn =>
         {
             Disturb(own);
-            using Plan<long> plan = comm.PlanAllreduce<long>(alike.Next(1, 300), Reduction.Sum);
+            using Plan<long> plan = world.PlanAllreduce<long>(alike.Next(1, 300), Reduction.Sum);
             send.AsSpan(0, 300).Fill(turn);
             plan.Execute(send, receive);
             Check.That(!receive.AsSpan(0, plan.ReceiveLength).ContainsAnyExcept(turn * ranks), "a new plan's result");
         });
-        Flat(comm, "communicators", communicators, turn =>
+        Flat(world, "communicators", communicators, turn =>
         {
             Disturb(own);
-            using Communicator part = comm.Split(own.Next(2), own.Next());
+            using Communicator part = world.Split(own.Next(2), own.Next());
             Check.Equal(turn * part.Size, part.Allreduce(turn, Reduction.Sum), "a new communicator's result");
         });
+    }
+
+    private static void SetCounts(int[] counts, Func<int, int> countOf)
+    {
+        for (int peer = 0; peer < counts.Length; peer++)
+        {
+            counts[peer] = countOf(peer);
+        }
     }
 
     private static void Disturb(Random own)

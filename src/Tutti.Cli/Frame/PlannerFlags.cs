@@ -53,5 +53,6 @@ internal sealed class PlannerFlags(Command command)
             Reorder = line.GetValue(noReorder) ? false : variables?.Reorder,
             ScatterSteps = line.GetValue(scatterSteps) ?? variables?.ScatterSteps,
             ScratchBytes = line.GetValue(scratch) ?? variables?.ScratchBytes,
+            Reproducible = variables?.Reproducible,
         };
 }

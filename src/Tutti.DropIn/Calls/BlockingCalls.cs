@@ -77,6 +77,12 @@ internal sealed unsafe class BlockingCalls(Abi abi, Resolver resolver, RankResou
     [MethodImpl(MethodImplOptions.NoInlining)]
     private static bool IsFasterInMpi(Group group, in Call call)
     {
+        // A broadcast's receivers may expect more than the root has, and must still decide alike.
+        if (call.Collective == Collective.Broadcast && group.Layout.Nodes == 1)
+        {
+            return false;
+        }
+
         long total = 0;
         foreach (int count in call.Counts)
         {

@@ -44,7 +44,9 @@ internal sealed unsafe class PairResolver(Abi abi, DatatypeCache types, AliasRul
         bool isValid =
             TrySetBlocks(ref operands.Send, send, given.IsLarge, comm, first: 0)
             && TrySetBlocks(ref operands.Receive, given.Receive, given.IsLarge, comm, first: comm.Size);
-        operands.Call = new Call(Collective.Alltoallv, 1, null) { InPlace = inPlace };
+
+        // One buffer given twice may overlap itself, and the exchange tells the other ranks.
+        operands.Call = new Call(Collective.Alltoallv, 1, null) { InPlace = send.Address == given.Receive.Address };
         return isValid ? Reason.None : Reason.InvalidArgument;
     }
 
@@ -71,6 +73,7 @@ internal sealed unsafe class PairResolver(Abi abi, DatatypeCache types, AliasRul
 
         long elementBytes = side.Type!.Size;
         side.Blocks = side.IsStaged ? new (long, long)[comm.Size] : null;
+        side.IsDisplaced = true;
         BlockSizes sizes = comm.Pairs;
         for (int peer = 0; peer < comm.Size; peer++)
         {
@@ -84,6 +87,7 @@ internal sealed unsafe class PairResolver(Abi abi, DatatypeCache types, AliasRul
             sizes.Lengths[first + peer] = count * elementBytes;
             sizes.Offsets[first + peer] = (side.IsStaged ? side.Count : displacement) * elementBytes;
             side.Blocks?[peer] = (displacement, count);
+            side.IsDisplaced &= count == 0 || displacement != 0;
             side.Count += count;
         }
 

@@ -75,7 +75,8 @@ internal sealed class Resolver(Abi abi, DatatypeCache types, Operations operatio
             all = blocks.Total;
         }
 
-        bool misplacesInPlace = (receives ? receive : send) == inPlace;
+        bool ignoresReceive = collective == Collective.ExclusiveScan && comm.Rank == 0 && send != inPlace;
+        bool misplacesInPlace = (receives && !ignoresReceive ? receive : send) == inPlace;
         if (count < 0 || misplacesInPlace || types.Find(given.Send.Type) is not Datatype type)
         {
             return Reason.InvalidArgument;
@@ -229,6 +230,9 @@ internal sealed class Resolver(Abi abi, DatatypeCache types, Operations operatio
         }
 
         all.Count = blocks.Total;
+        all.IsDisplaced =
+            all.Address == 0
+            && Array.TrueForAll(blocks.ToBlocks(), block => block.Count == 0 || block.Displacement != 0);
         all.IsStaged = !all.Type.IsDense || blocks.NeedsStaging;
         all.Blocks = all.IsStaged ? blocks.ToBlocks() : null;
         operands.IsEmpty = all.Bytes == 0;

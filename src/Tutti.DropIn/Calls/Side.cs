@@ -1,5 +1,7 @@
 using System.Runtime.CompilerServices;
 using Tutti.DropIn.Datatypes;
+using Tutti.Engines;
+using Tutti.Model;
 
 namespace Tutti.DropIn.Calls;
 
@@ -24,8 +26,11 @@ internal struct Side
 
     public readonly long Bytes => Count * (Type?.Size ?? 0);
 
-    /// <summary>Only a derived type can make sense of a null address, which is then MPI_BOTTOM.</summary>
-    public readonly bool LacksBuffer => Address == 0 && Data == 0 && Bytes > 0;
+    /// <summary>Whether every block that is not empty has a displacement, which may then be its whole address.</summary>
+    public bool IsDisplaced;
+
+    /// <summary>A null address is MPI_BOTTOM if a derived type or the displacements make sense of it.</summary>
+    public readonly bool LacksBuffer => Address == 0 && Data == 0 && Bytes > 0 && !IsDisplaced;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Set(nint address, Datatype type, long count)

@@ -47,8 +47,17 @@ static void keep(struct narrowed *arrays, long request)
     pthread_mutex_unlock(&lock);
 }
 
+/* In place, the send arrays of an alltoallv may hold anything. */
+static void drop_ignored_arrays(struct call *call)
+{
+    if (call->send != (mpi_abi()->is_open_mpi ? 1 : -1) || !call->send_counts || !call->receive_counts) return;
+    call->send_counts = call->receive_counts;
+    call->send_displacements = call->receive_displacements;
+}
+
 int call_narrowed(struct call *call, int has_root, int (*pass_on)(struct call *))
 {
+    drop_ignored_arrays(call);
     int length = 0;
     int code = call->send_counts || call->receive_counts ? measure_arrays(call, has_root, &length) : 0;
     if (code != 0) return code;

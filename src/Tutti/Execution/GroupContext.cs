@@ -142,16 +142,18 @@ internal sealed class GroupContext(Progress progress, int[] members, Layout layo
     public void ReportStuck(string operation)
     {
         Exception? mistake = null;
-        if (CurrentCall != 0 && ControlLane is not null)
+        long own = CurrentCall;
+        if (own != 0 && ControlLane is not null)
         {
-            Volatile.Write(ref ControlLane.StuckIn(ControlLane.Local), CurrentCall);
+            Volatile.Write(ref ControlLane.StuckIn(ControlLane.Local), own);
             for (int local = 0; local < ControlLane.LocalRanks.Length; local++)
             {
                 long other = Volatile.Read(ref ControlLane.StuckIn(local));
-                mistake =
-                    other >> 32 == CurrentCall >> 32 && other != CurrentCall && other != 0
-                        ? Mismatch(operation, ControlLane.LocalRanks[local])
-                        : mistake;
+                bool isSameNumber = other != 0 && other >> 32 == own >> 32;
+                if (isSameNumber && other != own)
+                {
+                    mistake = Mismatch(operation, ControlLane.LocalRanks[local]);
+                }
             }
         }
 

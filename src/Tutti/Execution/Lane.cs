@@ -63,6 +63,8 @@ internal sealed unsafe class Lane
 
     public Cursor? Odd { get; set; }
 
+    public bool HasPendingTransfer => Even.Transfers.Concat(Odd?.Transfers ?? []).Any(transfer => transfer.IsPending);
+
     public WideReducer Reducer => field ??= new WideReducer();
 
     /// <summary>This rank's part of the lane's memory.</summary>

@@ -49,7 +49,7 @@ internal sealed class CommonLane(Group group, Layout layout, Lane? first)
         )
         {
             TakesLarger = true,
-            IsOverBudget = keptBytes == 0 && !Pool.MayKeep(asksOften: loans >= ManyLoans),
+            IsOverBudget = !Pool.MayKeep(keptBytes, asksOften: loans >= ManyLoans),
         };
         CallSignature signature = new CallSignature(executable.Collective.Name).Add(
             "the signature of the call (TUTTI_CHECK=1 explains it)",

@@ -19,6 +19,8 @@ internal sealed class Group : ISetUpChannel
     /// <summary>The lanes in use, each with the tag id that it alone has, or 0.</summary>
     private readonly List<(Lane Lane, int TagId)> lanes = new(2);
 
+    private UnequalExchange? pairs;
+
     private Group(RankResources resources, MemberSet set, int[] tagIds, GroupContext? parent)
     {
         Resources = resources;
@@ -53,7 +55,7 @@ internal sealed class Group : ISetUpChannel
 
     public OneLineCalls Calls { get; private set; } = null!;
 
-    public UnequalExchange Pairs => field ??= new UnequalExchange(this);
+    public UnequalExchange Pairs => pairs ??= new UnequalExchange(this);
 
     /// <summary>The group of all an engine's ranks. It must be the first to take a tag, so that every rank gets the same one.</summary>
     public static Group OfAll(RankResources resources)
@@ -81,11 +83,8 @@ internal sealed class Group : ISetUpChannel
     /// <summary>Collective. Ranks with the same colour form a group, ordered by key and then by rank.</summary>
     public Group Split(int color, int key)
     {
-        Agree(new CallSignature("split"));
-        (int Color, int Key, int Rank, int TagId)[] all = Messenger.Allgather(
-            "split",
-            (color, key, Rank, Engine.Tags.Take())
-        );
+        int tagId = AgreeOnSplit();
+        (int Color, int Key, int Rank, int TagId)[] all = Messenger.Allgather("split", (color, key, Rank, tagId));
         (int Color, int Key, int Rank, int TagId)[] joined = [.. all.Where(member => member.Color == color).Order()];
         return OpenByMessages(
             Resources,
@@ -131,9 +130,14 @@ internal sealed class Group : ISetUpChannel
             lanes.RemoveAt(index);
         }
 
-        // After a failure, messages may still be on their way into the lane, so it is never used again.
+        // After a failure, messages may still be on their way under its tag, or into the lane itself.
         if (Context.HasFailed)
         {
+            if (!lane.HasPendingTransfer)
+            {
+                lane.Release();
+            }
+
             return;
         }
 
@@ -163,6 +167,7 @@ internal sealed class Group : ISetUpChannel
         bool cutShort = !Context.Progress.IsIdle && AbortExecutions();
         Context.Close();
         Calls.Close();
+        pairs?.Close();
         while (lanes.Count > 0)
         {
             Release(lanes[^1].Lane);
@@ -200,6 +205,33 @@ internal sealed class Group : ISetUpChannel
     {
         var group = new Group(resources, resources.MemberSetOf(members), tagIds, parent);
         return group.Begin(FirstLane(resources, group.Set).Open(group, Opening, group.Context).Lane);
+    }
+
+    /// <summary>Takes the tag id of the new group. If any rank has none left, all throw.</summary>
+    private int AgreeOnSplit()
+    {
+        var signature = new CallSignature("split");
+        int tagId;
+        try
+        {
+            tagId = Engine.Tags.Take();
+        }
+        catch (TuttiException shortage)
+        {
+            Agree(signature, shortage);
+            throw;
+        }
+
+        try
+        {
+            Agree(signature);
+            return tagId;
+        }
+        catch (TuttiException)
+        {
+            Engine.Tags.Return(tagId);
+            throw;
+        }
     }
 
     private Group Begin(Lane first)

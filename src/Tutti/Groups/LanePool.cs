@@ -27,9 +27,9 @@ internal sealed class LanePool(long scratchBytes)
 
     public long NextId() => Interlocked.Increment(ref lastId);
 
-    /// <summary>Whether another communicator may keep a large lane between its calls. One that keeps asking gets more room.</summary>
-    public bool MayKeep(bool asksOften) =>
-        Volatile.Read(ref keptBytes) < (asksOften ? 2 * scratchBytes : scratchBytes / 2);
+    /// <summary>Whether a communicator may keep a larger lane in place of its own. One that keeps asking gets more room.</summary>
+    public bool MayKeep(long ownBytes, bool asksOften) =>
+        Volatile.Read(ref keptBytes) - ownBytes < (asksOften ? 2 * scratchBytes : scratchBytes / 2);
 
     public void ChangeKept(long bytes) => Interlocked.Add(ref keptBytes, bytes);
 

@@ -37,7 +37,11 @@ internal readonly record struct LaneRequest(RankResources Resources, Layout Layo
     /// <exception cref="ShortageException">Some rank is out of memory or tags. All ranks throw.</exception>
     public OpenedLane Open(ISetUpChannel channel, CallSignature signature, GroupContext? group)
     {
-        Lane? spare = Resources.Lanes.Take(Layout, Shape, TakesLarger ? long.MaxValue : Bytes / LocalRanks.Length * 2);
+        Lane? spare = Resources.Lanes.Take(
+            Layout,
+            Shape,
+            TakesLarger ? long.MaxValue : Bytes / LocalRanks.Length * 5 / 4
+        );
         var own = new Ticket
         {
             SpareId = spare?.Id ?? 0,

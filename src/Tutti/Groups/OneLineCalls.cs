@@ -50,9 +50,9 @@ internal sealed unsafe class OneLineCalls
     public Executable Prepare(in Call call)
     {
         Binder.Bind(call, current);
-        bool isLenient = call.Collective == Collective.Broadcast && call.Type is null && current.Layout.Nodes == 1;
+        bool isLenient = call.Collective == Collective.Broadcast && call.Type is null;
         lenientRoot = isLenient ? call.Root : -1;
-        current.EndsOnMismatch = isLenient && call.AcceptsShorter && current.Program.Access == Access.Staged;
+        current.EndsOnMismatch = call.AcceptsShorter && current is { Layout.Nodes: 1, Program.Access: Access.Staged };
         if (checks)
         {
             arguments = call.Describe(null);
@@ -72,7 +72,8 @@ internal sealed unsafe class OneLineCalls
             group.Agree(arguments!);
         }
 
-        context.CurrentCall = Number(current.Signature);
+        // Receivers that wait for a late root may expect different lengths.
+        context.CurrentCall = Number(lenientRoot >= 0 ? current.Signature & FormMask : current.Signature);
         Execute(buffers);
         context.CurrentCall = 0;
         buffers.Finish();
@@ -147,15 +148,24 @@ internal sealed unsafe class OneLineCalls
         return larger.OtherSignature;
     }
 
-    /// <summary>Growing needs all ranks, and a root with less to send would not come. So it first says how much it has.</summary>
+    /// <summary>
+    /// Growing needs all ranks, and a root with less to send would not come. So a short broadcast goes first: its
+    /// signature tells the root's length, and between nodes a root that sends anything else causes an error, not a hang.
+    /// </summary>
     private long AnnounceLength()
     {
+        const int UnusualLength = 47;
         var announcement = Executable.Empty(group.Layout);
-        Binder.Bind(new Call(Collective.Broadcast, 1, null) { Count = 1, Root = lenientRoot }, announcement);
+        Binder.Bind(
+            new Call(Collective.Broadcast, 1, null) { Count = UnusualLength, Root = lenientRoot },
+            announcement
+        );
         announcement.Signature = current.Signature;
         announcement.EndsOnMismatch = current.EndsOnMismatch;
-        byte unused = 0;
-        return ExecuteOn(common.Fitting(announcement)!, announcement, new Buffers(&unused, &unused));
+        byte* unused = stackalloc byte[UnusualLength];
+        return common.Fitting(announcement) is Interpreter interpreter
+            ? ExecuteOn(interpreter, announcement, new Buffers(unused, unused))
+            : 0;
     }
 
     /// <summary>Runs the broadcast again with the length that the root's signature tells, if that is the only difference.</summary>

@@ -1,6 +1,7 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 using Tutti.Bytecode;
+using Tutti.Engines;
 using Tutti.Execution;
 using Tutti.Model;
 using Tutti.Planning;
@@ -9,6 +10,7 @@ using Tutti.Schedules;
 namespace Tutti.Groups;
 
 /// <summary>A planned collective on a lane of its own, so that ranks may start several in any order.</summary>
+[SuppressMessage("Design", "CA1001", Justification = "Close disposes of it.")]
 internal sealed unsafe class PersistentCall
 {
     private readonly Interpreter interpreter;
@@ -16,7 +18,7 @@ internal sealed unsafe class PersistentCall
     /// <summary>Whether this is an all-to-all whose program cannot run in place.</summary>
     private readonly bool needsTwoBuffers;
 
-    private byte* inputCopy;
+    private NativeBuffer? inputCopy;
     private bool isClosed;
 
     /// <summary>Collective.</summary>
@@ -165,7 +167,7 @@ internal sealed unsafe class PersistentCall
 
         isClosed = true;
         Group.Release(interpreter.Lane);
-        NativeMemory.Free(inputCopy);
+        inputCopy?.Dispose();
     }
 
     private static void SetPairs(Executable executable, BlockSizes? pairs, int ranks)
@@ -180,13 +182,17 @@ internal sealed unsafe class PersistentCall
     private Buffers CopyInput(Buffers buffers)
     {
         long bytes = Executable.Shape.SendBytes;
-        if (inputCopy is null)
+        if (Executable.Program.Access == Access.Direct && Group.Engine.IsProcess && Group.Size > 1)
         {
-            inputCopy = (byte*)NativeMemory.Alloc((nuint)bytes);
+            throw new ArgumentException(
+                "An all-to-all with SharedBuffers cannot run in place, because peers read the send buffer. Expected two buffers.",
+                nameof(buffers)
+            );
         }
 
-        Buffer.MemoryCopy(buffers.Send, inputCopy, bytes, bytes);
-        return new Buffers(inputCopy, buffers.Receive);
+        inputCopy ??= new NativeBuffer();
+        Buffer.MemoryCopy(buffers.Send, inputCopy.Reserve(bytes), bytes, bytes);
+        return new Buffers(inputCopy.Start, buffers.Receive);
     }
 
     private void Abort() =>

@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using Tutti.Engines;
 using Tutti.Model;
@@ -10,6 +11,7 @@ namespace Tutti.Groups;
 /// tell every rank the longest block and the total, so that all choose alike. If all blocks fit the cells, they have
 /// arrived with them; otherwise a program for the longest block moves them. Cells follow the sizes of recent calls.
 /// </summary>
+[SuppressMessage("Design", "CA1001", Justification = "The group closes it.")]
 internal sealed unsafe class UnequalExchange
 {
     /// <summary>A header and this much fill the cache line of a flag.</summary>
@@ -30,7 +32,7 @@ internal sealed unsafe class UnequalExchange
     private readonly Group group;
     private readonly int size;
     private readonly long mostRoom;
-    private byte[] cells;
+    private readonly NativeBuffer cells = new();
     private long room = LeastRoom;
     private int smallerCalls;
 
@@ -44,7 +46,7 @@ internal sealed unsafe class UnequalExchange
         this.group = group;
         size = group.Size;
         mostRoom = Math.Min(MostBytes / size, group.Layout.Nodes == 1 ? MostRoomInNode : MostBytes / 4);
-        cells = NewCells();
+        cells.Reserve(2 * size * CellBytes);
         Sizes.Resize(2 * size);
     }
 
@@ -100,6 +102,8 @@ internal sealed unsafe class UnequalExchange
         return LongestCall;
     }
 
+    public void Close() => cells.Dispose();
+
     private Call LongestCall =>
         new(Collective.Alltoallv, 1, null)
         {
@@ -111,9 +115,7 @@ internal sealed unsafe class UnequalExchange
     private static uint Checksum(int sender, int receiver, long bytes) =>
         (uint)StableHash.Mix(StableHash.Mix(((long)sender << 32) + receiver, 0), bytes);
 
-    private byte[] NewCells() => GC.AllocateArray<byte>((int)(2 * size * CellBytes), pinned: true);
-
-    private Header* Leaving(int peer) => (Header*)((byte*)Unsafe.AsPointer(ref cells[0]) + (peer * CellBytes));
+    private Header* Leaving(int peer) => (Header*)(cells.Start + (peer * CellBytes));
 
     private Header* Arrived(int peer) => Leaving(size + peer);
 
@@ -121,6 +123,7 @@ internal sealed unsafe class UnequalExchange
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private Header Pack(byte* send, bool knowsReceives, bool overwrites)
     {
+        group.Context.ThrowIfUnusable();
         Header own = Summarize(knowsReceives, overwrites);
         for (int peer = 0; peer < size && Math.Abs(own.Longest) <= room; peer++)
         {
@@ -223,7 +226,7 @@ internal sealed unsafe class UnequalExchange
         {
             room = wanted;
             smallerCalls = 0;
-            cells = cells.Length < 2 * size * CellBytes ? NewCells() : cells;
+            cells.Reserve(2 * size * CellBytes);
         }
     }
 

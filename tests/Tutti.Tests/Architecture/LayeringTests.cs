@@ -64,7 +64,8 @@ public class LayeringTests
     private static string LayerOf(string file) =>
         (FolderOf(file), Path.GetFileNameWithoutExtension(file)) switch
         {
-            ("", "Algorithm" or "Reduction" or "PlanOptions" or "IReduction" or "Located") => "Model",
+            ("", "Algorithm" or "Reduction" or "PlanOptions" or "IReduction" or "Located" or "MessageStatus") =>
+                "Model",
             ("", string name) when name.EndsWith("Exception", StringComparison.Ordinal) => "Model",
             ("", _) => PublicApi,
             (string folder, _) => folder,

@@ -57,6 +57,42 @@ public class CollectiveTests
     public void A_broadcast_may_be_shorter_than_its_receivers_expect(Launcher launcher, string layout) =>
         Preload.Scenarios(launcher, layout, "short_broadcast").AssertHandledAll("Bcast");
 
+    [Fact]
+    public void Between_nodes_a_short_broadcast_is_named_and_does_not_hang()
+    {
+        Job job = Preload.Launch(Launcher.OpenMpi, "1,1", [Preload.CProgram(Launcher.OpenMpi), "short_long_broadcast"]);
+        Assert.NotEqual(0, job.ExitCode);
+        Assert.Contains("MPI_Bcast: Ranks disagree", job.Error);
+    }
+
+    [Theory]
+    [InlineData(Launcher.OpenMpi, "2,2")]
+    [InlineData(Launcher.Mpich, "1,2")]
+    public void Reproducible_sums_are_those_of_a_serial_loop(Launcher launcher, string layout) =>
+        Preload
+            .Scenarios(launcher, layout, "serial_sums", "TUTTI_REPRODUCIBLE=1")
+            .AssertHandledAll("Allreduce", "Scan");
+
+    [Fact]
+    public void Calls_go_to_MPI_where_the_profile_says_that_it_wins()
+    {
+        string profile = Path.Combine(Preload.Folder, "mpi-wins.json");
+        File.WriteAllText(
+            profile,
+            """{ "tuttiProfile": 1, "mpiWins": [{ "collective": "scan", "fromBytes": 0, "toBytes": 512, "nodes": 1, "ranks": 2 }] }"""
+        );
+        Job job = Preload.Scenarios(Launcher.OpenMpi, "2", "scans", $"TUTTI_PROFILE={profile}");
+        Assert.True(job.Calls("Scan") is { Handled: > 0, Passed: > 0 }, job.Error);
+        Assert.Contains("the profile says that MPI is faster", job.Error);
+        job.AssertHandledAll("Exscan");
+    }
+
+    [Theory]
+    [InlineData(Launcher.OpenMpi, "2")]
+    [InlineData(Launcher.Mpich, "1,1")]
+    public void A_thousand_live_communicators_take_little_memory(Launcher launcher, string layout) =>
+        Preload.Scenarios(launcher, layout, "live_communicators").AssertHandledAll("Allreduce");
+
     [Theory]
     [MemberData(nameof(Machines))]
     public void Reductions_are_exact_in_rank_order_and_alike_on_all_ranks(Launcher launcher, string layout) =>

@@ -39,6 +39,13 @@ static inline int total(int ranks, long index)
     return sum;
 }
 
+static inline void run_once(MPI_Request *request)
+{
+    MPI_Start(request);
+    MPI_Wait(request, MPI_STATUS_IGNORE);
+    MPI_Request_free(request);
+}
+
 /* The map x -> a x + b. Composing such maps is associative but not commutative. */
 typedef struct { unsigned a, b; } affine;
 void compose(void *left, void *right, int *count, MPI_Datatype *type);
@@ -53,4 +60,5 @@ void invalid_arguments(void), disagreement(void), fatal_error(void), signals(voi
 void lifetimes(void), layouts(void), large_forms(void), request_status(void);
 void rounding(void), aliased_buffers(void), jumping_handler(void), growth_under_signals(void);
 void alltoalls(void), alltoallv_mismatch(void), scans(void), in_place_tail(void), short_broadcast(void);
+void short_long_broadcast(void), serial_sums(void), live_communicators(void);
 void before_init(const char *scenario);

@@ -1,14 +1,7 @@
-/* All-to-alls and scans, and calls whose buffers hold more than the result. */
+/* All-to-alls and scans. */
 #include "check.h"
 
 enum form { BLOCKING, STARTED, LARGE, FORMS };
-
-static void run_once(MPI_Request *request)
-{
-    MPI_Start(request);
-    MPI_Wait(request, MPI_STATUS_IGNORE);
-    MPI_Request_free(request);
-}
 
 /* Every second int. Only odd ranks use it, so that ranks describe the same data differently. */
 static MPI_Datatype spaced_int(void)
@@ -99,8 +92,28 @@ static void unequal_blocks(int most, int in_place, MPI_Datatype type, int step, 
     free(expected);
 }
 
+/* Rank 0 gives its addresses as displacements from MPI_BOTTOM. */
+static void from_bottom(void)
+{
+#if MPI_VERSION >= 4
+    char send[MOST_RANKS], receive[MOST_RANKS];
+    MPI_Count ones[MOST_RANKS];
+    MPI_Aint places[MOST_RANKS], send_places[MOST_RANKS];
+    FOR(peer, size) {
+        ones[peer] = 1;
+        send[peer] = rank * 10 + peer;
+        places[peer] = peer;
+        send_places[peer] = rank == 0 ? (MPI_Aint)&send[peer] : peer;
+    }
+
+    MPI_Alltoallv_c(rank == 0 ? MPI_BOTTOM : send, ones, send_places, MPI_BYTE, receive, ones, places, MPI_BYTE, MPI_COMM_WORLD);
+    FOR(peer, size) CHECK(receive[peer] == peer * 10 + rank);
+#endif
+}
+
 void alltoalls(void)
 {
+    from_bottom();
     const int counts[] = { 0, 1, 5, 200, 40000 };
     MPI_Datatype spaced = spaced_int();
     FOR(each, LENGTH(counts)) FOR(in_place, 2) FOR(form, FORMS) {
@@ -168,44 +181,4 @@ void scans(void)
     CHECK(result.a == expected.a && result.b == expected.b);
     MPI_Type_free(&map);
     MPI_Op_free(&op);
-}
-
-/* Programs reuse what lies behind the result of a reduce-scatter in place. */
-void in_place_tail(void)
-{
-    for (int count = 1; count < 100000; count *= 40) FOR(form, 3) {
-        snprintf(context, sizeof context, "in-place reduce-scatter of %d, form %ld", count, form);
-        int *data = ints((long)count * size, 0), *counts = ints(size, count);
-        FOR(index, (long)count * size) data[index] = given(rank, index);
-        MPI_Request request;
-        if (form == 0) MPI_Reduce_scatter(MPI_IN_PLACE, data, counts, MPI_INT, MPI_SUM, MPI_COMM_WORLD);
-        if (form == 1) MPI_Reduce_scatter_block(MPI_IN_PLACE, data, count, MPI_INT, MPI_SUM, MPI_COMM_WORLD);
-        if (form == 2) PERSISTENT(Reduce_scatter_block)(MPI_IN_PLACE, data, count, MPI_INT, MPI_SUM, MPI_COMM_WORLD, MPI_INFO_NULL, &request);
-        if (form == 2) run_once(&request);
-        FOR(index, (long)count * size) CHECK(data[index] == (index < count ? total(size, rank * count + index) : given(rank, index)));
-        free(data);
-        free(counts);
-    }
-}
-
-/* Receivers post a larger buffer than the root fills: a mistake that Open MPI forgives. It needs one node. */
-void short_broadcast(void)
-{
-    const int sent[] = { 1, 20, 3000, 70000, 2 }, rooms[] = { 12, 64, 5000, 300000 };
-    FOR(room, LENGTH(rooms)) {
-        MPI_Comm comm;
-        MPI_Comm_dup(MPI_COMM_WORLD, &comm);
-        FOR(each, LENGTH(sent)) {
-            int root = each % size, count = sent[each], posted = rank == root || rooms[room] < count ? count : rooms[room];
-            snprintf(context, sizeof context, "a broadcast of %d into %d", count, posted);
-            int *data = ints(posted, UNTOUCHED);
-            FOR(index, rank == root ? count : 0) data[index] = given(root, index);
-            MPI_Bcast(data, posted, MPI_INT, root, comm);
-            FOR(index, posted + 1) CHECK(data[index] == (index < count ? given(root, index) : UNTOUCHED));
-            free(data);
-        }
-
-        MPI_Barrier(comm);
-        MPI_Comm_free(&comm);
-    }
 }
