@@ -71,13 +71,13 @@ program collectives
 
   do turn = 1, 3
     vector = [(rank + i, i = 1, 1000)]
+    call MPI_Scan(vector, total, 1000, MPI_DOUBLE_PRECISION, MPI_SUM, MPI_COMM_WORLD, error)
+    call check(all(total == [((rank + 1) * i + rank * (rank + 1) / 2, i = 1, 1000)]), 'scan')
     call MPI_Allreduce(vector, total, 1000, MPI_DOUBLE_PRECISION, MPI_SUM, MPI_COMM_WORLD, error)
     call check(all(total == [(ranks * i + ranks * (ranks - 1) / 2, i = 1, 1000)]), 'allreduce')
     gathered(1:ranks) = [(100 * rank + i, i = 1, ranks)]
     call MPI_Alltoall(MPI_IN_PLACE, 1, MPI_INTEGER, gathered, 1, MPI_INTEGER, MPI_COMM_WORLD, error)
     call check(all(gathered(1:ranks) == [(100 * (i - 1) + rank + 1, i = 1, ranks)]), 'alltoall')
-    call MPI_Scan(vector, total, 1000, MPI_DOUBLE_PRECISION, MPI_SUM, MPI_COMM_WORLD, error)
-    call check(all(total == [((rank + 1) * i + rank * (rank + 1) / 2, i = 1, 1000)]), 'scan')
     call MPI_Reduce_scatter(MPI_IN_PLACE, vector, counts, MPI_DOUBLE_PRECISION, MPI_SUM, MPI_COMM_WORLD, error)
     call check(all(vector(1:rank + 1) == total(places(rank + 1) + 1:places(rank + 1) + rank + 1)), 'reduce-scatter in place')
 
