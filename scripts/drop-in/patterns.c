@@ -2,6 +2,7 @@
  * They take turns, and a figure is the median over rounds of the slowest rank's time for one step.
  * Prints "name<TAB>Tutti's µs<TAB>MPI's µs". An argument picks the patterns whose names contain it. */
 #define _GNU_SOURCE
+#include <dlfcn.h>
 #include <mpi.h>
 #include <pthread.h>
 #include <signal.h>
@@ -21,7 +22,10 @@
 #define FOR(index, count) for (int index = 0; index < (count); index++)
 #define CALL(name) (plain ? PMPI_##name : MPI_##name)
 
-enum { ROUNDS = 9, MOST_RANKS = 16, MOST_CHANGING = 2048, MOST_DOUBLES = 1 << 16, THREADS = 8 };
+/* Tutti does less for a program that imports the PMPI_ names of starts, waits and frees, so those are looked up. */
+#define UNSEEN(name) ({ static typeof(MPI_##name) *found; plain ? found ?: (found = dlsym(RTLD_DEFAULT, "PMPI_" #name)) : MPI_##name; })
+
+enum { ROUNDS = 15, MOST_RANKS = 16, MOST_CHANGING = 2048, MOST_DOUBLES = 1 << 16, THREADS = 8 };
 
 static int rank, size, counts[MOST_RANKS], places[MOST_RANKS];
 static double send[MOST_RANKS * MOST_DOUBLES], receive[MOST_RANKS * MOST_DOUBLES];
@@ -79,7 +83,7 @@ static void reduce_on_copy(int plain, MPI_Comm parent, double *result, int count
     MPI_Comm copy;
     PMPI_Comm_dup(parent, &copy);
     FOR(twice, 2) CALL(Allreduce)(send, result, count, MPI_DOUBLE, MPI_SUM, copy);
-    CALL(Comm_free)(&copy);
+    UNSEEN(Comm_free)(&copy);
 }
 
 static void short_lived(int plain, int step, int count) { reduce_on_copy(plain, WORLD, receive, count); }
@@ -118,17 +122,17 @@ static void new_operation(int plain, int step, int count)
     PMPI_Type_commit(&pair);
     PMPI_Op_create(add_pairs, 1, &op);
     CALL(Allreduce)(send, receive, count, pair, op, WORLD);
-    CALL(Op_free)(&op);
-    CALL(Type_free)(&pair);
+    UNSEEN(Op_free)(&op);
+    UNSEEN(Type_free)(&pair);
 }
 
 static void started_once(int plain, int step, int count)
 {
     MPI_Request request;
     CALL(Gather_init)(send, count, MPI_DOUBLE, receive, count, MPI_DOUBLE, 0, WORLD, MPI_INFO_NULL, &request);
-    CALL(Start)(&request);
-    CALL(Wait)(&request, MPI_STATUS_IGNORE);
-    CALL(Request_free)(&request);
+    UNSEEN(Start)(&request);
+    UNSEEN(Wait)(&request, MPI_STATUS_IGNORE);
+    UNSEEN(Request_free)(&request);
 }
 
 static void late_broadcast(int plain, int step, int count)

@@ -33,6 +33,7 @@ step 'Archive: the drop-in'
 preload=(env TUTTI_REPORT=1 "LD_PRELOAD=$unpacked/lib/libtutti.so")
 expect "$allreduce_handled" "${no_dotnet[@]}" "${mpirun[@]}" -np 3 "${preload[@]}" "$work/sum-openmpi"
 expect "$allreduce_handled" "${no_dotnet[@]}" mpirun.mpich -np 2 "${preload[@]}" "$work/sum-mpich"
+expect '^MPI_Allreduce ' "${tutti[@]}" compare --runs 2 -- "${mpirun[@]}" -np 2 "$work/sum-openmpi"
 
 step 'Archive: the module file'
 ln -s "$unpacked/share/modulefiles/tutti/$version" "$work/links/tutti"

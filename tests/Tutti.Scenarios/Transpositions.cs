@@ -44,6 +44,18 @@ internal static class Transpositions
             int most = new[] { 1, 3, 30, 900, 60_000 / comm.Size }[call < 12 ? random.Next(5) : (35 - call) / 5];
             UnequalCall(comm, random, call, most);
         }
+
+        AfterSteadyCalls(comm, random);
+    }
+
+    /// <summary>Calls of one size make the cells large, and much shorter or longer ones then meet those cells.</summary>
+    private static void AfterSteadyCalls(Communicator comm, Random random)
+    {
+        int[] sizes = [500, 500, 500, 2, 500, 500, 40, 4000 / comm.Size, 500, 500, 0, 500];
+        foreach ((int call, int most) in sizes.Index())
+        {
+            UnequalCall(comm, random, call: (4 * call) + new[] { 2, 3, 2, 0, 2 }[call % 5], most);
+        }
     }
 
     /// <summary>The number of the call picks its form: exchange, plan, one line, or in place.</summary>
@@ -118,6 +130,13 @@ internal static class Transpositions
         );
         Check.That(!receive.AsSpan().ContainsAnyExcept(7), "refused calls write nothing");
         Check.Equal(send.Length, comm.Exchange<int>(send, twos, out _).Length, "the length of an exchange afterwards");
+
+        // With room in the cells, a receiver takes what it expects before it can know that this is wrong.
+        int[] hundreds = [.. Enumerable.Repeat(100, comm.Size)];
+        comm.Exchange<int>(new int[100 * comm.Size], hundreds, out _);
+        comm.Exchange<int>(new int[100 * comm.Size], hundreds, out _);
+        Check.Throws<TuttiException>(() => comm.Alltoallv<int>(send, twos, receive, wrong), cause);
+        Check.That(!receive.AsSpan().ContainsAnyExcept(7), "a refused call with larger cells writes nothing");
     }
 
     private static int[,] Table(Random random, int size, int most, double empty, bool isSymmetric)

@@ -16,7 +16,13 @@ internal sealed unsafe class BlockingCalls(Abi abi, Resolver resolver, RankResou
         resources.Engine.Settings is { Profile.MpiWinRanges.Length: > 0, Options.Reproducible: not true };
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public Reason Run(Comm comm, in Arguments given)
+    public Reason Run(Comm comm, in Arguments given) =>
+        comm.RecentCalls?[RecentCall.SlotOf(given)] is RecentCall recent && recent.TryRun(given)
+            ? Reason.None
+            : ResolveAndRun(comm, given);
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private Reason ResolveAndRun(Comm comm, in Arguments given)
     {
         // Telling the others would add a broadcast to a collective that is no more than one message a rank.
         if (given.Collective is Collective.Gatherv or Collective.Scatterv)
@@ -55,6 +61,10 @@ internal sealed unsafe class BlockingCalls(Abi abi, Resolver resolver, RankResou
         else
         {
             Run(group, operands, (byte*)operands.Send.Data, (byte*)operands.Receive.Data);
+            if (!mpiWinsSomewhere && !group.Calls.Checks)
+            {
+                Remember(comm, group, given, operands);
+            }
         }
 
         return Reason.None;
@@ -70,6 +80,19 @@ internal sealed unsafe class BlockingCalls(Abi abi, Resolver resolver, RankResou
         else
         {
             group.Calls.RunInPlace(operands.Call, operands.Placement == Placement.InSend ? send : receive);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Remember(Comm comm, Group group, in Arguments given, in Operands operands)
+    {
+        comm.CountResolvedCall();
+        if (comm.RecentCalls is { } calls && RecentCall.Suits(given, operands, abi.InPlace))
+        {
+            int slot = RecentCall.SlotOf(given);
+            RecentCall recent = calls[slot] as RecentCall ?? new RecentCall(comm, group.Calls, abi.InPlace);
+            recent.Remember(given, operands);
+            calls[slot] = recent;
         }
     }
 

@@ -150,12 +150,12 @@ internal sealed class Resolver(Abi abi, DatatypeCache types, Operations operatio
         ref Side own = ref gathers ? ref operands.Send : ref operands.Receive;
         ref Side all = ref gathers ? ref operands.Receive : ref operands.Send;
         bool isInPlace = holdsAll && ownGiven.Address == inPlace;
-        if (!isInPlace && !TrySet(ref own, ownGiven, ownGiven.Count))
+        if (!isInPlace && !TrySet(ref own, ownGiven, ownGiven.Count, mayBeUncommitted: !gathers))
         {
             return Reason.InvalidArgument;
         }
 
-        if (holdsAll && !TrySet(ref all, allGiven, allGiven.Count * comm.Size))
+        if (holdsAll && !TrySet(ref all, allGiven, allGiven.Count * comm.Size, mayBeUncommitted: true))
         {
             return Reason.InvalidArgument;
         }
@@ -246,9 +246,15 @@ internal sealed class Resolver(Abi abi, DatatypeCache types, Operations operatio
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool TrySet(ref Side side, in Given given, long count)
+    private bool TrySet(ref Side side, in Given given, long count, bool mayBeUncommitted = false)
     {
-        if (count < 0 || given.Address == inPlace || types.Find(given.Type) is not Datatype type)
+        if (count < 0 || given.Address == inPlace)
+        {
+            return false;
+        }
+
+        Datatype? type = types.Find(given.Type) ?? (mayBeUncommitted ? types.FindUncommitted(given.Type) : null);
+        if (type is null)
         {
             return false;
         }

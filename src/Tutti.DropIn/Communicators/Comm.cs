@@ -13,9 +13,12 @@ namespace Tutti.DropIn.Communicators;
 internal sealed unsafe class Comm(MpiComm mpi, int rank, int[] members) : Tracked(mpi.Handle), ISetUpChannel
 {
     /// <summary>The handle itself, and each persistent request: those may outlive it.</summary>
+    public const int RecentSlots = 32;
+
     private int holders = 1;
     private Group? group;
     private int[]? narrowed;
+    private int resolvedCalls;
 
     public MpiComm Mpi => mpi;
 
@@ -31,11 +34,24 @@ internal sealed unsafe class Comm(MpiComm mpi, int rank, int[] members) : Tracke
     /// <summary>Room for the counts and the displacements of a call with 64-bit arrays.</summary>
     public int[] Narrowed => narrowed ??= new int[2 * Size];
 
+    /// <summary>What blocking calls keep to spare the next one work. Only they know its type.</summary>
+    public object?[]? RecentCalls { get; private set; }
+
     /// <summary>The blocks of the alltoallv that is being made.</summary>
     public BlockSizes Pairs => field ??= BlockSizes.ForPairs(Size);
 
     /// <summary>Collective the first time, when it may throw a <see cref="ShortageException"/> on all ranks.</summary>
     public Group Open(RankResources resources) => group ??= Group.Open(resources, members, this);
+
+    /// <summary>Counts a call that needed the resolver. After a few, the communicator gets room for recent ones.</summary>
+    public void CountResolvedCall()
+    {
+        const int CallsOfShortLife = 4;
+        if (RecentCalls is null && ++resolvedCalls > CallsOfShortLife)
+        {
+            RecentCalls = new object?[RecentSlots];
+        }
+    }
 
     public void Hold() => Interlocked.Increment(ref holders);
 
@@ -43,7 +59,8 @@ internal sealed unsafe class Comm(MpiComm mpi, int rank, int[] members) : Tracke
     {
         if (Interlocked.Decrement(ref holders) == 0)
         {
-            group?.Close();
+            group?.Retire();
+            group = null;
         }
     }
 

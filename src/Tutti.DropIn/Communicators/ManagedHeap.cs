@@ -10,14 +10,26 @@ internal static class ManagedHeap
 
     private const int RequestsBetweenCollections = 1024;
 
+    /// <summary>Asking the collector takes a lock. A race on the count only moves the next look.</summary>
+    private const int RequestsBetweenLooks = 8;
+
     private static int refusals;
+    private static int uncheckedRequests;
 
     public static void ThrowIfShort()
     {
-        if (GC.GetTotalMemory(forceFullCollection: false) <= MostLiveBytes)
+        if (--uncheckedRequests > 0)
         {
             return;
         }
+
+        if (GC.GetTotalMemory(forceFullCollection: false) <= MostLiveBytes)
+        {
+            uncheckedRequests = RequestsBetweenLooks;
+            return;
+        }
+
+        uncheckedRequests = 0;
 
         if (Interlocked.Increment(ref refusals) % RequestsBetweenCollections == 1)
         {

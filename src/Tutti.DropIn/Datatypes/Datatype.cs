@@ -31,6 +31,9 @@ internal sealed unsafe class Datatype(nint handle, TypeLayout layout, Packer pac
 
     public bool IsDense { get; } = layout.IsDense;
 
+    /// <summary>Whether it is predefined, so that its handle always means the same.</summary>
+    public bool IsNamed { get; init; }
+
     /// <summary>The kernel of each predefined operation, once it has been used.</summary>
     public Kernel?[]? Kernels { get; set; }
 

@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using Tutti.DropIn.Interop;
+using Tutti.Engines.Mpi;
 
 namespace Tutti.DropIn.Datatypes;
 
@@ -7,7 +8,7 @@ namespace Tutti.DropIn.Datatypes;
 /// Finds the datatype behind a handle. A derived type is looked at anew on every call, which takes a few quick calls to
 /// MPI. So nothing can outlive its handle, and we need not hear when it is freed.
 /// </summary>
-internal sealed class DatatypeCache(Abi abi, AttributeKeys keys, Packer packer)
+internal sealed unsafe class DatatypeCache(Abi abi, AttributeKeys keys, Packer packer)
 {
     private readonly HandleTable<Datatype> named = new();
     private readonly TypeAnalysis analysis = new(abi, keys.Type);
@@ -18,6 +19,14 @@ internal sealed class DatatypeCache(Abi abi, AttributeKeys keys, Packer packer)
     /// <summary>Null if the handle is no committed datatype.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Datatype? Find(nint handle) => named.Find(abi.Clean(handle)) ?? Describe(abi.Clean(handle));
+
+    /// <summary>For the places where Open MPI takes an uncommitted type. If only one rank has one, it must not go to MPI alone.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    public Datatype? FindUncommitted(nint handle)
+    {
+        bool isForgiven = abi.Library.Abi == MpiAbi.OpenMpi && handle != 0 && handle != abi.TypeNull;
+        return isForgiven && Pmpi.TypeCommit.Call((nint)(&handle)) == 0 ? Find(handle) : null;
+    }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     private Datatype? Describe(nint handle)
@@ -37,7 +46,7 @@ internal sealed class DatatypeCache(Abi abi, AttributeKeys keys, Packer packer)
         TypeLayout layout = analysis.LayoutOf(handle, envelope);
         if (envelope.Combiner == Combiner.Named)
         {
-            return named.Add(new Datatype(handle, layout, packer));
+            return named.Add(new Datatype(handle, layout, packer) { IsNamed = true });
         }
 
         int slot = Tracked.Hash(handle);

@@ -32,6 +32,8 @@ internal readonly struct Arguments
     /// <summary>Where a persistent form returns its request.</summary>
     public readonly nint Request;
 
+    public int Row => row;
+
     public Collective Collective => Functions.CollectiveOf(row);
 
     public int Function => Functions.Of(row, IsPersistent);

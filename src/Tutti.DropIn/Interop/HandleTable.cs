@@ -10,6 +10,7 @@ internal abstract class Tracked(nint handle)
 
     public nint Handle { get; } = handle;
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static int Hash(nint handle) => (int)(((ulong)handle * 0x9e3779b97f4a7c15) >> 56);
 }
 

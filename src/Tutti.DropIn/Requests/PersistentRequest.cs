@@ -36,7 +36,7 @@ internal sealed unsafe class PersistentRequest(
     public required ModeKernel? Kernel { get; init; }
 
     /// <summary>What it needs for as long as it lives.</summary>
-    public required List<MpiObject> Held { get; init; }
+    public required MpiObject[] Held { get; init; }
 
     /// <summary>From a start until a wait or test has told the program of its end.</summary>
     public bool IsActive { get; private set; }
@@ -97,7 +97,7 @@ internal sealed unsafe class PersistentRequest(
 
     public void Close()
     {
-        plan?.Close();
+        plan?.Retire();
         staging.Dispose();
     }
 

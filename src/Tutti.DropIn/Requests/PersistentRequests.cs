@@ -73,7 +73,11 @@ internal sealed unsafe class PersistentRequests(
         table.Remove(request.Handle);
         Interlocked.Decrement(ref live);
         request.Close();
-        request.Held.ForEach(Retention.Release);
+        foreach (MpiObject used in request.Held)
+        {
+            Retention.Release(used);
+        }
+
         request.Comm.Release();
     }
 
@@ -96,28 +100,30 @@ internal sealed unsafe class PersistentRequests(
 
     public void StopProgressThread() => progressThread.Stop();
 
-    private static List<MpiObject> ObjectsOf(in Operands operands)
+    /// <summary>The datatypes and the operation that the program could free.</summary>
+    private static MpiObject[] ObjectsOf(in Operands operands)
     {
-        List<MpiObject> used = [];
+        Span<MpiObject> used = stackalloc MpiObject[3];
+        int count = 0;
         foreach (Datatype? type in (ReadOnlySpan<Datatype?>)[operands.Send.Type, operands.Receive.Type])
         {
-            if (type is not null)
+            if (type is { IsNamed: false })
             {
-                used.Add(new MpiObject(type.Handle, IsOp: false));
+                used[count++] = new MpiObject(type.Handle, IsOp: false);
             }
         }
 
         if (operands.Call.Kernel is MpiKernel kernel)
         {
-            used.Add(new MpiObject(kernel.Op, IsOp: true));
+            used[count++] = new MpiObject(kernel.Op, IsOp: true);
         }
 
-        return used;
+        return [.. used[..count]];
     }
 
     private PersistentRequest Add(Comm comm, Group group, int function, ref Operands operands)
     {
-        List<MpiObject> held = ObjectsOf(operands);
+        MpiObject[] held = ObjectsOf(operands);
         ModeKernel? kernel = operands.Call.Kernel is null ? null : new ModeKernel(operands.Call.Kernel);
         if (kernel is not null)
         {
@@ -140,7 +146,11 @@ internal sealed unsafe class PersistentRequests(
             Kernel = kernel,
             Held = held,
         };
-        held.ForEach(Retention.Hold);
+        foreach (MpiObject used in held)
+        {
+            Retention.Hold(used);
+        }
+
         comm.Hold();
         Interlocked.Increment(ref live);
         return table.Add(request);

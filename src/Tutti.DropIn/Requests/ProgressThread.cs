@@ -27,6 +27,11 @@ internal sealed class ProgressThread(Progress progress)
 
     public void Start()
     {
+        if (Volatile.Read(ref thread) is not null)
+        {
+            return;
+        }
+
         lock (wakeUp)
         {
             if (thread is null)

@@ -35,6 +35,17 @@ internal readonly record struct Summand(Quantity Quantity, int Index, long Limit
 /// <param name="rowOrder">The blocks in the order of the row of data. Empty if no summand needs it.</param>
 internal sealed class SizeBinding(long sliceBytes, Summand[] summands, int values, int[] rowOrder)
 {
+    private static long lastId;
+
+    /// <summary>Above 0, and different for every binding. It is cheaper to store than a reference.</summary>
+    public long Id { get; } = Interlocked.Increment(ref lastId);
+
+    /// <summary>Whether the values depend on no block's own length or offset.</summary>
+    public bool NeedsOnlyLongest { get; } =
+        Array.TrueForAll(summands, summand =>
+            summand.Quantity is Quantity.EqualSlice or Quantity.EqualBlock or Quantity.Done
+        );
+
     public long SliceBytes => sliceBytes;
 
     /// <summary>The room that <see cref="Bind"/> needs: the values, and running sums of the row.</summary>

@@ -69,6 +69,9 @@ internal abstract unsafe class Engine(int rank)
     /// <summary>Whether the rank is a whole process. Its engines then serve one program, and must all keep moving.</summary>
     public virtual bool IsProcess => false;
 
+    /// <summary>Whether a host program has initialised MPI, and calls it too.</summary>
+    public virtual bool IsGuest => false;
+
     public abstract CoreSharing CoreSharing { get; }
 
     /// <summary>Whether a long wait may sleep, because messages move without being polled.</summary>
@@ -112,7 +115,7 @@ internal abstract unsafe class Engine(int rank)
     public abstract bool LeftAfterRefusedCall(int rank);
 
     /// <summary>Keeps messages moving while the rank waits for something else.</summary>
-    public virtual void PollNetwork() { }
+    public virtual void PollNetwork(bool isUrgent = false) { }
 
     /// <summary>Copies from an address in another rank's process. Only for <see cref="Access.SingleCopy"/>.</summary>
     public virtual void Pull(int peer, byte* target, byte* source, long bytes) => throw new NotSupportedException();

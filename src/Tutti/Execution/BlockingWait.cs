@@ -8,6 +8,11 @@ internal struct BlockingWait(GroupContext group)
 {
     private const int ReportsPerSecond = 20;
 
+    /// <summary>A longer turn of MPI's progress engine has served someone, such as a one-sided call. More will follow.</summary>
+    private static readonly long ServingTicks = Stopwatch.Frequency / 150_000;
+
+    private long servesUntil;
+    private bool hasSlept;
     private long moves = -1;
     private long since;
     private long nextReport;
@@ -36,11 +41,18 @@ internal struct BlockingWait(GroupContext group)
             Report(operation);
         }
 
-        progress.PollOthers();
         WaitPolicy policy = progress.WaitPolicy;
+        progress.PollOthers(isUrgent: hasSlept || now < servesUntil);
+        if (policy.MayNap && Stopwatch.GetTimestamp() - now > ServingTicks)
+        {
+            since = now;
+            servesUntil = now + (Stopwatch.Frequency / 1000);
+        }
+
         MaySpin = progress.IsIdle && policy.Spins(now - since);
         long nap = maySleep && progress.IsIdle ? policy.NapNanoseconds(now - since) : 0;
-        if (nap == 0 || !operation.TrySleep(nap))
+        hasSlept = nap != 0 && operation.TrySleep(nap);
+        if (!hasSlept)
         {
             policy.Pause(since, group.Engine.MaySleep);
         }

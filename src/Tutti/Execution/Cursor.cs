@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Tutti.Bytecode;
 using Tutti.Engines;
+using Tutti.Model;
 using Tutti.Text;
 
 namespace Tutti.Execution;
@@ -40,6 +41,10 @@ internal sealed unsafe class Cursor
     private readonly nint[] regions;
     private long[]? moreValues;
 
+    // The binding and the length whose first round the values are for, if nothing else went into them.
+    private long boundId;
+    private long boundBytes;
+
     public Cursor(int localRanks)
     {
         int regionCount = Region.OfPeer(localRanks, 0);
@@ -65,6 +70,18 @@ internal sealed unsafe class Cursor
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public long Stamp(int stage) => ((Round + 1) << StageBits) + stage;
 
+    /// <summary>Works out the values of a round, unless the last round on this cursor had the same.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Bind(SizeBinding binding, BlockSizes sizes, long round)
+    {
+        if (round != 0 || binding.Id != boundId || sizes.Longest != boundBytes)
+        {
+            binding.Bind(sizes, round, new Span<long>(Values, ValueRoom));
+            boundId = round == 0 && binding.NeedsOnlyLongest ? binding.Id : 0;
+            boundBytes = sizes.Longest;
+        }
+    }
+
     public void Reserve(int transfers, int values)
     {
         if (ValueRoom < values)
@@ -72,6 +89,7 @@ internal sealed unsafe class Cursor
             moreValues = GC.AllocateArray<long>(values + (2 * Padding), pinned: true);
             Values = (long*)Unsafe.AsPointer(ref moreValues[Padding]);
             ValueRoom = values;
+            boundId = 0;
         }
 
         if (Transfers.Length < transfers)

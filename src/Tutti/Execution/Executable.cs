@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Tutti.Bytecode;
 using Tutti.Execution.Kernels;
 using Tutti.Model;
@@ -27,6 +28,9 @@ internal sealed class Executable
     /// <summary>Whether a peer with another signature ends the execution, in place of failing the group.</summary>
     public bool EndsOnMismatch;
 
+    /// <summary>Whether a message may be shorter than its receive, because it tells its own length.</summary>
+    public bool TakesShorterMessages;
+
     public Executable(Collective collective, RankProgram program, Layout layout, Kernel? kernel, long signature)
     {
         Collective = collective;
@@ -37,7 +41,11 @@ internal sealed class Executable
         Shape = collective == Collective.Barrier ? default : program.Shape;
     }
 
-    public long Rounds => Program.Binding?.Rounds(Sizes.Longest) ?? Program.Rounds;
+    public long Rounds
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => Program.Binding?.Rounds(Sizes.Longest) ?? Program.Rounds;
+    }
 
     /// <summary>One that does nothing until it is filled in.</summary>
     public static Executable Empty(Layout layout) => new(Collective.Barrier, RankProgram.Empty, layout, null, 0);

@@ -11,6 +11,9 @@ namespace Tutti.Execution;
 /// <param name="id">The same on all members, and different from that of any other living group.</param>
 internal sealed class GroupContext(Progress progress, int[] members, Layout layout, long id)
 {
+    private const long NoTimeout = long.MinValue;
+
+    private long timeoutTicks = NoTimeout;
     private volatile Exception? failure;
     private volatile bool isClosed;
 
@@ -24,14 +27,19 @@ internal sealed class GroupContext(Progress progress, int[] members, Layout layo
 
     public int Size => Members.Length;
 
-    public long Id { get; } = id;
+    public long Id { get; private set; } = id;
 
     public Layout Layout { get; } = layout;
 
     /// <summary>The group's first lane, where the node's ranks also post their failures. Null until the group is open.</summary>
     public Lane ControlLane { get; set; } = null!;
 
-    public TimeSpan? Timeout { get; set; }
+    /// <summary>Kept in one word, since the background thread reads it while the rank may set it.</summary>
+    public TimeSpan? Timeout
+    {
+        get => Volatile.Read(ref timeoutTicks) is long ticks and not NoTimeout ? new TimeSpan(ticks) : null;
+        set => Volatile.Write(ref timeoutTicks, value?.Ticks ?? NoTimeout);
+    }
 
     public CancellationToken Cancellation { get; set; }
 
@@ -45,6 +53,13 @@ internal sealed class GroupContext(Progress progress, int[] members, Layout layo
     public int RankOf(int member) => Array.IndexOf(Members, member);
 
     public void Close() => isClosed = true;
+
+    public void Reopen(long newId)
+    {
+        Id = newId;
+        CurrentCall = 0;
+        isClosed = false;
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void ThrowIfUnusable()

@@ -189,10 +189,22 @@ internal sealed unsafe partial class Interpreter
 
         if (transfer.Moved != transfer.Bytes)
         {
-            throw Group.Mismatch(Name, Group.RankOf(transfer.Peer));
+            TakeShorter(transfer);
         }
 
         return true;
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void TakeShorter(Transfer transfer)
+    {
+        if (!executable.TakesShorterMessages || transfer.Moved <= 0)
+        {
+            throw Group.Mismatch(Name, Group.RankOf(transfer.Peer));
+        }
+
+        // A later message of no bytes is never posted, and finds the transfer as this one left it.
+        transfer.Moved = transfer.Bytes;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

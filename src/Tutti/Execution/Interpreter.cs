@@ -247,7 +247,7 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
         regions[Region.Flags] = lane.FlagsOf(round);
         if (program.Binding is SizeBinding binding)
         {
-            binding.Bind(executable.Sizes, round - first, new Span<long>(cursor.Values, cursor.ValueRoom));
+            cursor.Bind(binding, executable.Sizes, round - first);
         }
         else if (++nextRoundInPass == program.Bodies[nextBody].Rounds)
         {

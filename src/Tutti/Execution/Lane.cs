@@ -49,6 +49,7 @@ internal sealed unsafe class Lane
         slots = start + shape.ControlBytes(LocalRanks.Length);
         Even = new Cursor(LocalRanks.Length);
         slotBytes = shape.Slot.BytesOn(LocalRanks.Length);
+        BytesPerRank = shape.BytesOn(LocalRanks.Length) / LocalRanks.Length;
         isLarge = LocalRanks.Length > engine.Settings.Profile.Node.FanIn;
     }
 
@@ -68,7 +69,7 @@ internal sealed unsafe class Lane
     public WideReducer Reducer => field ??= new WideReducer();
 
     /// <summary>This rank's part of the lane's memory.</summary>
-    public long BytesPerRank => Shape.BytesOn(LocalRanks.Length) / LocalRanks.Length;
+    public long BytesPerRank { get; }
 
     public Layout Layout { get; }
 

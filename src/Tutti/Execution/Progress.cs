@@ -63,8 +63,9 @@ internal sealed class Progress
     }
 
     /// <summary>Polls every started operation once, unless another thread is doing so. The result grows as they get further.</summary>
+    /// <param name="spins">Whether an operation that is the only one may spin on a flag for a moment.</param>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public long Poll()
+    public long Poll(bool spins = false)
     {
         // A user's reduction may call back into MPI, and so into here.
         if (count == 0 || gate.IsHeldByCurrentThread)
@@ -85,7 +86,7 @@ internal sealed class Progress
             {
                 StartedOperation execution = executions[index];
                 long before = execution.Operation.Moves;
-                bool ended = execution.Poll();
+                bool ended = execution.Poll(spins && count == 1);
                 moves += execution.Operation.Moves - before;
                 if (ended)
                 {
@@ -106,9 +107,9 @@ internal sealed class Progress
 
     /// <summary>Keeps messages and the process's other engines moving, while the rank waits for something else.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void PollOthers()
+    public void PollOthers(bool isUrgent = false)
     {
-        engine.PollNetwork();
+        engine.PollNetwork(isUrgent);
         if (!engine.IsProcess)
         {
             return;

@@ -50,7 +50,7 @@ internal abstract class StartedOperation(Operation operation)
         var blocked = new BlockingWait(operation.Group);
         try
         {
-            progress.Poll();
+            progress.Poll(spins: operation.Group.Layout.Nodes == 1);
             while (!HasCompleted(number))
             {
                 blocked.Pause(0, operation, maySleep: false);
@@ -105,11 +105,11 @@ internal abstract class StartedOperation(Operation operation)
 
     /// <summary>Says whether the execution has ended, well or not. <see cref="Complete"/> must then follow.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public bool Poll()
+    public bool Poll(bool spins = false)
     {
         try
         {
-            return operation.Poll(cancellation);
+            return operation.Poll(cancellation, spins);
         }
         catch (Exception cause)
         {

@@ -56,6 +56,9 @@ internal sealed unsafe class WaitPolicy(Engine engine, CoreSharing sharing)
     private int lastThread;
     private int threadChanges;
 
+    /// <summary>Whether waits leave MPI unattended for a while, by sleeping or by polling it only now and then.</summary>
+    public bool MayNap => engine.IsProcess && (mode == WaitMode.Sleep || sharing == CoreSharing.Always);
+
     /// <summary>
     /// Whether ranks may sleep on each other's flags, so that whoever raises one must wake them. All ranks answer alike.
     /// On shared cores, those that wait for the ranks at the ports sleep, since yielding would take half their time.
@@ -181,14 +184,18 @@ internal sealed unsafe class WaitPolicy(Engine engine, CoreSharing sharing)
         return false;
     }
 
-    /// <summary>A rank whose threads take turns to wait may have more of them than cores, so it spins only briefly.</summary>
+    /// <summary>
+    /// A rank whose threads take turns to wait may have more of them than cores, so it spins only briefly. Not so in a
+    /// host's MPI: there the other threads wait in the library, which keeps any core that it is given.
+    /// </summary>
     private void NoteThread()
     {
         const int ConvincingChanges = 4;
         int thread = Environment.CurrentManagedThreadId;
         if (thread != lastThread && ++threadChanges == ConvincingChanges && mode == WaitMode.Auto)
         {
-            spinTicks = Math.Min(spinTicks, ShortSpinTicks);
+            bool waitsLikeHost = engine.IsGuest && sharing != CoreSharing.Always;
+            spinTicks = waitsLikeHost ? long.MaxValue : Math.Min(spinTicks, ShortSpinTicks);
         }
 
         lastThread = thread;

@@ -29,37 +29,88 @@ internal sealed class CallBinder(MemberSet set, Access access)
     private Type? lastType;
     private long lastTypeHash;
 
-    /// <summary>Fills in an executable for a call whose arguments are known to be good. An alltoallv has set its blocks already.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public CompiledProgram Bind(in Call call, Executable target)
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static long SignatureOf(in CallForm form, long sizeHash) => form.Hash ^ (sizeHash << FormBits);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public CallForm FormOf(in Call call)
     {
-        CollectiveDescription description = call.Collective.Description;
-        long form =
+        long bits =
             (long)call.Collective
             | ((long)(call.Kernel?.Ordering ?? 0) << 5)
             | (call.InPlace ? InPlaceBit : 0)
             | (call.IsSparse ? IsSparseBit : 0)
             | ((long)call.Root << 32);
-        Measures measures =
-            description.Blocks == Blocks.CountedPerRank
-                ? MeasureBlocks(call, target)
-                : MeasureEqual(call, description, target);
+        return new CallForm(call, bits, FormHash(call, bits) & ((1L << FormBits) - 1));
+    }
 
-        long capacity = SizeClass.Capacity(measures.LongestCount * call.Unit, call.PlannedBytes, description, size);
-        var key = new ProgramKey(form | (measures.IsPacked ? IsPackedBit : 0), call.PlannedBytes, capacity);
-        CompiledProgram? compiled = measures.IsSkewed ? null : programs.Find(key) ?? CompileClass(call, key);
-        if (compiled?.Program is null)
+    /// <summary>Fills in an executable for a call whose arguments are known to be good. An alltoallv has set its blocks already.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public CompiledProgram Bind(in Call call, Executable target)
+    {
+        CallForm form = FormOf(call);
+        return form.Description.Blocks == Blocks.CountedPerRank
+            ? Bind(form, call.Counts, call.Displacements, target)
+            : Bind(form, call.Count, target);
+    }
+
+    /// <summary>For a collective with one count.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public CompiledProgram Bind(in CallForm form, long count, Executable target)
+    {
+        long bytes = count * form.ElementBytes;
+        target.Sizes.Longest = bytes;
+        target.Shape =
+            form.Collective == Collective.Barrier ? default : form.Description.ShapeOf(bytes, rank, size, form.Root);
+        CompiledProgram compiled = FindClass(form, count, isPacked: true);
+        if (compiled.Program is null)
         {
-            compiled = FindExact(call, target.Sizes, key with { Form = form | IsExactBit, Size = measures.Hash });
+            compiled = FindExact(form, count, target.Sizes);
         }
 
-        target.Collective = call.Collective;
-        target.Signature = (FormHash(call, form) & ((1L << FormBits) - 1)) ^ (measures.Hash << FormBits);
+        return Fill(target, form, compiled, sizeHash: bytes);
+    }
+
+    /// <summary>For a collective with a count for each rank.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public CompiledProgram Bind(
+        in CallForm form,
+        ReadOnlySpan<int> counts,
+        ReadOnlySpan<int> displacements,
+        Executable target
+    )
+    {
+        Measures measures = Measure(form, counts, displacements, target);
+        CompiledProgram? compiled = measures.IsSkewed
+            ? null
+            : FindClass(form, measures.LongestCount, measures.IsPacked);
+        if (compiled?.Program is null)
+        {
+            compiled = FindExact(form, counts, displacements, target.Sizes, measures.Hash);
+        }
+
+        return Fill(target, form, compiled, measures.Hash);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static CompiledProgram Fill(Executable target, in CallForm form, CompiledProgram compiled, long sizeHash)
+    {
+        target.Collective = form.Collective;
+        target.Signature = SignatureOf(form, sizeHash);
         Assign(ref target.Program, compiled.Program!);
         Assign(ref target.Layout, compiled.Layout);
-        Assign(ref target.Kernel, call.Kernel);
+        Assign(ref target.Kernel, form.Kernel);
         return compiled;
     }
+
+    private static Call CallOf(in CallForm form) =>
+        new(form.Collective, form.ElementBytes, null)
+        {
+            Kernel = form.Kernel,
+            Root = form.Root,
+            InPlace = (form.Bits & InPlaceBit) != 0,
+            IsSparse = (form.Bits & IsSparseBit) != 0,
+        };
 
     /// <summary>Storing a reference costs a write barrier, and repeated calls store the same ones.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -73,42 +124,45 @@ internal sealed class CallBinder(MemberSet set, Access access)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Measures MeasureEqual(in Call call, CollectiveDescription description, Executable target)
+    private CompiledProgram FindClass(in CallForm form, long longestCount, bool isPacked)
     {
-        long bytes = call.Count * call.ElementBytes;
-        target.Sizes.Longest = bytes;
-        target.Shape =
-            call.Collective == Collective.Barrier ? default : description.ShapeOf(bytes, rank, size, call.Root);
-        return new Measures(call.Count, bytes, IsPacked: true, IsSkewed: false);
+        long capacity = SizeClass.Capacity(longestCount * form.Unit, form.PlannedBytes, form.Description, size);
+        var key = new ProgramKey(form.Bits | (isPacked ? IsPackedBit : 0), form.PlannedBytes, capacity);
+        return programs.Find(key) ?? CompileClass(form, key.Form, capacity);
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private Measures MeasureBlocks(in Call call, Executable target)
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Measures Measure(
+        in CallForm form,
+        ReadOnlySpan<int> counts,
+        ReadOnlySpan<int> displacements,
+        Executable target
+    )
     {
         target.Sizes.Resize(size);
         long[] lengths = target.Sizes.Lengths;
         long[] offsets = target.Sizes.Offsets;
-        long element = call.ElementBytes;
+        long element = form.ElementBytes;
         long longest = 0;
         long total = 0;
         long end = 0;
         long hash = 0;
         bool isPacked = true;
-        for (int block = 0; block < call.Counts.Length; block++)
+        for (int block = 0; block < counts.Length; block++)
         {
-            long bytes = call.Counts[block] * element;
-            long offset = call.Displacements.IsEmpty ? total : call.Displacements[block] * element;
+            long bytes = counts[block] * element;
+            long offset = displacements.IsEmpty ? total : displacements[block] * element;
             lengths[block] = bytes;
             offsets[block] = offset;
             isPacked &= offset == total;
-            longest = Math.Max(longest, call.Counts[block]);
+            longest = Math.Max(longest, counts[block]);
             total += bytes;
             end = bytes == 0 ? end : Math.Max(end, offset + bytes);
             hash = StableHash.Mix(hash, bytes);
         }
 
         target.Sizes.Longest = longest * element;
-        target.Shape = call.Collective.Description.ShapeOf(lengths[rank], end, offsets[rank], rank == call.Root);
+        target.Shape = form.Description.ShapeOf(lengths[rank], end, offsets[rank], rank == form.Root);
         return new Measures(longest, hash, isPacked, SizeClass.IsSkewed(longest * element, total, size));
     }
 
@@ -128,21 +182,35 @@ internal sealed class CallBinder(MemberSet set, Access access)
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private CompiledProgram CompileClass(in Call call, ProgramKey key)
+    private CompiledProgram CompileClass(in CallForm form, long bits, long capacity)
     {
-        bool isPacked = (key.Form & IsPackedBit) != 0;
+        var key = new ProgramKey(bits, form.PlannedBytes, capacity);
+        bool isPacked = (bits & IsPackedBit) != 0;
         (Blueprint blueprint, RankProgram? program) = set.Compile(
-            call.ToProblem(access, key.Size),
+            CallOf(form).ToProblem(access, capacity),
             options: null,
             (plan, own) => Compiler.ServesClass(plan) ? Compiler.CompileClass(plan, own, isPacked) : null
         );
         return programs.Add(new CompiledProgram(key, program, blueprint.Layout, blueprint.Strategy));
     }
 
-    /// <summary>For very unequal long blocks, whose plan depends on each of them, and for what no class serves.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private CompiledProgram FindExact(in Call call, BlockSizes sizes, ProgramKey key)
+    private CompiledProgram FindExact(in CallForm form, long count, BlockSizes sizes) =>
+        FindExact(CallOf(form) with { Count = count }, form.Bits, sizes, hash: sizes.Longest);
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private CompiledProgram FindExact(
+        in CallForm form,
+        ReadOnlySpan<int> counts,
+        ReadOnlySpan<int> displacements,
+        BlockSizes sizes,
+        long hash
+    ) => FindExact(CallOf(form) with { Counts = counts, Displacements = displacements }, form.Bits, sizes, hash);
+
+    /// <summary>For very unequal long blocks, whose plan depends on each of them, and for what no class serves.</summary>
+    private CompiledProgram FindExact(in Call call, long bits, BlockSizes sizes, long hash)
     {
+        var key = new ProgramKey(bits | IsExactBit, call.PlannedBytes, hash);
         int blocks = call.Collective.HasCounts ? size : 0;
         ReadOnlySpan<long> lengths = sizes.Lengths.AsSpan(0, blocks);
         ReadOnlySpan<long> offsets = sizes.Offsets.AsSpan(0, blocks);
@@ -174,7 +242,7 @@ internal sealed class CallBinder(MemberSet set, Access access)
     }
 
     /// <param name="LongestCount">The caller's elements in the longest block.</param>
-    /// <param name="Hash">The bytes of equal blocks, or a hash of unequal ones.</param>
+    /// <param name="Hash">A hash of the lengths.</param>
     /// <param name="IsPacked">Whether this rank's blocks follow each other in rank order.</param>
     /// <param name="IsSkewed">Whether no class suits them.</param>
     private readonly record struct Measures(long LongestCount, long Hash, bool IsPacked, bool IsSkewed);

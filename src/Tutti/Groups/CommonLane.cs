@@ -25,6 +25,8 @@ internal sealed class CommonLane(Group group, Layout layout, Lane? first)
 
     public Layout Layout => layout;
 
+    public bool HasGrown => keptBytes != 0 || loans != 0;
+
     private LanePool Pool => group.Resources.Lanes;
 
     /// <summary>The interpreter of the present lane, if a program fits that.</summary>

@@ -20,14 +20,14 @@ internal sealed class Group : ISetUpChannel
     private readonly List<(Lane Lane, int TagId)> lanes = new(2);
 
     private UnequalExchange? pairs;
+    private PersistentCall? sparePlan;
 
     private Group(RankResources resources, MemberSet set, int[] tagIds, GroupContext? parent)
     {
         Resources = resources;
         Set = set;
         TagIds = tagIds;
-        long id = ((long)set.Members[0] << 32) | (uint)tagIds[0];
-        Context = new GroupContext(resources.Progress, set.Members, set.Layout, id)
+        Context = new GroupContext(resources.Progress, set.Members, set.Layout, Id)
         {
             Timeout = parent is null ? resources.Engine.Settings.Timeout : parent.Timeout,
             Cancellation = parent?.Cancellation ?? default,
@@ -57,6 +57,8 @@ internal sealed class Group : ISetUpChannel
 
     public UnequalExchange Pairs => pairs ??= new UnequalExchange(this);
 
+    private long Id => ((long)Set.Members[0] << 32) | (uint)TagIds[0];
+
     /// <summary>The group of all an engine's ranks. It must be the first to take a tag, so that every rank gets the same one.</summary>
     public static Group OfAll(RankResources resources)
     {
@@ -77,7 +79,10 @@ internal sealed class Group : ISetUpChannel
     {
         MemberSet set = resources.MemberSetOf(members);
         OpenedLane opened = (FirstLane(resources, set) with { TakesTag = true }).Open(channel, Opening, group: null);
-        return new Group(resources, set, opened.TagIds, parent: null).Begin(opened.Lane);
+        Group? spare = resources.ExchangeSpareGroup(null);
+        return spare?.Set == set && spare.Context.ControlLane == opened.Lane
+            ? spare.Reopen(opened.Tickets)
+            : new Group(resources, set, opened.TagIds, parent: null).Begin(opened.Lane);
     }
 
     /// <summary>Collective. Ranks with the same colour form a group, ordered by key and then by rank.</summary>
@@ -108,6 +113,9 @@ internal sealed class Group : ISetUpChannel
 
         return opened;
     }
+
+    /// <summary>Keeps one retired plan, or none, and gives the one that was kept. Any thread may call it.</summary>
+    public PersistentCall? ExchangeSparePlan(PersistentCall? plan) => Interlocked.Exchange(ref sparePlan, plan);
 
     /// <summary>Needs no other rank, and may come from any thread.</summary>
     public void Release(Lane lane, int? thread = null)
@@ -166,6 +174,7 @@ internal sealed class Group : ISetUpChannel
 
         bool cutShort = !Context.Progress.IsIdle && AbortExecutions();
         Context.Close();
+        ExchangeSparePlan(null)?.Close();
         Calls.Close();
         pairs?.Close();
         while (lanes.Count > 0)
@@ -174,6 +183,16 @@ internal sealed class Group : ISetUpChannel
         }
 
         return cutShort;
+    }
+
+    /// <summary>Like <see cref="Close"/>, for an owner that keeps no reference. The next <see cref="Open"/> may reuse the objects.</summary>
+    public void Retire()
+    {
+        Close();
+        if (!Context.HasFailed && pairs is null && Calls.HasOnlyFirstLane)
+        {
+            Resources.ExchangeSpareGroup(this);
+        }
     }
 
     Ticket[] ISetUpChannel.Allgather(string call, Ticket own)
@@ -239,6 +258,20 @@ internal sealed class Group : ISetUpChannel
         lanes.Add((first, TagIds[Rank]));
         Context.ControlLane = first;
         Calls = new OneLineCalls(this);
+        return this;
+    }
+
+    /// <summary>Leaves the group as a new one would be, since other ranks may have made theirs anew.</summary>
+    private Group Reopen(Ticket[] tickets)
+    {
+        for (int rank = 0; rank < TagIds.Length; rank++)
+        {
+            TagIds[rank] = tickets[rank].TagId;
+        }
+
+        lanes.Add((Context.ControlLane, TagIds[Rank]));
+        Context.Reopen(Id);
+        Calls.Reopen();
         return this;
     }
 

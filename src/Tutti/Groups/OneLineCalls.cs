@@ -9,6 +9,8 @@ internal sealed unsafe class OneLineCalls
 {
     private const long FormMask = (1L << CallBinder.FormBits) - 1;
 
+    private const long NoBits = -1;
+
     private readonly Group group;
     private readonly GroupContext context;
     private readonly CommonLane common;
@@ -24,6 +26,9 @@ internal sealed unsafe class OneLineCalls
     /// <summary>The root of the prepared call, if it is a broadcast whose receivers may expect too much; otherwise -1.</summary>
     private int lenientRoot;
 
+    /// <summary>The form of the prepared call, if the same call again would find it as it is.</summary>
+    private long preparedBits = NoBits;
+
     private uint calls;
 
     public OneLineCalls(Group group)
@@ -38,6 +43,11 @@ internal sealed unsafe class OneLineCalls
 
     public CallBinder Binder { get; }
 
+    /// <summary>Whether the ranks compare the arguments of every call, for which they need the whole <see cref="Call"/>.</summary>
+    public bool Checks => checks;
+
+    public bool HasOnlyFirstLane => ordered is null && !common.HasGrown;
+
     /// <summary>The blocks of the next alltoallv.</summary>
     public BlockSizes Sizes => current.Sizes;
 
@@ -49,15 +59,49 @@ internal sealed unsafe class OneLineCalls
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Executable Prepare(in Call call)
     {
-        Binder.Bind(call, current);
-        bool isLenient = call.Collective == Collective.Broadcast && call.Type is null;
-        lenientRoot = isLenient ? call.Root : -1;
-        current.EndsOnMismatch = call.AcceptsShorter && current is { Layout.Nodes: 1, Program.Access: Access.Staged };
+        CallForm form = Binder.FormOf(call);
         if (checks)
         {
             arguments = call.Describe(null);
         }
 
+        return form.Description.Blocks == Blocks.CountedPerRank
+            ? Prepare(form, call.Counts, call.Displacements)
+            : Prepare(form, call.Count);
+    }
+
+    /// <summary>The same for a form with one count, unless <see cref="Checks"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Executable Prepare(in CallForm form, long count)
+    {
+        long bytes = count * form.ElementBytes;
+        bool isPrepared =
+            form.Bits == preparedBits
+            && bytes == current.Sizes.Longest
+            && current.Signature == CallBinder.SignatureOf(form, bytes)
+            && form.Kernel == current.Kernel;
+        if (!isPrepared)
+        {
+            preparedBits = NoBits;
+            Binder.Bind(form, count, current);
+            preparedBits = form.Bits;
+        }
+
+        lenientRoot = form.IsLenient ? form.Root : -1;
+        current.TakesShorterMessages = false;
+        current.EndsOnMismatch = form.AcceptsShorter && current is { Layout.Nodes: 1, Program.Access: Access.Staged };
+        return current;
+    }
+
+    /// <summary>The same for a form with a count for each rank, unless <see cref="Checks"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Executable Prepare(in CallForm form, ReadOnlySpan<int> counts, ReadOnlySpan<int> displacements)
+    {
+        preparedBits = NoBits;
+        Binder.Bind(form, counts, displacements, current);
+        lenientRoot = -1;
+        current.TakesShorterMessages = false;
+        current.EndsOnMismatch = false;
         return current;
     }
 
@@ -90,6 +134,8 @@ internal sealed unsafe class OneLineCalls
     /// <summary>Runs such a call on one buffer, as <c>MPI_IN_PLACE</c> does.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void RunInPlace(in Call call, byte* buffer) => Run(Buffers.InPlace(Prepare(call), buffer));
+
+    public void Reopen() => calls = 0;
 
     public void Close()
     {

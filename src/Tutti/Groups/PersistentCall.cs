@@ -3,6 +3,7 @@ using System.Runtime.CompilerServices;
 using Tutti.Bytecode;
 using Tutti.Engines;
 using Tutti.Execution;
+using Tutti.Execution.Kernels;
 using Tutti.Model;
 using Tutti.Planning;
 using Tutti.Schedules;
@@ -13,10 +14,13 @@ namespace Tutti.Groups;
 [SuppressMessage("Design", "CA1001", Justification = "Close disposes of it.")]
 internal sealed unsafe class PersistentCall
 {
+    /// <summary>A larger lane goes back to the pool, which has a budget. Its calls are so long that setting up hardly shows.</summary>
+    private const long MostSpareBytes = 64 << 10;
+
     private readonly Interpreter interpreter;
 
     /// <summary>Whether this is an all-to-all whose program cannot run in place.</summary>
-    private readonly bool needsTwoBuffers;
+    private bool needsTwoBuffers;
 
     private NativeBuffer? inputCopy;
     private bool isClosed;
@@ -52,11 +56,18 @@ internal sealed unsafe class PersistentCall
 
     public Executable Executable { get; }
 
-    public Strategy Strategy { get; }
+    public Strategy Strategy { get; private set; }
 
     public long ScratchBytes { get; }
 
     public NonBlockingExecution NonBlocking { get; }
+
+    /// <summary>The same on all ranks if they have left the same lane at the same round, and bound the same call to it.</summary>
+    private long ReuseKey =>
+        StableHash.Mix(
+            StableHash.Mix(StableHash.Mix(0, interpreter.Lane.Id), interpreter.Lane.Rounds),
+            Executable.Signature
+        );
 
     /// <summary>Collective. Plans for exactly the call's sizes. A rank with bad arguments still takes part, so that the others hear of it.</summary>
     /// <param name="group">The ranks.</param>
@@ -100,10 +111,21 @@ internal sealed unsafe class PersistentCall
         );
     }
 
-    /// <summary>Collective. Takes the program of the call's class, which is quick enough for a plan that runs only once.</summary>
+    /// <summary>
+    /// Collective. Takes the program of the call's class, and the last retired plan if all ranks have it. That is quick
+    /// enough for a plan that runs only once.
+    /// </summary>
     public static PersistentCall Bind(Group group, in Call call, BlockSizes? pairs = null)
     {
         group.Context.ThrowIfUnusable();
+        PersistentCall? spare = group.ExchangeSparePlan(null);
+        bool fits = pairs is null && spare?.TryRebind(call) == true;
+        if (AllHaveSame(group, fits ? spare!.ReuseKey : null))
+        {
+            return spare!;
+        }
+
+        spare?.Close();
         var executable = Executable.Empty(group.Layout);
         CompiledProgram compiled = group.Calls.Binder.Bind(call, executable);
         SetPairs(executable, pairs, group.Size);
@@ -170,6 +192,30 @@ internal sealed unsafe class PersistentCall
         inputCopy?.Dispose();
     }
 
+    /// <summary>Like <see cref="Close"/>, but the group may keep the plan for its next <see cref="Bind"/>.</summary>
+    public void Retire()
+    {
+        bool isWorthKeeping =
+            !NonBlocking.IsInFlight && !Group.Context.HasFailed && interpreter.Lane.BytesPerRank <= MostSpareBytes;
+        PersistentCall? unwanted = isWorthKeeping ? Group.ExchangeSparePlan(this) : this;
+        unwanted?.Close();
+    }
+
+    /// <summary>Collective. One short reduction: a bit is set in both words only where keys differ, or a rank has none.</summary>
+    private static bool AllHaveSame(Group group, long? key)
+    {
+        long* words = stackalloc long[] { key ?? -1, ~key ?? -1 };
+        group.Calls.RunInPlace(
+            new Call(Collective.Allreduce, sizeof(long), null)
+            {
+                Count = 2,
+                Kernel = BuiltIn<long>.Find(Reduction.BitwiseOr),
+            },
+            (byte*)words
+        );
+        return (words[0] & words[1]) == 0;
+    }
+
     private static void SetPairs(Executable executable, BlockSizes? pairs, int ranks)
     {
         if (pairs is not null)
@@ -177,6 +223,16 @@ internal sealed unsafe class PersistentCall
             executable.Sizes = pairs;
             executable.Shape = new BufferShape(pairs.End(0, ranks), pairs.End(ranks, ranks), 0, 0);
         }
+    }
+
+    /// <summary>Binds another call, and says whether its program fits the lane.</summary>
+    private bool TryRebind(in Call call)
+    {
+        Lane lane = interpreter.Lane;
+        Strategy = Group.Calls.Binder.Bind(call, Executable).Strategy;
+        needsTwoBuffers = call.Collective.Flow == Flow.Transpose && !call.InPlace;
+        interpreter.Admit(Executable);
+        return Executable.Layout == lane.Layout && lane.Shape.Slot.Covers(Executable.Program.Slot, lane.Layout);
     }
 
     private Buffers CopyInput(Buffers buffers)

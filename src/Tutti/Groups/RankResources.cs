@@ -13,12 +13,17 @@ internal sealed class RankResources(Progress progress)
     /// <summary>The most recently used comes last.</summary>
     private readonly List<MemberSet> memberSets = [];
 
+    private Group? spareGroup;
+
     public Progress Progress => progress;
 
     public Engine Engine { get; } = progress.Engine;
 
     public LanePool Lanes { get; } =
         new(progress.Engine.Settings.Options.ScratchBytes ?? Overrides.DefaultScratchBytes);
+
+    /// <summary>Keeps one retired group, or none, and gives the one that was kept.</summary>
+    public Group? ExchangeSpareGroup(Group? group) => Interlocked.Exchange(ref spareGroup, group);
 
     public MemberSet MemberSetOf(int[] members)
     {

@@ -1,6 +1,7 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using Tutti.Engines;
+using Tutti.Execution;
 using Tutti.Model;
 using Tutti.Planning;
 
@@ -9,32 +10,16 @@ namespace Tutti.Groups;
 /// <summary>
 /// An alltoallv, in which a rank knows only its own counts. It starts with an all-to-all of equal cells, whose headers
 /// tell every rank the longest block and the total, so that all choose alike. If all blocks fit the cells, they have
-/// arrived with them; otherwise a program for the longest block moves them. Cells follow the sizes of recent calls.
+/// arrived with them; otherwise a program for the longest block moves them.
 /// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "The group closes it.")]
 internal sealed unsafe class UnequalExchange
 {
-    /// <summary>A header and this much fill the cache line of a flag.</summary>
-    private const long LeastRoom = 24;
-
-    /// <summary>Inside a node, copying more than this twice costs more than a second step.</summary>
-    private const long MostRoomInNode = 1 << 10;
-
-    /// <summary>The most that a rank's cells hold in all, between nodes.</summary>
-    private const long MostBytes = 128 << 10;
-
-    /// <summary>Up to here a rank's cells are so few that padding costs nothing.</summary>
-    private const long FreeBytes = 2 << 10;
-
-    /// <summary>After so many calls that need less room, cells shrink.</summary>
-    private const int CallsBeforeShrinking = 8;
-
     private readonly Group group;
     private readonly int size;
-    private readonly long mostRoom;
+    private readonly CellRoom room;
     private readonly NativeBuffer cells = new();
-    private long room = LeastRoom;
-    private int smallerCalls;
+    private bool isOwnPacked;
 
     // What the headers of the present call have told.
     private long longest;
@@ -45,28 +30,29 @@ internal sealed unsafe class UnequalExchange
     {
         this.group = group;
         size = group.Size;
-        mostRoom = Math.Min(MostBytes / size, group.Layout.Nodes == 1 ? MostRoomInNode : MostBytes / 4);
+        room = new CellRoom(group.Layout);
         cells.Reserve(2 * size * CellBytes);
-        Sizes.Resize(2 * size);
+        Sizes = BlockSizes.ForPairs(size);
+        group.Calls.Sizes.Resize(2 * size);
     }
 
     /// <summary>The caller sets the blocks that it sends and then those that it receives, before each call.</summary>
-    public BlockSizes Sizes => group.Calls.Sizes;
+    public BlockSizes Sizes { get; }
 
-    private long CellBytes => sizeof(Header) + room;
+    private long CellBytes => sizeof(Header) + room.Bytes;
 
     /// <summary>Collective. Runs the exchange of <see cref="Sizes"/>.</summary>
     /// <exception cref="TuttiException">Two ranks disagree on a block. All ranks throw, and nothing has been written.</exception>
     public void Run(byte* send, byte* receive, bool overwrites, Type? type, int elementBytes)
     {
-        Announce(Pack(send, knowsReceives: true, overwrites), type, elementBytes);
+        Announce(Pack(send, knowsReceives: true, overwrites), knowsReceives: true, type, elementBytes);
         Deliver(send, receive);
     }
 
     /// <summary>Collective. The first half of an exchange whose receivers do not know their lengths. It sets those.</summary>
     public void LearnLengths(byte* send, Type type, int elementBytes)
     {
-        Announce(Pack(send, knowsReceives: false, overwrites: false), type, elementBytes);
+        Announce(Pack(send, knowsReceives: false, overwrites: false), knowsReceives: false, type, elementBytes);
         for (int peer = 0; peer < size; peer++)
         {
             Sizes.Lengths[size + peer] = Arrived(peer)->Length;
@@ -77,8 +63,9 @@ internal sealed unsafe class UnequalExchange
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Deliver(byte* send, byte* receive)
     {
-        if (longest > room)
+        if (longest > room.Bytes)
         {
+            Sizes.CopyTo(group.Calls.Sizes);
             group.Calls.Run(LongestCall, send, receive);
         }
         else
@@ -86,17 +73,21 @@ internal sealed unsafe class UnequalExchange
             long[] lengths = Sizes.Lengths;
             for (int peer = 0; peer < size; peer++)
             {
-                Bytes.Copy(receive + Sizes.Offsets[size + peer], (byte*)(Arrived(peer) + 1), lengths[size + peer]);
+                byte* block = peer == group.Rank ? OwnBlock(send) : (byte*)(Arrived(peer) + 1);
+                Bytes.Copy(receive + Sizes.Offsets[size + peer], block, lengths[size + peer]);
             }
         }
 
-        AdaptCells();
+        if (room.Follow(longest, total))
+        {
+            cells.Reserve(2 * size * CellBytes);
+        }
     }
 
     /// <summary>Collective. Checks the blocks of a plan, and gives its call and a copy of them.</summary>
     public Call Describe(Type? type, int elementBytes, bool overwrites, out BlockSizes pairs)
     {
-        Announce(Summarize(knowsReceives: true, overwrites), type, elementBytes);
+        Announce(Summarize(knowsReceives: true, overwrites), knowsReceives: true, type, elementBytes);
         Sizes.Longest = longest;
         pairs = Sizes.Copy();
         return LongestCall;
@@ -119,22 +110,30 @@ internal sealed unsafe class UnequalExchange
 
     private Header* Arrived(int peer) => Leaving(size + peer);
 
+    /// <summary>A rank's block for itself goes into a cell only if what arrives could overwrite it.</summary>
+    private byte* OwnBlock(byte* send) =>
+        isOwnPacked ? (byte*)(Leaving(group.Rank) + 1) : send + Sizes.Offsets[group.Rank];
+
     /// <summary>Puts the blocks into their cells, if all fit, and gives this rank's header.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private Header Pack(byte* send, bool knowsReceives, bool overwrites)
     {
         group.Context.ThrowIfUnusable();
         Header own = Summarize(knowsReceives, overwrites);
-        for (int peer = 0; peer < size && Math.Abs(own.Longest) <= room; peer++)
+        isOwnPacked = overwrites;
+        for (int peer = 0; peer < size && Math.Abs(own.Longest) <= room.Bytes; peer++)
         {
-            Bytes.Copy((byte*)(Leaving(peer) + 1), send + Sizes.Offsets[peer], Sizes.Lengths[peer]);
+            if (peer != group.Rank || isOwnPacked)
+            {
+                Bytes.Copy((byte*)(Leaving(peer) + 1), send + Sizes.Offsets[peer], Sizes.Lengths[peer]);
+            }
         }
 
         return own;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Announce(Header own, Type? type, int elementBytes)
+    private void Announce(Header own, bool knowsReceives, Type? type, int elementBytes)
     {
         long[] lengths = Sizes.Lengths;
         for (int peer = 0; peer < size; peer++)
@@ -142,11 +141,16 @@ internal sealed unsafe class UnequalExchange
             *Leaving(peer) = own with { Length = lengths[peer] };
         }
 
-        group.Calls.Run(
-            new Call(Collective.Alltoall, 1, type) { Count = CellBytes },
-            (byte*)Leaving(0),
-            (byte*)Arrived(0)
-        );
+        if (room.IsTrimmed)
+        {
+            PrepareTrimmed(isFilled: Math.Abs(own.Longest) <= room.Bytes, knowsReceives, type);
+        }
+        else
+        {
+            group.Calls.Prepare(new Call(Collective.Alltoall, 1, type) { Count = CellBytes });
+        }
+
+        group.Calls.Run(new Buffers((byte*)Leaving(0), (byte*)Arrived(0)));
         uint checksum = 0;
         longest = 0;
         total = 0;
@@ -164,6 +168,36 @@ internal sealed unsafe class UnequalExchange
         {
             ExplainMismatch(type is null ? 1 : elementBytes, type is null ? "bytes" : "elements");
         }
+    }
+
+    /// <summary>
+    /// A receiver in the node takes as much as it expects, which does no harm if that is wrong, since the cell has room.
+    /// One on another node posts the whole cell, and takes a shorter message.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void PrepareTrimmed(bool isFilled, bool knowsReceives, Type? type)
+    {
+        bool sendsMessages = group.Layout.Nodes > 1;
+        Executable exchange = group.Calls.Prepare(
+            new Call(Collective.Alltoallv, 1, type) { Count = CellBytes, IsSparse = sendsMessages }
+        );
+        exchange.TakesShorterMessages = true;
+
+        // A later round could find nothing left to send, while its receiver waits.
+        bool sendsWhole = sendsMessages && exchange.Rounds > 1;
+        bool takesWhole = sendsMessages || !knowsReceives;
+        long[] lengths = exchange.Sizes.Lengths;
+        long[] offsets = exchange.Sizes.Offsets;
+        for (int peer = 0; peer < size; peer++)
+        {
+            long sent = isFilled ? Sizes.Lengths[peer] : 0;
+            long expected = Sizes.Lengths[size + peer] <= room.Bytes ? Sizes.Lengths[size + peer] : 0;
+            lengths[peer] = sendsWhole ? CellBytes : sizeof(Header) + sent;
+            lengths[size + peer] = takesWhole ? CellBytes : sizeof(Header) + expected;
+            offsets[peer] = offsets[size + peer] = peer * CellBytes;
+        }
+
+        lengths[group.Rank] = lengths[size + group.Rank] = sizeof(Header);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -208,26 +242,6 @@ internal sealed unsafe class UnequalExchange
                 ? "some ranks gave counts to receive, and others did not"
                 : group.Messenger.Broadcast(call, own, finder);
         throw new TuttiException($"Ranks disagree in {call}: {cause}.");
-    }
-
-    /// <summary>All ranks have seen the same headers, and so come to the same size.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void AdaptCells()
-    {
-        long wanted =
-            longest <= LeastRoom ? LeastRoom : SizeClass.Capacity(longest, 1, Collective.Alltoall.Description, size);
-        bool isSparse =
-            group.Layout.Nodes > 1
-            && wanted * size > FreeBytes
-            && SizeClass.IsSparse(longest, total, (double)size * size);
-        wanted = wanted > mostRoom || isSparse ? LeastRoom : wanted;
-        smallerCalls = wanted < room ? smallerCalls + 1 : 0;
-        if (wanted > room || smallerCalls == CallsBeforeShrinking)
-        {
-            room = wanted;
-            smallerCalls = 0;
-            cells.Reserve(2 * size * CellBytes);
-        }
     }
 
     /// <param name="Length">The bytes of the block for this receiver.</param>

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Tutti.Model;
 
 /// <summary>
@@ -81,6 +83,7 @@ internal sealed class BlockSizes
     }
 
     /// <summary>Makes room for at least so many blocks.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Resize(int blocks)
     {
         if (Lengths.Length < blocks)

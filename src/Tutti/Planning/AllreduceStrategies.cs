@@ -26,6 +26,12 @@ internal sealed class AllreduceStrategies(Problem problem, int nodes, PlanOption
     public IEnumerable<Strategy> Candidates()
     {
         List<AllreduceStrategy> all = [.. options.Factors is null ? Searched() : WithFactors([.. options.Factors])];
+        if (options.Reproducible == true && problem.Ordering == Ordering.RankOrder)
+        {
+            // Gathering the vectors takes fewer messages than the one step that was asked for, and adds in the same order.
+            all.AddRange(Shifts(StageKind.Gather, nodes, vectorBytes).Select(stage => Create(Pattern.None, [stage])));
+        }
+
         if (options.ScatterSteps is not int wanted)
         {
             return all;

@@ -53,9 +53,22 @@ public class CollectiveTests
 
     [Theory]
     [InlineData(Launcher.OpenMpi, "3")]
+    [InlineData(Launcher.OpenMpi, "2,1")]
+    [InlineData(Launcher.Mpich, "2")]
+    public void What_is_kept_from_one_call_does_not_harm_a_similar_one(Launcher launcher, string layout) =>
+        Preload
+            .Scenarios(launcher, layout, "multiple similar_calls similar_requests similar_communicators late_mistakes")
+            .AssertHandledAll("Reduce", "Allgatherv", "Alltoall", "Scatter", "Allreduce_init", "Gather_init");
+
+    [Theory]
+    [InlineData(Launcher.OpenMpi, "3")]
     [InlineData(Launcher.Mpich, "2")]
     public void A_broadcast_may_be_shorter_than_its_receivers_expect(Launcher launcher, string layout) =>
         Preload.Scenarios(launcher, layout, "short_broadcast").AssertHandledAll("Bcast");
+
+    [Fact]
+    public void A_root_may_forget_to_commit_its_datatype_where_Open_MPI_lets_it() =>
+        Preload.Scenarios(Launcher.OpenMpi, "2", "uncommitted_at_root").AssertHandledAll("Gather", "Scatter");
 
     [Fact]
     public void Between_nodes_a_short_broadcast_is_named_and_does_not_hang()

@@ -151,6 +151,27 @@ public sealed class ThreadTests
     }
 
     [Fact(Timeout = Limit)]
+    public Task A_helper_thread_that_waits_is_no_deadlock() => OnThreads(2, AnswerAfterLongWork);
+
+    private static void AnswerAfterLongWork(Communicator comm)
+    {
+        int[] got = [0];
+        if (comm.Rank == 1)
+        {
+            comm.Receive<int>(got.AsSpan(), 0);
+            comm.Send(got[0] + 1, 0);
+            return;
+        }
+
+        ReceiveRequest answer = comm.StartReceive(got.AsMemory(), 1);
+        Task helper = Task.Run(() => answer.Wait());
+        Thread.Sleep(600);
+        comm.Send(7, 1);
+        helper.Wait();
+        Assert.Equal(8, got[0]);
+    }
+
+    [Fact(Timeout = Limit)]
     public Task Long_work_in_the_background_is_no_deadlock() => OnThreads(2, comm =>
         {
             using Plan<int> plan = comm.PlanReduce<int>(1, Reducer.Of<int, SlowSum>(), root: 0),

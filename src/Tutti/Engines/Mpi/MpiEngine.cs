@@ -39,6 +39,7 @@ internal sealed unsafe class MpiEngine : Engine
         : base(parent.Rank)
     {
         mpi = parent.Mpi;
+        IsGuest = !ownsMpi;
         Settings given = Settings.Read(parent.Broadcast(Rank == 0 ? capture?.Invoke() ?? Settings.Capture() : []));
         survey = HostSurvey.Take(parent, given, isWholeJob: parent.Size == new MpiComm(mpi, mpi.World).Size);
         Settings =
@@ -73,6 +74,8 @@ internal sealed unsafe class MpiEngine : Engine
     public override Access Access => survey.Access;
 
     public override bool IsProcess => true;
+
+    public override bool IsGuest { get; }
 
     public override CoreSharing CoreSharing => survey.CoreSharing;
 
@@ -131,12 +134,12 @@ internal sealed unsafe class MpiEngine : Engine
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void PollNetwork()
+    public override void PollNetwork(bool isUrgent = false)
     {
         // A test has just turned MPI's progress engine. With no message of ours about, only the host's can need it.
         // That is worth a turn in every poll, unless other ranks need the core.
         const int PollsOnSharedCore = 8;
-        if (++pollsSkipped >= (pending == 0 && survey.IsOversubscribed ? PollsOnSharedCore : 1))
+        if (++pollsSkipped >= (pending == 0 && !isUrgent && survey.IsOversubscribed ? PollsOnSharedCore : 1))
         {
             pollsSkipped = 0;
             Probe(ExitProtocol.UnusedTag);

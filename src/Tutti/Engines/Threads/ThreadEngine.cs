@@ -111,6 +111,12 @@ internal sealed unsafe class ThreadEngine(ThreadWorld world, int rank) : Engine(
 
     public override string? Stuck(long group, int rank, int[] members, string operation)
     {
+        // While a helper waits, the rank itself may still send.
+        if (Environment.CurrentManagedThreadId != ThreadId)
+        {
+            return null;
+        }
+
         int running = 0;
         foreach (int member in members)
         {

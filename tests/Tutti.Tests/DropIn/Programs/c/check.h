@@ -60,5 +60,6 @@ void invalid_arguments(void), disagreement(void), fatal_error(void), signals(voi
 void lifetimes(void), layouts(void), large_forms(void), request_status(void);
 void rounding(void), aliased_buffers(void), jumping_handler(void), growth_under_signals(void);
 void alltoalls(void), alltoallv_mismatch(void), scans(void), in_place_tail(void), short_broadcast(void);
-void short_long_broadcast(void), serial_sums(void), live_communicators(void);
+void short_long_broadcast(void), serial_sums(void), live_communicators(void), uncommitted_at_root(void);
+void similar_calls(void), similar_requests(void), similar_communicators(void), late_mistakes(void);
 void before_init(const char *scenario);

@@ -58,6 +58,19 @@ void short_long_broadcast(void)
     MPI_Barrier(comm);
 }
 
+/* Open MPI does not look whether the root's datatype is committed. */
+void uncommitted_at_root(void)
+{
+    int own[2] = { given(rank, 0), given(rank, 1) }, all[2 * MOST_RANKS];
+    MPI_Datatype pairs[2];
+    FOR(each, 2) MPI_Type_contiguous(2, MPI_INT, &pairs[each]);
+    MPI_Gather(own, 2, MPI_INT, all, 1, pairs[0], 0, MPI_COMM_WORLD);
+    FOR(index, rank == 0 ? 2 * size : 0) CHECK(all[index]++ == given(index / 2, index % 2));
+    MPI_Scatter(all, 1, pairs[1], own, 2, MPI_INT, 0, MPI_COMM_WORLD);
+    FOR(index, 2) CHECK(own[index] == given(rank, index) + 1);
+    FOR(each, 2) MPI_Type_free(&pairs[each]);
+}
+
 static double uneven(int giver, long index) { return sin(giver * 7 + index + 1) * pow(10, (giver * 5 + index) % 13); }
 
 /* Needs TUTTI_REPRODUCIBLE=1. */

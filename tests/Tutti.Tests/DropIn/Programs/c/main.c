@@ -15,7 +15,8 @@ static const struct { const char *name; void (*run)(void); } scenarios[] = {
     SCENARIO(lifetimes), SCENARIO(layouts), SCENARIO(large_forms), SCENARIO(request_status),
     SCENARIO(rounding), SCENARIO(aliased_buffers), SCENARIO(jumping_handler), SCENARIO(growth_under_signals),
     SCENARIO(alltoalls), SCENARIO(alltoallv_mismatch), SCENARIO(scans), SCENARIO(in_place_tail), SCENARIO(short_broadcast),
-    SCENARIO(short_long_broadcast), SCENARIO(serial_sums), SCENARIO(live_communicators),
+    SCENARIO(short_long_broadcast), SCENARIO(serial_sums), SCENARIO(live_communicators), SCENARIO(uncommitted_at_root),
+    SCENARIO(similar_calls), SCENARIO(similar_requests), SCENARIO(similar_communicators), SCENARIO(late_mistakes),
 };
 
 void fail(const char *condition, const char *file, int line)
