@@ -102,7 +102,22 @@ internal sealed class SimGrid : IDisposable
     /// <summary>What came of the same job before, if the cache has it.</summary>
     public Outcome? Recall(SimGridJob job) => cache.Find(KeyOf(job));
 
+    /// <summary>Where rounding stops SimGrid's solver, the job runs again with another tolerance.</summary>
     public Outcome Run(SimGridJob job)
+    {
+        Outcome outcome = RunOnce(job);
+        foreach (string precision in (string[])["1e-7", "1e-3"])
+        {
+            if (outcome.Complaint?.Contains("maxmin/precision", StringComparison.Ordinal) == true)
+            {
+                outcome = RunOnce(job with { Precision = precision });
+            }
+        }
+
+        return outcome;
+    }
+
+    private Outcome RunOnce(SimGridJob job)
     {
         string key = KeyOf(job);
         if (
@@ -153,8 +168,8 @@ internal sealed class SimGrid : IDisposable
     private static IEnumerable<string> HostsOf(SimGridJob job) =>
         job.NodeOfRank.Select(node => job.Platform.Hosts[node]);
 
-    private static string[] Options(SimGridJob job) =>
-        job.Setting is null ? CommonArguments : [.. CommonArguments, $"--cfg={job.Setting}"];
+    private static IEnumerable<string> Options(SimGridJob job) =>
+        CommonArguments.Concat(job.Settings.Select(setting => $"--cfg={setting}"));
 
     /// <summary>Covers all that SimGrid is given, so a changed plan or platform is never answered from the cache.</summary>
     private string KeyOf(SimGridJob job) =>

@@ -17,4 +17,10 @@ internal sealed record SimGridJob(Platform Platform, int[] NodeOfRank, Simulated
 
     /// <summary>The processor time that SimGrid may use, so that a busy machine gives the same table. Null for no limit.</summary>
     public int? LimitSeconds { get; init; }
+
+    /// <summary>The tolerance of the solver that shares out the links. Null for SimGrid's own.</summary>
+    public string? Precision { get; init; }
+
+    public IEnumerable<string> Settings =>
+        new[] { Setting, Precision is null ? null : $"maxmin/precision:{Precision}" }.OfType<string>();
 }

@@ -22,12 +22,7 @@ internal static class ClassProof
         Func<int, long[]?>? displacementsOf = null
     )
     {
-        long capacity = SizeClass.Capacity(
-            call.LongestCount,
-            call.ElementBytes,
-            call.Collective.Description,
-            layout.Ranks
-        );
+        long capacity = SizeClass.Capacity(call.LongestCount, call.ElementBytes, call.Collective.Description, layout);
         Blueprint largest = Planner.Plan(
             call with
             {

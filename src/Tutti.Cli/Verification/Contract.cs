@@ -128,7 +128,7 @@ internal sealed class Contract
             foreach (Pass pass in passes.Where(pass => pass.Lengths[block] != 0))
             {
                 if (
-                    pass.Starts[block] != covered
+                    pass.StartIn(block) != covered
                     || pass.Rounds < 1
                     || pass.Lengths[block] < 0
                     || pass.Lengths[block] % ElementBytes != 0
@@ -136,7 +136,7 @@ internal sealed class Contract
                 {
                     throw new FlawException(
                         Flaw.WrongData,
-                        $"A pass takes {pass.Rounds} slices of {pass.Lengths[block]} bytes from byte {pass.Starts[block]} of block {block}. Expected whole elements from byte {covered}."
+                        $"A pass takes {pass.Rounds} slices of {pass.Lengths[block]} bytes from byte {pass.StartIn(block)} of block {block}. Expected whole elements from byte {covered}."
                     );
                 }
 

@@ -23,11 +23,11 @@ internal sealed class RoundData(Contract contract, Pass pass)
     /// <summary>The part of a block that the first round of the pass takes.</summary>
     public HeldBlock SliceOf(HeldBlock held)
     {
-        long cut = contract.HasPairs ? 0 : held.Block;
+        int cut = contract.HasPairs ? 0 : (int)held.Block;
         return held with
         {
-            Offset = held.Offset + pass.Starts[cut],
-            Bytes = Math.Clamp(held.Bytes - pass.Starts[cut], 0, pass.Lengths[cut]),
+            Offset = held.Offset + pass.StartIn(cut),
+            Bytes = Math.Clamp(held.Bytes - pass.StartIn(cut), 0, pass.Lengths[cut]),
         };
     }
 
@@ -134,10 +134,10 @@ internal sealed class RoundData(Contract contract, Pass pass)
         if (contract.HasPairs)
         {
             (long pair, long within) = Math.DivRem(position, pass.Lengths[0]);
-            return $"byte {pass.Starts[0] + within} of the block from rank {pair / contract.Ranks} to rank {pair % contract.Ranks}";
+            return $"byte {pass.StartIn(0) + within} of the block from rank {pair / contract.Ranks} to rank {pair % contract.Ranks}";
         }
 
         int block = Array.FindLastIndex(positions, positions.Length - 2, start => start <= position);
-        return $"byte {pass.Starts[block] + position - positions[block]} of {(pass.Lengths.Length == 1 ? "the vector" : $"block {block}")}";
+        return $"byte {pass.StartIn(block) + position - positions[block]} of {(pass.Lengths.Length == 1 ? "the vector" : $"block {block}")}";
     }
 }

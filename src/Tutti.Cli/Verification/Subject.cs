@@ -87,8 +87,8 @@ internal sealed record Subject(Blueprint Blueprint, RankProgram[] Programs, long
         var passes = new List<Pass>();
         for (long done = 0, longest = blocks.Max(); done < longest; done += slice)
         {
-            long[] starts = Array.ConvertAll(blocks, bytes => Math.Min(done, bytes));
-            passes.Add(new Pass(1, starts, Array.ConvertAll(blocks, bytes => Math.Clamp(bytes - done, 0, slice))));
+            var allEarlier = new Pass(1, null, Array.ConvertAll(blocks, bytes => Math.Min(done, bytes)));
+            passes.Add(new Pass(1, allEarlier, Array.ConvertAll(blocks, bytes => Math.Clamp(bytes - done, 0, slice))));
         }
 
         return largest with

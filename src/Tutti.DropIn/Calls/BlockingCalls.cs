@@ -32,7 +32,7 @@ internal sealed unsafe class BlockingCalls(Abi abi, Resolver resolver, RankResou
 
         Operands operands = default;
         Reason reason = resolver.Resolve(comm, given, ref operands);
-        if (reason != Reason.None || operands.IsEmpty)
+        if (reason != Reason.None || operands.IsEmpty || (comm.Size == 1 && HasResultAlready(given, operands)))
         {
             return reason;
         }
@@ -69,6 +69,10 @@ internal sealed unsafe class BlockingCalls(Abi abi, Resolver resolver, RankResou
 
         return Reason.None;
     }
+
+    /// <summary>Whether a rank that is alone has nothing to do. Programs make many such calls, which then need no lane.</summary>
+    private static bool HasResultAlready(in Arguments given, in Operands operands) =>
+        given.Collective == Collective.Barrier || operands is { Placement: not Placement.Apart, IsStaged: false };
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Run(Group group, in Operands operands, byte* send, byte* receive)

@@ -70,7 +70,7 @@ internal sealed record BlockTable(Layout Layout, int[] NodeOrder, long[] NodeSta
                 long to = Math.Min(end, nextSlice);
                 if (from < to)
                 {
-                    long offset = table.BlockOffsets[block] + table.Pass.Starts[block] + (from - sliceStart);
+                    long offset = table.BlockOffsets[block] + table.Pass.StartIn(block) + (from - sliceStart);
                     Current = new Part(from - start, to - from, offset, sliceBytes);
                     return true;
                 }

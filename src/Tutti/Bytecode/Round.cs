@@ -98,7 +98,7 @@ internal sealed class Round(Blueprint blueprint, Pass pass, long[] blockOffsets,
     }
 
     private Operand Slice(int region, int block, long offset) =>
-        new(region, offset + pass.Starts[block], pass.Rounds > 1 ? pass.Lengths[block] : 0);
+        new(region, offset + pass.StartIn(block), pass.Rounds > 1 ? pass.Lengths[block] : 0);
 
     private int[] OrderBlocks()
     {

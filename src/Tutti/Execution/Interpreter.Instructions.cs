@@ -79,6 +79,11 @@ internal sealed unsafe partial class Interpreter
                 long* flag = (long*)(flags + ownFlag);
                 flag[1] = signature;
                 Volatile.Write(ref *flag, stamp + instruction.SignalStage);
+                if (body.HearsFromAll)
+                {
+                    lane.ClaimNextFlag(cursor.Round);
+                }
+
                 if (sleepsOnFlags)
                 {
                     Lane.Wake(flag);

@@ -112,6 +112,17 @@ internal sealed unsafe class Lane
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public byte* SlotOf(long round) => slots + ((round & (Depth - 1)) * slotBytes);
 
+    /// <summary>
+    /// Writes this rank's next flag as it is, which is safe since no one else writes it. That takes the line from the
+    /// peers now, and not when they wait for it. It pays in a round that waits for all, since no one polls that flag yet.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void ClaimNextFlag(long round)
+    {
+        long* flag = (long*)(FlagsOf(round + 1) + (Local * Spacing));
+        Volatile.Write(ref *flag, Volatile.Read(ref *flag));
+    }
+
     /// <summary>Whether what a round writes is free: its flag, and its slot if it writes there too.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryAcquire(long round, Body body)

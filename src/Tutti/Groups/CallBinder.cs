@@ -126,7 +126,7 @@ internal sealed class CallBinder(MemberSet set, Access access)
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private CompiledProgram FindClass(in CallForm form, long longestCount, bool isPacked)
     {
-        long capacity = SizeClass.Capacity(longestCount * form.Unit, form.PlannedBytes, form.Description, size);
+        long capacity = SizeClass.Capacity(longestCount * form.Unit, form.PlannedBytes, form.Description, set.Layout);
         var key = new ProgramKey(form.Bits | (isPacked ? IsPackedBit : 0), form.PlannedBytes, capacity);
         return programs.Find(key) ?? CompileClass(form, key.Form, capacity);
     }

@@ -31,8 +31,8 @@ internal sealed class CellRoom
     /// <summary>Among so few lone ranks, merging messages saves nothing.</summary>
     private const int FewRanks = 4;
 
+    private readonly Layout layout;
     private readonly int ranks;
-    private readonly bool isOneNode;
     private readonly bool mayTrim;
     private readonly long mostRoom;
     private readonly long cheapRoom;
@@ -42,7 +42,8 @@ internal sealed class CellRoom
     public CellRoom(Layout layout)
     {
         ranks = layout.Ranks;
-        isOneNode = layout.Nodes == 1;
+        this.layout = layout;
+        bool isOneNode = layout.Nodes == 1;
         mayTrim = isOneNode || (layout.Nodes == ranks && ranks <= FewRanks);
         mostRoom = Math.Min(MostBytes / ranks, isOneNode ? MostRoomInNode : MostBytes / 4);
         cheapRoom = mayTrim ? mostRoom : CheapBytes / ranks;
@@ -83,7 +84,7 @@ internal sealed class CellRoom
             return LeastRoom;
         }
 
-        long room = SizeClass.Capacity(longest, 1, Collective.Alltoall.Description, ranks);
+        long room = SizeClass.Capacity(longest, 1, Collective.Alltoall.Description, layout);
         bool isSparse =
             !mayTrim && room * ranks > FreeBytes && SizeClass.IsSparse(longest, total, (double)ranks * ranks);
         return room > mostRoom || isSparse ? LeastRoom : room;

@@ -23,6 +23,9 @@ internal sealed class CommonLane(Group group, Layout layout, Lane? first)
     private long keptBytes;
     private int loans;
 
+    /// <summary>The slot of the smallest lane that a group grows to.</summary>
+    public static SlotSize LeastSlot => new(RoundUp(0), RoundUp(0));
+
     public Layout Layout => layout;
 
     public bool HasGrown => keptBytes != 0 || loans != 0;

@@ -12,12 +12,14 @@ namespace Tutti.Groups;
 internal static unsafe class WarmUp
 {
     private const int SmallLanes = 4;
+    private const int MediumLanes = 4;
     private const int LargeLanes = 2;
 
     /// <summary>Every rank maps all of a lane, so on large nodes it is sized as for this many.</summary>
     private const int MostRanks = 4;
 
     private const long LongestCompiledBytes = 8 << 10;
+    private const long LongestBroadcastBytes = 1 << 20;
 
     /// <summary>Collective.</summary>
     public static void Run(Group world)
@@ -36,31 +38,47 @@ internal static unsafe class WarmUp
             // Calls that need such lanes will find that out for themselves.
         }
 
-        long number = 0;
-        Kernel[] sums = [BuiltIn<double>.Find(Reduction.Sum)!, BuiltIn<int>.Find(Reduction.Sum)!];
-        for (long bytes = 32; bytes <= LongestCompiledBytes && world.Layout.Nodes == 1; bytes *= 2)
-        {
-            world.Calls.Prepare(new Call(Collective.Broadcast, 1, null) { Count = bytes });
-            foreach (Kernel sum in sums)
-            {
-                world.Calls.Prepare(
-                    new Call(Collective.Allreduce, sum.ElementBytes, null)
-                    {
-                        Count = bytes / sum.ElementBytes,
-                        Kernel = sum,
-                    }
-                );
-            }
-        }
-
         world.Calls.Prepare(
             new Call(Collective.Allgatherv, 1, null) { Counts = [.. Enumerable.Repeat(1, world.Size)] }
         );
         if (world.Layout.Nodes == 1)
         {
+            long number = 0;
+            CompileBroadcasts(world);
+            CompileShortCalls(world.Calls);
             world.Calls.RunInPlace(Call.Barrier, (byte*)&number);
         }
     }
+
+    private static void CompileBroadcasts(Group world)
+    {
+        int roots = world.Size <= MostRanks ? world.Size : 1;
+        for (int root = 0; root < roots; root++)
+        {
+            for (long bytes = 32; bytes <= LongestBroadcastBytes; bytes *= 2)
+            {
+                world.Calls.Prepare(new Call(Collective.Broadcast, 1, null) { Count = bytes, Root = root });
+            }
+        }
+    }
+
+    private static void CompileShortCalls(OneLineCalls calls)
+    {
+        Kernel doubles = BuiltIn<double>.Find(Reduction.Sum)!;
+        Kernel[] sums = [doubles, BuiltIn<int>.Find(Reduction.Sum)!, BuiltIn<long>.Find(Reduction.Sum)!];
+        for (long bytes = 32; bytes <= LongestCompiledBytes; bytes *= 2)
+        {
+            calls.Prepare(new Call(Collective.Allgather, 1, null) { Count = bytes });
+            calls.Prepare(Reducing(Collective.Reduce, doubles, bytes));
+            foreach (Kernel sum in sums)
+            {
+                calls.Prepare(Reducing(Collective.Allreduce, sum, bytes));
+            }
+        }
+    }
+
+    private static Call Reducing(Collective collective, Kernel kernel, long bytes) =>
+        new(collective, kernel.ElementBytes, null) { Count = bytes / kernel.ElementBytes, Kernel = kernel };
 
     private static void MakeSpareLanes(Group world)
     {
@@ -71,22 +89,20 @@ internal static unsafe class WarmUp
             world.Resources.Lanes.ScratchBytes / 16
         );
         var large = LaneShape.ForCalls(new SlotSize(slotBytes, Padding), SlotSize.LeastDepth);
+        var medium = LaneShape.ForCalls(CommonLane.LeastSlot, SlotSize.LeastDepth);
+        LaneShape[] shapes =
+        [
+            .. Enumerable.Repeat(Group.FirstShape, SmallLanes),
+            .. Enumerable.Repeat(medium, world.Layout.LargestNode <= MostRanks ? MediumLanes : 0),
+            .. Enumerable.Repeat(large, LargeLanes),
+        ];
         var lanes = new List<Lane>();
         try
         {
-            foreach (
-                LaneShape shape in (LaneShape[])
-                    [.. Enumerable.Repeat(Group.FirstShape, SmallLanes), .. Enumerable.Repeat(large, LargeLanes)]
-            )
+            foreach (LaneShape shape in shapes)
             {
-                lanes.Add(
-                    world
-                        .OpenLane(
-                            new LaneRequest(world.Resources, world.Layout, world.Rank, shape),
-                            new CallSignature("start-up")
-                        )
-                        .Lane
-                );
+                var request = new LaneRequest(world.Resources, world.Layout, world.Rank, shape);
+                lanes.Add(world.OpenLane(request, new CallSignature("start-up")).Lane);
                 lanes[^1].Prefault();
             }
         }

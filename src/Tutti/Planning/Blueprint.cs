@@ -44,9 +44,23 @@ internal readonly record struct SlotSize(long NodeBytes, long RankBytes)
 
 /// <summary>Some rounds that each move a slice of every block, and each start where the last one ended.</summary>
 /// <param name="Rounds">How often the pass's instructions run.</param>
-/// <param name="Starts">Where the first slice lies in each block, in bytes.</param>
+/// <param name="Before">The pass at whose end this one starts in every block, if any.</param>
 /// <param name="Lengths">The bytes of each block's slice.</param>
-internal sealed record Pass(int Rounds, long[] Starts, long[] Lengths);
+internal sealed record Pass(int Rounds, Pass? Before, long[] Lengths)
+{
+    /// <summary>Where the first slice lies in a block. Passes are few and blocks may be a million, so it is not stored.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public long StartIn(int block)
+    {
+        long start = 0;
+        for (Pass? earlier = Before; earlier is not null; earlier = earlier.Before)
+        {
+            start += earlier.Rounds * earlier.Lengths[block];
+        }
+
+        return start;
+    }
+}
 
 /// <summary>The planner's answer. It is the same on every rank, but for the problem's displacements.</summary>
 internal sealed record Blueprint(

@@ -49,6 +49,11 @@ internal sealed class CostModel(Layout layout, Profile profile)
     /// <summary>The time of a step in which only the messages to or from a root are sent.</summary>
     public double RootedSeconds(int ports, double bytes)
     {
+        if (ports > MostPorts && MostPorts > 1 && bytes > 0)
+        {
+            return RootedSeconds(MostPorts, bytes) + ((ports - MostPorts) * FurtherMessageSeconds(bytes));
+        }
+
         // In the table all nodes send, and their further ports wait for shared links. Here only the root's link is busy.
         double waiting = Distances is null ? 0 : SecondsPerByte(ports) - (ports * SecondsPerByte(1));
         return Corrected(ports, bytes, -Math.Max(0, waiting));
@@ -113,6 +118,17 @@ internal sealed class CostModel(Layout layout, Profile profile)
         }
 
         return best;
+    }
+
+    /// <summary>What a root pays for a message beyond those of the table. It does not wait for one before it sends the next.</summary>
+    private double FurtherMessageSeconds(double bytes)
+    {
+        const double SendersPartOfLatency = 0.25;
+        double eachMeasured = (RootedSeconds(MostPorts, bytes) - RootedSeconds(1, bytes)) / (MostPorts - 1);
+        double forItsBytes = NetworkSeconds(1, bytes) - NetworkSeconds(1, 1);
+        double onTheLink = Math.Max(Math.Min(eachMeasured, forItsBytes), bytes * SecondsPerByte(1));
+        double sending = SendersPartOfLatency * NetworkSeconds(1, 1) / layout.SmallestNode;
+        return Math.Max(onTheLink, sending);
     }
 
     private double SecondsPerByte(int ports) => table.Seconds(ports, LongMessageBytes) / LongMessageBytes;

@@ -57,15 +57,18 @@ internal sealed class ManyBlocks(Problem problem, Layout layout, RoundCost cost,
         var passes = new List<Pass>();
         long left = cost.TotalBytes / problem.ElementBytes;
         long taken = room;
-        long[] starts = new long[blocks.Length];
+        long[] leftOfBlocks = [.. blocks];
         while (left > 0)
         {
             // Slices are whole elements, so a block loses half an element on average, and one at worst.
             long roundedAway = taken >= room / 2 ? blocks.Length / 2 : blocks.Length;
             long rounds = left <= room ? 1 : Math.Clamp(left / (room + roundedAway), 1, int.MaxValue);
-            var pass = new Pass((int)rounds, starts, GC.AllocateUninitializedArray<long>(blocks.Length));
-            starts = GC.AllocateUninitializedArray<long>(blocks.Length);
-            taken = Slice(pass, starts, room, left);
+            var pass = new Pass(
+                (int)rounds,
+                passes.LastOrDefault(),
+                GC.AllocateUninitializedArray<long>(blocks.Length)
+            );
+            taken = Slice(pass, leftOfBlocks, room, left);
             left -= rounds * taken;
             if (taken > 0)
             {
@@ -76,8 +79,8 @@ internal sealed class ManyBlocks(Problem problem, Layout layout, RoundCost cost,
         return passes;
     }
 
-    /// <summary>Writes the lengths of a pass and where it ends in each block, and returns the elements in one of its rounds.</summary>
-    private long Slice(Pass pass, long[] ends, long room, long left)
+    /// <summary>Writes the lengths of a pass and takes them from what is left of each block, and returns the elements in one of its rounds.</summary>
+    private long Slice(Pass pass, long[] leftOfBlocks, long room, long left)
     {
         // The room is handed out block by block, in proportion to what is left, so that all nodes get their part of it.
         long element = problem.ElementBytes;
@@ -88,13 +91,13 @@ internal sealed class ManyBlocks(Problem problem, Layout layout, RoundCost cost,
         long taken = 0;
         for (int block = 0; block < blocks.Length; block++)
         {
-            long leftBytes = blocks[block] - pass.Starts[block];
+            long leftBytes = leftOfBlocks[block];
             seenBytes += leftBytes;
             long allowed = advance + (long)(seenBytes * roomPerByte) - taken;
             long elements = Math.Min(leftBytes / bytesPerElementOfSlice, allowed);
             taken += elements;
             pass.Lengths[block] = elements * element;
-            ends[block] = pass.Starts[block] + (elements * bytesPerElementOfSlice);
+            leftOfBlocks[block] = leftBytes - (elements * bytesPerElementOfSlice);
         }
 
         return taken;

@@ -17,8 +17,6 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
     private readonly long[] blocks = problem.BlockBytes(layout.Ranks);
 
-    private long[] Beginnings => field ??= new long[blocks.Length];
-
     private RoundCost Cost => field ??= new RoundCost(problem, layout, profile, strategy, access, blocks);
 
     public (List<Pass> Passes, SlotSize Slot) Plan(long budget)
@@ -31,7 +29,7 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
 
         if (layout.Nodes == 1 && access != Access.Staged)
         {
-            return ([new Pass(1, Beginnings, blocks)], default);
+            return ([new Pass(1, null, blocks)], default);
         }
 
         int turns = 1;
@@ -121,6 +119,14 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
             chunk = Math.Max(chunk, layout.Ranks * Math.Min(chunk, PageBytes));
         }
 
+        // A rank that comes early stages a whole round while it waits. That gains more than short rounds do, until the buffers leave the cache.
+        const int ChunksOfLongRound = 4;
+        const int MostChunksInCache = 16;
+        if (problem.Flow == Flow.Transpose && Cost.StagedBytes <= MostChunksInCache * profile.Node.ChunkBytes)
+        {
+            chunk = Math.Max(chunk, ChunksOfLongRound * profile.Node.ChunkBytes);
+        }
+
         return Math.Max(1, (Cost.StagedBytes + chunk - 1) / chunk);
     }
 
@@ -160,11 +166,11 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
     {
         if (rounds == 1)
         {
-            return [new Pass(1, Beginnings, blocks)];
+            return [new Pass(1, null, blocks)];
         }
 
         var passes = new List<Pass>();
-        long[] starts = Beginnings;
+        long[] leftOfBlocks = blocks;
         long roundBytes = (blocks.Sum() + rounds - 1) / rounds;
         long element = problem.ElementBytes;
         while (true)
@@ -178,7 +184,7 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
             for (int block = 0; block < blocks.Length; block++)
             {
                 // Neighbours are mostly equal, and divisions would be most of the work on a million ranks.
-                long left = blocks[block] - starts[block];
+                long left = leftOfBlocks[block];
                 if (left != lastLeft)
                 {
                     length = Slice(left / element, rounds);
@@ -192,16 +198,16 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
                 longestLeft = Math.Max(longestLeft, left);
             }
 
-            passes.Add(new Pass(checked((int)(even ? rounds : rounds - 1)), starts, lengths));
+            passes.Add(new Pass(checked((int)(even ? rounds : rounds - 1)), passes.LastOrDefault(), lengths));
             if (even || leftBytes == 0)
             {
                 return passes;
             }
 
-            starts = [.. starts];
+            leftOfBlocks = [.. leftOfBlocks];
             for (int block = 0; block < blocks.Length; block++)
             {
-                starts[block] += lengths[block] * (rounds - 1);
+                leftOfBlocks[block] -= lengths[block] * (rounds - 1);
             }
 
             // Many blocks that are shorter than the number of rounds can leave more than a round's worth.

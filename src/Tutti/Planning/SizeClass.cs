@@ -19,6 +19,9 @@ internal static class SizeClass
     /// <summary>Up to here a factor of two has four classes, and beyond it eight, so that shares stay even.</summary>
     private const long MediumBytes = 128 << 10;
 
+    /// <summary>Up to here the same holds for data that is only moved inside a node.</summary>
+    private const long CoarseMovedBytes = 1 << 20;
+
     /// <summary>Below this many bytes in all, it does not matter how unequal the blocks are.</summary>
     private const long SkewBytes = 256 << 10;
 
@@ -26,12 +29,12 @@ internal static class SizeClass
     /// <param name="count">The elements in the longest block.</param>
     /// <param name="elementBytes">The size of an element.</param>
     /// <param name="collective">What the call does.</param>
-    /// <param name="ranks">How many ranks make it.</param>
+    /// <param name="layout">The ranks that make it.</param>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static long Capacity(long count, int elementBytes, CollectiveDescription collective, int ranks)
+    public static long Capacity(long count, int elementBytes, CollectiveDescription collective, Layout layout)
     {
         // Where a rank gives at most one block to others, all calls that fit a flag's line are alike.
-        bool givesOneBlock = ranks <= 2 || collective.Blocks is Blocks.OneVector or Blocks.OneAtRoot;
+        bool givesOneBlock = layout.Ranks <= 2 || collective.Blocks is Blocks.OneVector or Blocks.OneAtRoot;
         long bytes = count * elementBytes;
         if (bytes <= FlagBytes && (givesOneBlock || bytes > 32))
         {
@@ -42,7 +45,10 @@ internal static class SizeClass
         }
 
         long power = (long)BitOperations.RoundUpToPowerOf2((ulong)count);
-        if (bytes <= CoarseBytes)
+        if (
+            bytes <= CoarseBytes
+            || (bytes <= CoarseMovedBytes && layout.Nodes == 1 && collective.Combines == Combining.Nothing)
+        )
         {
             return power;
         }

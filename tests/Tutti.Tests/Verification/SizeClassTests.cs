@@ -69,7 +69,7 @@ public class SizeClassTests
         {
             for (long count = 1; count < 1L << 34; count += 1 + (count / 7))
             {
-                long capacity = SizeClass.Capacity(count, elementBytes, allgather, ranks: 5);
+                long capacity = SizeClass.Capacity(count, elementBytes, allgather, Layout.Parse("2,3"));
                 Assert.InRange(capacity, count, count * elementBytes > 8192 ? (count * 5 / 4) + 1 : (2 * count) - 1);
             }
         }
