@@ -25,8 +25,8 @@ check_mpi() {
   for layout in 2 1,1; do
     expect "$allreduce_handled" env "TUTTI_LAYOUT=$layout" "${launch[@]}" -np 2 "${preload[@]}" "$work/program" \
       multiple movement datatypes arithmetic reduction_shapes user_operations same_bits communicators reused_handles \
-      point_to_point threads persistent mixed_requests request_progress request_status lifetimes layouts large_forms \
-      rounding alltoalls scans in_place_tail aliased_buffers invalid_arguments
+      point_to_point threads similar_calls similar_requests similar_communicators persistent mixed_requests request_progress request_status lifetimes layouts large_forms \
+      rounding alltoalls scans in_place_tail aliased_buffers late_mistakes
     expect_also '^ok$'
     expect "$scenarios_passed" env "TUTTI_LAYOUT=$layout" "${launch[@]}" -np 2 "$work/linux-x64/Tutti.Scenarios"
   done
@@ -49,7 +49,7 @@ done
 
 step 'conda-forge: the standard ABI, whose calls are all passed on'
 compile mpicc -mpi-abi scripts/packaging/sum.c -o "$work/sum-abi"
-expect 'neither Open MPI nor of the MPICH family' "$prefix/bin/mpirun" -np 2 "${preload[@]}" "$work/sum-abi"
+expect 'neither Open MPI nor of the MPICH family' env "LD_LIBRARY_PATH=$prefix/lib" "$prefix/bin/mpirun" -np 2 "${preload[@]}" "$work/sum-abi"
 
 step 'conda-forge: glibc 2.28'
 mpich=$prefix
