@@ -7,7 +7,7 @@
 #include <string.h>
 #include <time.h>
 
-#if MPI_VERSION < 4
+#if MPI_VERSION < 4 && OMPI_MAJOR_VERSION < 5
 #include <mpi-ext.h>
 #define MPI_Allreduce_init MPIX_Allreduce_init
 #endif
@@ -141,19 +141,6 @@ static void table(int most_bytes)
     printf("Over all three: geometric mean **%.2f**, lowest %.2f.\n", exp((logs[0] + logs[1] + logs[2]) / (COLLECTIVES * rows)), least);
 }
 
-/* The first and the last rank's counts step through pairs that never come again. */
-static void new_counts(int *step)
-{
-    set_count(1);
-    counts[0] = 1 + *step % 200, counts[size - 1] = 1 + *step / 200, count = counts[rank];
-    FOR(giver, size) displacements[giver] = giver * 256;
-    ++*step;
-}
-
-static void ours_with_new_counts(void) { static int step; new_counts(&step), ours(); }
-
-static void theirs_with_new_counts(void) { static int step; new_counts(&step), theirs(); }
-
 static void costs(void)
 {
     enum { SIZES = 1001 };
@@ -163,26 +150,21 @@ static void costs(void)
     comm = MPI_COMM_SELF;
     set_count(2);
     for (collective = 0; collective < COLLECTIVES; collective++) race(1, (void (*[])(void)){ ours }, 0, &alone[collective]);
-    printf("| A cached call of 8 bytes on one rank, its plan included: allgatherv, reduce-scatter, allreduce | %.0f, %.0f, %.0f ns | plan + 50 ns |\n", alone[0] * 1e9, alone[1] * 1e9, alone[2] * 1e9);
+    printf("| A cached call of 8 bytes on one rank, its plan included: allgatherv, reduce-scatter, allreduce | %.0f, %.0f, %.0f ns |\n", alone[0] * 1e9, alone[1] * 1e9, alone[2] * 1e9);
 
     collective = ALLREDUCE, comm = WORLD;
     MPI_Allreduce_init(send, receive, count, MPI_FLOAT, MPI_SUM, comm, MPI_INFO_NULL, &request);
     race(2, (void (*[])(void)){ ours, our_persistent }, 0, medians);
     MPI_Request_free(&request);
-    printf("| An allreduce of 8 bytes: blocking, and persistent | %.0f, %.0f ns | |\n", medians[0] * 1e9, medians[1] * 1e9);
+    printf("| An allreduce of 8 bytes: blocking, and persistent | %.0f, %.0f ns |\n", medians[0] * 1e9, medians[1] * 1e9);
 
-    collective = ALLGATHERV;
-    race(2, (void (*[])(void)){ ours_with_new_counts, theirs_with_new_counts }, 2000, medians);
-    printf("| Allgatherv whose counts never repeat, over plain MPI | %.2f times | 1.2 times |\n", medians[0] / medians[1]);
-
-    collective = ALLREDUCE;
     FOR(step, SIZES) {
         set_count(3 + 7 * step);
         extra[step] = seconds_each(ours, 1);
         extra[step] -= seconds_each(ours, 1);
     }
 
-    printf("| An allreduce of a new size, over its second call | %.1f µs | 50 µs |\n", median(extra, SIZES) * 1e6);
+    printf("| An allreduce of a new size, over its second call | %.1f µs |\n", median(extra, SIZES) * 1e6);
 }
 
 int main(int argc, char **argv)

@@ -26,7 +26,7 @@ check_mpi() {
     expect "$allreduce_handled" env "TUTTI_LAYOUT=$layout" "${launch[@]}" -np 2 "${preload[@]}" "$work/program" \
       multiple movement datatypes arithmetic reduction_shapes user_operations same_bits communicators reused_handles \
       point_to_point threads similar_calls similar_requests similar_communicators persistent mixed_requests request_progress request_status lifetimes layouts large_forms \
-      rounding alltoalls scans in_place_tail aliased_buffers late_mistakes
+      rounding alltoalls scans in_place_tail aliased_buffers late_mistakes sessions
     expect_also '^ok$'
     expect "$scenarios_passed" env "TUTTI_LAYOUT=$layout" "${launch[@]}" -np 2 "$work/linux-x64/Tutti.Scenarios"
   done
@@ -36,10 +36,13 @@ check_mpi() {
 }
 
 step 'conda-forge: Open MPI 5 and mpi4py 4'
+export OMPI_MCA_btl=self,sm
 install_conda openmpi openmpi=5 mpi4py=4 numpy
 check_mpi mpirun --oversubscribe --bind-to none
 expect "$allreduce_handled" "$prefix/bin/mpirun" --oversubscribe -np 3 "${preload[@]}" "$prefix/bin/python" "$programs/collectives.py"
 expect_also '^ok$'
+
+unset OMPI_MCA_btl
 
 for release_line in 4.3 5; do
   step "conda-forge: MPICH $release_line"

@@ -92,28 +92,41 @@ internal sealed unsafe class CommTable(Abi abi, AttributeKeys keys, bool seesFre
     private int[] MembersOf(nint handle)
     {
         int size = 0;
-        int likeness = int.MaxValue;
         MpiException.Check(Pmpi.CommSize.Call(handle, (nint)(&size)), "MPI_Comm_size");
-        if (size == worldRanks.Length)
+        if (size > worldRanks.Length)
         {
-            MpiException.Check(Pmpi.CommCompare.Call(handle, abi.Library.World, (nint)(&likeness)), "MPI_Comm_compare");
+            return [Abi.Undefined];
         }
 
-        if (likeness <= Congruent)
-        {
-            return worldRanks;
-        }
+        // Open MPI 5 aborts if it is asked to compare a session's communicator with the world.
+        bool mayCompare = abi.Library.Abi != MpiAbi.OpenMpi;
+        return size == worldRanks.Length && mayCompare && IsLikeWorld(handle) ? worldRanks : Translate(handle, size);
+    }
 
-        return size > worldRanks.Length ? [Abi.Undefined] : Translate(handle, size);
+    private bool IsLikeWorld(nint handle)
+    {
+        int likeness = 0;
+        MpiException.Check(Pmpi.CommCompare.Call(handle, abi.Library.World, (nint)(&likeness)), "MPI_Comm_compare");
+        return likeness <= Congruent;
     }
 
     private int[] Translate(nint handle, int size)
     {
-        int[] members = new int[size];
         nint group = 0;
         nint world = 0;
         MpiException.Check(Pmpi.CommGroup.Call(handle, (nint)(&group)), "MPI_Comm_group");
         MpiException.Check(Pmpi.CommGroup.Call(abi.Library.World, (nint)(&world)), "MPI_Comm_group");
+
+        // In Open MPI a duplicate has the very same group.
+        int[] members = group == world ? worldRanks : Translate(group, world, size);
+        _ = Pmpi.GroupFree.Call((nint)(&group));
+        _ = Pmpi.GroupFree.Call((nint)(&world));
+        return members;
+    }
+
+    private int[] Translate(nint group, nint world, int size)
+    {
+        int[] members = new int[size];
         fixed (int* ascending = worldRanks)
         fixed (int* translated = members)
         {
@@ -121,8 +134,6 @@ internal sealed unsafe class CommTable(Abi abi, AttributeKeys keys, bool seesFre
             MpiException.Check(code, "MPI_Group_translate_ranks");
         }
 
-        _ = Pmpi.GroupFree.Call((nint)(&group));
-        _ = Pmpi.GroupFree.Call((nint)(&world));
         return members;
     }
 }

@@ -36,6 +36,10 @@ public class GuestTests
             .Scenarios(launcher, "2", "layouts lifetimes rounding request_status jumping_handler growth_under_signals")
             .AssertHandledAll("Allreduce_init", "Barrier_init");
 
+    [Fact]
+    public void A_session_may_be_used_beside_the_world() =>
+        Preload.Scenarios(Launcher.Mpich, "2", "sessions").AssertHandledAll("Allgather");
+
     [Theory]
     [InlineData(Launcher.OpenMpi, "OMPI_MCA_mpi_param_check=1")]
     [InlineData(Launcher.Mpich, "MPIR_CVAR_ERROR_CHECKING=1")]

@@ -40,14 +40,7 @@ public class LanguageTests
     [Fact]
     public void LAMMPS_melts_alike_with_and_without_it()
     {
-        string[] melt =
-        [
-            "lmp",
-            "-in",
-            Path.Combine(Job.Repository, "scripts", "drop-in", "melt.lammps"),
-            "-log",
-            "none",
-        ];
+        string[] melt = ["lmp", "-in", Path.Combine(Job.Repository, "scripts", "apps", "melt.lammps"), "-log", "none"];
         Job plain = Job.Launch(Launcher.OpenMpi, "4", melt).Succeeded();
         Job ours = Preload.Launch(Launcher.OpenMpi, "3,1", melt).Succeeded();
         ours.AssertHandledAll("Allreduce");

@@ -57,7 +57,7 @@ void arithmetic(void), reduction_shapes(void), user_operations(void), same_bits(
 void communicators(void), reused_handles(void), point_to_point(void), threads(void), run_ahead(void);
 void persistent(void), mixed_requests(void), request_progress(void);
 void invalid_arguments(void), disagreement(void), fatal_error(void), signals(void), float_traps(void), huge(void), resources(void), few_calls(void);
-void lifetimes(void), layouts(void), large_forms(void), request_status(void);
+void lifetimes(void), layouts(void), large_forms(void), request_status(void), sessions(void);
 void rounding(void), aliased_buffers(void), jumping_handler(void), growth_under_signals(void);
 void alltoalls(void), alltoallv_mismatch(void), scans(void), in_place_tail(void), short_broadcast(void);
 void short_long_broadcast(void), serial_sums(void), live_communicators(void), uncommitted_at_root(void);

@@ -12,7 +12,7 @@ static const struct { const char *name; void (*run)(void); } scenarios[] = {
     SCENARIO(persistent), SCENARIO(mixed_requests), SCENARIO(request_progress),
     SCENARIO(invalid_arguments), SCENARIO(disagreement), SCENARIO(fatal_error), SCENARIO(signals), SCENARIO(float_traps),
     SCENARIO(huge), SCENARIO(resources), SCENARIO(few_calls),
-    SCENARIO(lifetimes), SCENARIO(layouts), SCENARIO(large_forms), SCENARIO(request_status),
+    SCENARIO(lifetimes), SCENARIO(layouts), SCENARIO(large_forms), SCENARIO(request_status), SCENARIO(sessions),
     SCENARIO(rounding), SCENARIO(aliased_buffers), SCENARIO(jumping_handler), SCENARIO(growth_under_signals),
     SCENARIO(alltoalls), SCENARIO(alltoallv_mismatch), SCENARIO(scans), SCENARIO(in_place_tail), SCENARIO(short_broadcast),
     SCENARIO(short_long_broadcast), SCENARIO(serial_sums), SCENARIO(live_communicators), SCENARIO(uncommitted_at_root),

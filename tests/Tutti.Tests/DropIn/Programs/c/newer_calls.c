@@ -67,3 +67,28 @@ void request_status(void)
     MPI_Request_free(&requests[OURS]);
     MPI_Request_free(&requests[IDLE]);
 }
+
+/* A library may use a session of its own in a program that has called MPI_Init. */
+void sessions(void)
+{
+#if MPI_VERSION >= 4 || OMPI_MAJOR_VERSION >= 5
+    MPI_Session session;
+    MPI_Group all;
+    MPI_Comm comms[2];
+    MPI_Session_init(MPI_INFO_NULL, MPI_ERRORS_ARE_FATAL, &session);
+    MPI_Group_from_session_pset(session, "mpi://WORLD", &all);
+    MPI_Comm_create_from_group(all, "sessions", MPI_INFO_NULL, MPI_ERRORS_ARE_FATAL, &comms[0]);
+    MPI_Comm_split(comms[0], 0, -rank, &comms[1]);
+    FOR(each, 2) {
+        int ranks[MOST_RANKS];
+        MPI_Allgather(&rank, 1, MPI_INT, ranks, 1, MPI_INT, comms[each]);
+        FOR(place, size) CHECK(ranks[place] == (each == 0 ? place : size - 1 - place));
+    }
+
+    FOR(each, 2) MPI_Comm_free(&comms[each]);
+    MPI_Group_free(&all);
+    MPI_Session_finalize(&session);
+#else
+    CHECK(!"this library has no sessions");
+#endif
+}
