@@ -132,7 +132,8 @@ public sealed unsafe class Plan<T> : IDisposable
     public override string ToString() =>
         call.Strategy.Factors.Length == 0
             ? $"{executable.Collective.Name} on one node"
-            : $"{executable.Collective.Name} on {executable.Layout}: {call.Strategy.Algorithm.ToString().ToLowerInvariant()} with factors {string.Join(',', call.Strategy.Factors)}";
+            : $"{executable.Collective.Name} on {executable.Layout}: {call.Strategy.Algorithm.ToString().ToLowerInvariant()} with factors {string.Join(',', call.Strategy.Factors)}"
+                + (call.Strategy.IsPipeline ? ", pipelined" : "");
 
     /// <summary>Every call holds the guard to its end, so the guard is unreachable only when the plan is both lost and idle.</summary>
     internal void Join(OpenPlans plans)

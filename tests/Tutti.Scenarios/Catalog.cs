@@ -60,6 +60,7 @@ internal static class Catalog
             ["checked-calls"] = Sync(Mistakes.CheckedCalls),
             ["mismatched-calls"] = Sync(Mistakes.MismatchedCalls),
             ["long-allreduce"] = Sync(Resources.LongAllreduce),
+            ["chains"] = Sync(Chains.Run),
             ["sleeps"] = Sync(Waiting.Sleeps),
             ["describe"] = Sync(Resources.Describe),
             ["unsent-message"] = Sync(Faults.UnsentMessage),

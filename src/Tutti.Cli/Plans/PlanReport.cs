@@ -15,6 +15,7 @@ internal sealed record Choice(
     Algorithm Algorithm,
     int[] Factors,
     int? ScatterSteps,
+    bool Pipelined,
     bool Reordered,
     double NetworkSeconds,
     double ReduceSeconds
@@ -25,6 +26,7 @@ internal sealed record Choice(
             strategy.Algorithm,
             strategy.Factors,
             strategy.ScatterSteps,
+            strategy.IsPipeline,
             strategy.NodeOrder.Index().Any(place => place.Index != place.Item),
             strategy.NetworkSeconds,
             strategy.ReduceSeconds
@@ -54,6 +56,8 @@ internal sealed class PlanReport(PlanRequest request, Blueprint blueprint)
     public int[] Factors => Choice.Factors;
 
     public int? ScatterSteps => Choice.ScatterSteps;
+
+    public bool Pipelined => Choice.Pipelined;
 
     public int[] NodeOrder => blueprint.Strategy.NodeOrder;
 

@@ -136,6 +136,7 @@ internal static class PlanText
             int steps when steps == choice.Factors.Length => ", long form",
             int steps => $", scattering in {steps} of them",
         }
+        + (choice.Pipelined ? ", pipelined" : "")
         + (choice.Reordered ? ", reordered" : "");
 
     public static string Size(long bytes) =>

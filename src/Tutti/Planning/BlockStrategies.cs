@@ -8,6 +8,9 @@ internal sealed class BlockStrategies(Problem problem, NodeData data, PlanOption
 {
     private const int MostMessagesPerPort = 16;
 
+    /// <summary>Fewer nodes save little traffic, and over TCP a chain's many short messages cost more than that.</summary>
+    private const int FewestNodesInChain = 6;
+
     private readonly Collective collective = problem.Collective;
     private readonly int nodes = data.Layout.Nodes;
     private readonly PatternSearch search = new(problem, data.Layout.Nodes, options, model, keep);
@@ -32,7 +35,7 @@ internal sealed class BlockStrategies(Problem problem, NodeData data, PlanOption
         return options.ScatterSteps switch
         {
             > 0 => LongForms(),
-            null when options.Factors is null && nodes > 2 => OverOwnBlocks().Concat(LongForms()),
+            null when options.Factors is null && nodes > 2 => OverOwnBlocks().Concat(LongForms()).Concat(Chains()),
             _ => OverOwnBlocks(),
         };
     }
@@ -107,6 +110,21 @@ internal sealed class BlockStrategies(Problem problem, NodeData data, PlanOption
             .Select(pattern => (Pattern: pattern, Order: search.OrderFor(pattern)))
             .Concat(search.Folded(data.Bytes, use, data.RootNode))
             .Select(each => LongForm(each.Pattern, each.Order));
+    }
+
+    /// <summary>A chain adds in its own order, from its far end to the root.</summary>
+    private IEnumerable<Strategy> Chains()
+    {
+        if (InRankOrder || nodes < FewestNodesInChain)
+        {
+            return [];
+        }
+
+        int[] groupSizes = [1, 2, 4, 8, 12];
+        return groupSizes.Where(size => size <= model.MostPorts && Pipelines.MayPay(data, options, size)).Select(Chain);
+
+        Strategy Chain(int size) =>
+            collective.Reduces ? new ChainReduce(size, search.GivenOrder) : new ChainBroadcast(size, search.GivenOrder);
     }
 
     private Strategy LongForm(Pattern pattern, int[] order) =>

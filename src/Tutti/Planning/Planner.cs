@@ -89,14 +89,13 @@ internal static class Planner
     private static Strategy Choose(Problem problem, Layout layout, Profile profile, PlanOptions options)
     {
         Strategy[] ranked = [.. Ranked(problem, layout, profile, options, keep: 1)];
-        Strategy? straight = Array.Find(ranked, strategy => strategy.Steps is [{ IsRooted: true }]);
-        if (straight is null || ranked[0].Steps.Count == 1)
-        {
-            return ranked[0];
-        }
 
-        // Rounds hide the latency of the root's many messages, so these two are compared as they would run.
-        return SecondsInRounds(straight) < SecondsInRounds(ranked[0]) ? straight : ranked[0];
+        // Rounds hide the latency of a root's many messages and fill a pipeline, so these are compared as they would run.
+        Strategy? straight = Array.Find(ranked, strategy => strategy.Steps is [{ IsRooted: true }]);
+        Strategy[] rivals = Array.FindAll(ranked[1..], strategy =>
+            strategy.IsPipeline || (ranked[0].Steps.Count > 1 && ReferenceEquals(strategy, straight))
+        );
+        return rivals.Length == 0 ? ranked[0] : rivals.Prepend(ranked[0]).MinBy(SecondsInRounds)!;
 
         double SecondsInRounds(Strategy strategy) =>
             new RoundPlanner(problem, layout, profile, strategy, Access.Staged).LeastSeconds();

@@ -43,6 +43,11 @@ internal sealed class RoundCost(
         }
 
         var model = new CostModel(layout, profile);
+        if (strategy.IsPipeline)
+        {
+            return PipelineSeconds(model, rounds, inside);
+        }
+
         double between =
             (strategy.ReduceSeconds / rounds) + strategy.Steps.Sum(step => model.RoundSeconds(step, rounds));
 
@@ -69,6 +74,19 @@ internal sealed class RoundCost(
         bool stagesVector = problem.Collective.Reduces && layout.LargestNode > 1 && access == Access.Staged;
         bool needsOnlyOutboxes = stagesVector && layout.Nodes == 1;
         return new SlotSize(needsOnlyOutboxes ? Line : work, stagesVector ? total + Line : Line);
+    }
+
+    /// <summary>The first round passes all links, which are alike, and the others follow it one link apart.</summary>
+    private double PipelineSeconds(CostModel model, long rounds, double inside)
+    {
+        int links = strategy.Steps.Count;
+        double reducing = strategy.ReduceSeconds / links / rounds;
+        double link = model.RoundSeconds(strategy.Steps[0], rounds) + reducing;
+
+        // The slowest link sets the pace, and the profile has only that of a typical one.
+        const double SlowestLink = 1.15;
+        double pace = Math.Max(inside, SlowestLink * link);
+        return inside + (links * link) + ((rounds - 1) * pace);
     }
 
     private double InsideSeconds(long rounds)

@@ -135,8 +135,7 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
         const double WorthMoreRounds = 0.95;
         long best = 1;
         double least = Cost.Seconds(1);
-        long shortestRound = Cost.HasTree ? profile.Node.ChunkBytes : 2 * profile.Node.ChunkBytes;
-        long most = Cost.TotalBytes / Math.Max(1, shortestRound);
+        long most = Cost.TotalBytes / Math.Max(1, ShortestRoundBytes());
         for (long rounds = 2; rounds <= most; rounds = NextToTry(rounds))
         {
             double seconds = Cost.Seconds(rounds);
@@ -150,10 +149,22 @@ internal sealed class RoundPlanner(Problem problem, Layout layout, Profile profi
         return best;
     }
 
-    /// <summary>A tree's time hangs on the length of the root's messages, so it also tries 3, 6, 12 rounds and so on.</summary>
+    /// <summary>A pipeline must fill before it is at full speed, and short rounds fill it sooner.</summary>
+    private long ShortestRoundBytes()
+    {
+        long chunk = profile.Node.ChunkBytes;
+        if (strategy.IsPipeline)
+        {
+            return chunk / 4;
+        }
+
+        return Cost.HasTree ? chunk : 2 * chunk;
+    }
+
+    /// <summary>The time of a tree or pipeline hangs on the length of its messages, so it also tries 3, 6, 12 rounds and so on.</summary>
     private long NextToTry(long rounds)
     {
-        if (!Cost.HasTree)
+        if (!Cost.HasTree && !strategy.IsPipeline)
         {
             return 2 * rounds;
         }

@@ -2,7 +2,7 @@ using Tutti.Schedules;
 
 namespace Tutti.Planning;
 
-/// <summary>The candidates for a scan: by doubling for short vectors, and in parts for long ones.</summary>
+/// <summary>The candidates for a scan: by doubling for short vectors, in parts for long ones, and in a chain for the longest.</summary>
 internal sealed class ScanStrategies(NodeData data, PlanOptions options, CostModel model, int keep)
 {
     private readonly int nodes = data.Layout.Nodes;
@@ -22,6 +22,7 @@ internal sealed class ScanStrategies(NodeData data, PlanOptions options, CostMod
         return options.ScatterSteps switch
         {
             > 0 => [LongForm()],
+            null when Pipelines.MayPay(data, options, groupSize: 1) => [.. doubling, LongForm(), new ChainScan(order)],
             null when nodes > 2 => doubling.Append(LongForm()),
             _ => doubling,
         };

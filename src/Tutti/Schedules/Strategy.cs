@@ -61,6 +61,9 @@ internal abstract record Strategy(int[] NodeOrder)
     /// <summary>Whether ranks send to each other from their own buffers, with no merging in the node.</summary>
     public virtual bool IsRankToRank => false;
 
+    /// <summary>Whether each step has other nodes at work, so that all steps can run at once on different rounds.</summary>
+    public virtual bool IsPipeline => false;
+
     protected int Nodes => NodeOrder.Length;
 
     /// <summary>Adds the steps of the node at a position, and says where its input and its output lie.</summary>

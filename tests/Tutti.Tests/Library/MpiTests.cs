@@ -23,6 +23,12 @@ public sealed class MpiTests
     }
 
     [Theory]
+    [InlineData(Launcher.Threads, "2,1,3,1,2,1,1")]
+    [InlineData(Launcher.OpenMpi, "2,1,1,1,1,1,1")]
+    public void Long_vectors_pass_through_a_chain_of_nodes(Launcher launcher, string layout) =>
+        Assert.Contains("chains passed", Job.Launch(launcher, layout, [Scenarios, "chains"]).Succeeded().Output);
+
+    [Theory]
     [InlineData(Launcher.OpenMpi)]
     [InlineData(Launcher.Mpich)]
     public void One_line_calls_that_differ_are_caught(Launcher launcher)

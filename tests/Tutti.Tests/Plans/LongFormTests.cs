@@ -93,6 +93,62 @@ public class LongFormTests
     }
 
     [Theory]
+    [InlineData("Broadcast")]
+    [InlineData("Reduce")]
+    [InlineData("Scan")]
+    [InlineData("ExclusiveScan")]
+    public void Chains_are_right_for_any_root_and_group_size(string name)
+    {
+        var random = new Random(2);
+        Collective collective = Enum.Parse<Collective>(name);
+        var profile = new Profile(null, new NodeProfile { ChunkBytes = 8 << 10 });
+        for (int trial = 0; trial < 60; trial++)
+        {
+            int nodes = random.Next(3, 18);
+            Layout layout = UnevenLayout(random, nodes);
+            Problem call = RandomProblem(random, collective, layout);
+            Problem largest = call with { Count = call.Count + 3 };
+            int groupSize = random.Next(1, nodes);
+            int[] order = NodeOrders.Given(nodes);
+            Strategy chain = collective switch
+            {
+                Collective.Broadcast => new ChainBroadcast(groupSize, order),
+                Collective.Reduce => new ChainReduce(groupSize, order),
+                _ => new ChainScan(order),
+            };
+            chain = new CostModel(layout, profile).Priced(chain, NodeData.Of(call, layout));
+
+            long sent = Planner.Plan(call, layout, profile, new PlanOptions(), chain).Proved().MessageBytes;
+
+            Assert.Equal(call.Count * call.ElementBytes * (nodes - 1), sent);
+            Verifier.Verify(Subject.Bind(Planner.Plan(largest, layout, profile, new PlanOptions(), chain), call));
+        }
+    }
+
+    [Theory]
+    [InlineData("Broadcast")]
+    [InlineData("Reduce")]
+    [InlineData("Scan")]
+    public void Only_a_long_vector_takes_a_chain_and_only_if_nothing_is_forced(string name)
+    {
+        Collective collective = Enum.Parse<Collective>(name);
+        Problem problem = Cases.Floats(collective, 8 * Mebibyte);
+
+        Assert.True(problem.On("6x1").Strategy.IsPipeline);
+        Assert.False(Cases.Floats(collective, 1000).On("6x1").Strategy.IsPipeline);
+        Assert.False(problem.On("6x1", new() { Algorithm = Algorithm.Multiply }).Strategy.IsPipeline);
+        Assert.False(problem.On("6x1", new() { ScatterSteps = 1 }).Strategy.IsPipeline);
+    }
+
+    [Fact]
+    public void A_reduce_in_rank_order_takes_no_chain()
+    {
+        Problem problem = Cases.Floats(Collective.Reduce, 8 * Mebibyte) with { Ordering = Ordering.RankOrder };
+
+        Assert.False(problem.On("6x1").Strategy.IsPipeline);
+    }
+
+    [Theory]
     [InlineData("Allgatherv")]
     [InlineData("ReduceScatter")]
     [InlineData("Allreduce")]
@@ -101,7 +157,7 @@ public class LongFormTests
     public void Nodes_past_a_smooth_count_are_folded_in_where_distance_matters(string name)
     {
         Collective collective = Enum.Parse<Collective>(name);
-        Problem problem = Cases.Floats(collective, Mebibyte / 16);
+        Problem problem = Cases.Floats(collective, Mebibyte / 40);
 
         Assert.Equal(16, Product(problem.On("17x4", ports: Tapered).Strategy));
         Assert.True(Product(problem.On("17x4").Strategy) >= 17);
