@@ -63,6 +63,10 @@ internal sealed class ThreePhases
         {
             Reduce(input, work);
         }
+        else if (description.Gives == Portion.AllBlocksAtRoot)
+        {
+            StageInParts(input, work);
+        }
         else
         {
             Stage(input, work);
@@ -112,15 +116,7 @@ internal sealed class ThreePhases
             Portion.AllBlocksAtRoot when rank != round.Problem.Root => 0,
             _ => round.TotalBytes,
         };
-        foreach (Location location in locations)
-        {
-            long from = Math.Max(start, location.DataStart);
-            long to = Math.Min(end, location.DataStart + location.Length);
-            if (from < to)
-            {
-                yield return new Location(location.Offset + from - location.DataStart, from, to - from);
-            }
-        }
+        return locations.Select(location => location.Within(start, end)).Where(part => part.Length > 0);
     }
 
     /// <summary>Maps the work space to one of this rank's buffers.</summary>
@@ -191,6 +187,33 @@ internal sealed class ThreePhases
         }
 
         node.EndStage();
+    }
+
+    /// <summary>The root of a scatter releases the blocks a few nodes at a time, so that the ports send while it copies.</summary>
+    private void StageInParts(BufferMap input, Operand work)
+    {
+        const long ShortestPartBytes = 16 << 10;
+        const int MostParts = 8;
+        int nodes = round.Layout.Nodes;
+        int parts = (int)Math.Clamp(round.TotalBytes / ShortestPartBytes, 1, Math.Min(MostParts, nodes));
+        int root = round.LocalRanks.IndexOf(round.Problem.Root);
+        foreach (Location location in root < 0 ? [] : schedule.Input)
+        {
+            for (int part = 0; part < parts; part++)
+            {
+                Location cut = location.Within(
+                    nodeStarts[nodes * part / parts],
+                    nodeStarts[nodes * (part + 1) / parts]
+                );
+                node.Writes(root, work + cut.Offset, cut.Length);
+                foreach (Piece piece in input.Within(cut.Offset, cut.Offset + cut.Length))
+                {
+                    node.Assembler.Copy(work + piece.Offset, piece.User, piece.Length);
+                }
+
+                node.EndStage();
+            }
+        }
     }
 
     private void Reduce(BufferMap input, Operand work)

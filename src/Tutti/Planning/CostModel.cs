@@ -54,9 +54,18 @@ internal sealed class CostModel(Layout layout, Profile profile)
             return RootedSeconds(MostPorts, bytes) + ((ports - MostPorts) * FurtherMessageSeconds(bytes));
         }
 
+        double allSending = NetworkSeconds(ports, bytes);
+        if (Distances is null || ports == 1 || bytes == 0)
+        {
+            return allSending;
+        }
+
         // In the table all nodes send, and their further ports wait for shared links. Here only the root's link is busy.
-        double waiting = Distances is null ? 0 : SecondsPerByte(ports) - (ports * SecondsPerByte(1));
-        return Corrected(ports, bytes, -Math.Max(0, waiting));
+        double furtherAlone = (ports - 1) * SecondsPerByte(1);
+        double furtherShared = Math.Max(furtherAlone, SecondsPerByte(ports) - SecondsPerByte(1));
+        double starting = Math.Max(0, NetworkSeconds(ports, 1) - NetworkSeconds(1, 1));
+        double first = NetworkSeconds(1, bytes) + starting;
+        return first + (Math.Max(0, allSending - first) * furtherAlone / furtherShared);
     }
 
     /// <summary>The time of a step in which groups of nodes that lie <paramref name="apart"/> all send to all.</summary>
@@ -125,10 +134,8 @@ internal sealed class CostModel(Layout layout, Profile profile)
     {
         const double SendersPartOfLatency = 0.25;
         double eachMeasured = (RootedSeconds(MostPorts, bytes) - RootedSeconds(1, bytes)) / (MostPorts - 1);
-        double forItsBytes = NetworkSeconds(1, bytes) - NetworkSeconds(1, 1);
-        double onTheLink = Math.Max(Math.Min(eachMeasured, forItsBytes), bytes * SecondsPerByte(1));
         double sending = SendersPartOfLatency * NetworkSeconds(1, 1) / layout.SmallestNode;
-        return Math.Max(onTheLink, sending);
+        return Math.Max(eachMeasured, sending);
     }
 
     private double SecondsPerByte(int ports) => table.Seconds(ports, LongMessageBytes) / LongMessageBytes;

@@ -15,7 +15,16 @@ internal readonly record struct Content(long Start, long RingStart, long RingByt
 internal readonly record struct Reservation(long Offset, long Length, Content Content);
 
 /// <summary>Says that the data from <c>DataStart</c> on lies at an offset of the work space.</summary>
-internal readonly record struct Location(long Offset, long DataStart, long Length);
+internal readonly record struct Location(long Offset, long DataStart, long Length)
+{
+    /// <summary>The part that holds the data between two places, which may be empty.</summary>
+    public Location Within(long start, long end)
+    {
+        long from = Math.Max(start, DataStart);
+        long to = Math.Min(end, DataStart + Length);
+        return new Location(Offset + from - DataStart, from, Math.Max(0, to - from));
+    }
+}
 
 /// <summary>
 /// What one node does between nodes in one round, in a work space of bytes. Every message arrives in a range that
