@@ -41,6 +41,15 @@ internal sealed class CostModel(Layout layout, Profile profile)
         double bytes = (double)step.LongestMessageBytes / rounds;
         int pieces = Pieces(step.Ports, (long)bytes);
         double seconds = SecondsInPieces(step, bytes, pieces);
+        double furtherAtFullRate = FurtherPortsSeconds(step.Ports, LongMessageBytes) / LongMessageBytes * bytes;
+        if (pieces == 1 && furtherAtFullRate > 0)
+        {
+            // The further ports show how much slower or faster than the full rate messages of this length are.
+            double slowdown = FurtherPortsSeconds(step.Ports, bytes) / furtherAtFullRate;
+            double atFullRate = RootedSeconds(step.Ports, LongMessageBytes) / LongMessageBytes * bytes;
+            return Math.Max(0, seconds - (slowdown * atFullRate));
+        }
+
         double growth = SecondsInPieces(step, 2 * bytes, pieces) - seconds;
         double sending = step.Ports * bytes * SecondsPerByte(1);
         return Math.Max(0, seconds - Math.Max(growth, sending));
@@ -133,10 +142,14 @@ internal sealed class CostModel(Layout layout, Profile profile)
     private double FurtherMessageSeconds(double bytes)
     {
         const double SendersPartOfLatency = 0.25;
-        double eachMeasured = (RootedSeconds(MostPorts, bytes) - RootedSeconds(1, bytes)) / (MostPorts - 1);
+        double eachMeasured = FurtherPortsSeconds(MostPorts, bytes) / (MostPorts - 1);
         double sending = SendersPartOfLatency * NetworkSeconds(1, 1) / layout.SmallestNode;
         return Math.Max(eachMeasured, sending);
     }
+
+    /// <summary>What a root's ports after the first add to a step.</summary>
+    private double FurtherPortsSeconds(int ports, double bytes) =>
+        RootedSeconds(ports, bytes) - RootedSeconds(1, bytes);
 
     private double SecondsPerByte(int ports) => table.Seconds(ports, LongMessageBytes) / LongMessageBytes;
 

@@ -1,3 +1,4 @@
+using Tutti.Bytecode;
 using Tutti.Cli.Verification;
 using Tutti.Model;
 using Tutti.Planning;
@@ -138,6 +139,18 @@ public class LongFormTests
         Assert.False(Cases.Floats(collective, 1000).On("6x1").Strategy.IsPipeline);
         Assert.False(problem.On("6x1", new() { Algorithm = Algorithm.Multiply }).Strategy.IsPipeline);
         Assert.False(problem.On("6x1", new() { ScatterSteps = 1 }).Strategy.IsPipeline);
+    }
+
+    [Theory]
+    [InlineData(2, 1)]
+    [InlineData(256, 7)]
+    public void The_root_of_a_long_scatter_releases_its_blocks_in_parts(int count, int parts)
+    {
+        Blueprint plan = Cases.Floats(Collective.Scatter, count).On("10x12");
+        Instruction[] code = Assert.Single(Compiler.Compile(plan, 0).Bodies).Code;
+
+        Assert.Equal(parts, code.Count(instruction => instruction is { Opcode: Opcode.Copy, SignalStage: > 0 }));
+        plan.Proved();
     }
 
     [Fact]
