@@ -37,7 +37,7 @@ internal static unsafe class Bytes
         {
             Stream(target, source, bytes);
         }
-        else if (bytes > LongestOwnCopy)
+        else if (bytes > LongestOwnCopy && !StallsStringCopy(target, source))
         {
             Buffer.MemoryCopy(source, target, bytes, bytes);
         }
@@ -54,6 +54,18 @@ internal static unsafe class Bytes
         {
             Sse.StoreFence();
         }
+    }
+
+    /// <summary>
+    /// On AMD's Zen 3, string instructions are 16 times slower if the target lies 1 to 31 bytes further into its page than
+    /// the source. That is common: malloc puts a large buffer 16 bytes into a page.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static bool StallsStringCopy(byte* target, byte* source)
+    {
+        const int PageBytes = 4096;
+        long ahead = (target - source) & (PageBytes - 1);
+        return ahead is > 0 and < 32;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
