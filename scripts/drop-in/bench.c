@@ -1,5 +1,7 @@
 /* Under the preload, MPI_X is Tutti and PMPI_X is the MPI library. They take turns, with calls back to back, and
  * every figure is a median over rounds of the slowest rank's time. Modes: table [MOST_BYTES], costs, start. */
+#define _GNU_SOURCE
+#include <dlfcn.h>
 #include <math.h>
 #include <mpi.h>
 #include <stdio.h>
@@ -80,13 +82,16 @@ static void set_count(int elements)
     : collective == ALLGATHERV ? prefix##Allgatherv(send, count, MPI_FLOAT, receive, counts, displacements, MPI_FLOAT, comm) \
     : prefix##Reduce_scatter(send, receive, counts, MPI_FLOAT, MPI_SUM, comm))
 
+/* Tutti takes no persistent call from a program that imports these PMPI_ names, so they are looked up. */
+#define UNSEEN(name) ({ static typeof(MPI_##name) *found; found ?: (found = dlsym(RTLD_DEFAULT, "PMPI_" #name)); })
+
 static void ours(void) { CALL(MPI_); }
 
 static void theirs(void) { CALL(PMPI_); }
 
 static void our_persistent(void) { MPI_Start(&request), MPI_Wait(&request, MPI_STATUS_IGNORE); }
 
-static void their_persistent(void) { PMPI_Start(&request), PMPI_Wait(&request, MPI_STATUS_IGNORE); }
+static void their_persistent(void) { UNSEEN(Start)(&request), UNSEEN(Wait)(&request, MPI_STATUS_IGNORE); }
 
 /* Says whether the library has a persistent form in its standard interface. */
 static int plan_theirs(void)
@@ -127,7 +132,7 @@ static void table(int most_bytes)
             set_count(sizes[row] / sizeof(float));
             int planned = plan_theirs();
             race(2 + planned, (void (*[])(void)){ ours, theirs, their_persistent }, 0, medians);
-            if (planned) PMPI_Request_free(&request);
+            if (planned) UNSEEN(Request_free)(&request);
             check_ours();
             double gain = fmin(medians[1], medians[2]) / medians[0];
             logs[collective] += log(gain), least = fmin(least, gain);

@@ -48,9 +48,6 @@ internal sealed unsafe class OneLineCalls
 
     public bool HasOnlyFirstLane => ordered is null && !common.HasGrown;
 
-    /// <summary>The blocks of the next alltoallv.</summary>
-    public BlockSizes Sizes => current.Sizes;
-
     /// <summary>Counts a collective call. Ranks that are stuck in calls with the same number compare signatures.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public long Number(long signature) => ((long)++calls << 32) | (uint)(signature ^ (signature >> 32)) | 1;
@@ -97,12 +94,29 @@ internal sealed unsafe class OneLineCalls
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Executable Prepare(in CallForm form, ReadOnlySpan<int> counts, ReadOnlySpan<int> displacements)
     {
-        preparedBits = NoBits;
-        Binder.Bind(form, counts, displacements, current);
+        bool isPrepared =
+            form.Bits == preparedBits
+            && (current.Signature & FormMask) == form.Hash
+            && form.Kernel == current.Kernel
+            && current.Sizes.Are(counts, displacements, form.ElementBytes);
+        if (!isPrepared)
+        {
+            preparedBits = NoBits;
+            Binder.Bind(form, counts, displacements, current);
+            preparedBits = form.Bits;
+        }
+
         lenientRoot = -1;
         current.TakesShorterMessages = false;
         current.EndsOnMismatch = false;
         return current;
+    }
+
+    /// <summary>Where an alltoallv sets its blocks before it is prepared. What was prepared before no longer holds.</summary>
+    public BlockSizes ResetSizes()
+    {
+        preparedBits = NoBits;
+        return current.Sizes;
     }
 
     /// <summary>Runs the prepared call.</summary>

@@ -33,7 +33,7 @@ internal sealed unsafe class UnequalExchange
         room = new CellRoom(group.Layout);
         cells.Reserve(2 * size * CellBytes);
         Sizes = BlockSizes.ForPairs(size);
-        group.Calls.Sizes.Resize(2 * size);
+        group.Calls.ResetSizes().Resize(2 * size);
     }
 
     /// <summary>The caller sets the blocks that it sends and then those that it receives, before each call.</summary>
@@ -65,7 +65,7 @@ internal sealed unsafe class UnequalExchange
     {
         if (longest > room.Bytes)
         {
-            Sizes.CopyTo(group.Calls.Sizes);
+            Sizes.CopyTo(group.Calls.ResetSizes());
             group.Calls.Run(LongestCall, send, receive);
         }
         else

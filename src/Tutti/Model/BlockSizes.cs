@@ -70,6 +70,26 @@ internal sealed class BlockSizes
         return end;
     }
 
+    /// <summary>Whether these are the blocks. Without displacements they follow each other.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool Are(ReadOnlySpan<int> counts, ReadOnlySpan<int> displacements, long elementBytes)
+    {
+        long total = 0;
+        for (int block = 0; block < counts.Length; block++)
+        {
+            long bytes = counts[block] * elementBytes;
+            long offset = displacements.IsEmpty ? total : displacements[block] * elementBytes;
+            if (Lengths[block] != bytes || Offsets[block] != offset)
+            {
+                return false;
+            }
+
+            total += bytes;
+        }
+
+        return true;
+    }
+
     /// <summary>Where the last of some blocks ends.</summary>
     public long End(int first, int blocks)
     {
