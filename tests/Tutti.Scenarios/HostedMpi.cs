@@ -34,9 +34,29 @@ internal static unsafe class HostedMpi
             plan.ExecuteAsync(sum, sum).GetAwaiter().GetResult();
             Console.WriteLine($"sum {sum[0]}");
             ProgressAcross(comm, world);
+            if (address != 0)
+            {
+                WindowsAreNoticed(comm, mpi, world);
+            }
         }
 
         Check.Equal(0, ((delegate* unmanaged<int>)NativeLibrary.GetExport(mpi, "MPI_Finalize"))());
+    }
+
+    /// <summary>Open MPI only. A rank that has a window must not nap in its waits.</summary>
+    private static void WindowsAreNoticed(Communicator comm, nint mpi, nint world)
+    {
+        var allocate = (delegate* unmanaged<nint, int, nint, nint, nint*, nint*, int>)
+            NativeLibrary.GetExport(mpi, "MPI_Win_allocate");
+        var free = (delegate* unmanaged<nint*, int>)NativeLibrary.GetExport(mpi, "MPI_Win_free");
+        nint noInfo = NativeLibrary.GetExport(mpi, "ompi_mpi_info_null");
+        nint memory;
+        nint window;
+        Check.That(!comm.Group.Engine.HasWindows(), "no window has been made");
+        Check.Equal(0, allocate(8, 1, noInfo, world, &memory, &window));
+        Check.That(comm.Group.Engine.HasWindows(), "a window is open");
+        Check.Equal(0, free(&window));
+        Check.That(!comm.Group.Engine.HasWindows(), "the window has been freed");
     }
 
     /// <summary>A wait on one communicator moves what was started on another that came from its own handle.</summary>

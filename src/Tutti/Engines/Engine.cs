@@ -77,6 +77,9 @@ internal abstract unsafe class Engine(int rank)
     /// <summary>Whether a long wait may sleep, because messages move without being polled.</summary>
     public abstract bool MaySleep { get; }
 
+    /// <summary>Whether the program is known to have a window for one-sided calls, which stall while this rank sleeps.</summary>
+    public virtual bool HasWindows() => false;
+
     /// <summary>Whether a send of this rank needs it to keep polling.</summary>
     public virtual bool IsSending => false;
 

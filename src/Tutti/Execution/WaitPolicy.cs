@@ -77,7 +77,12 @@ internal sealed unsafe class WaitPolicy(Engine engine, CoreSharing sharing)
 
     /// <summary>How long such a wait may sleep on a flag, or 0. It wakes now and then for failures and for the program's messages.</summary>
     public long NapNanoseconds(long waitedTicks) =>
-        waitedTicks < sleepTicks ? 0 : LongestNapNanoseconds / (mode == WaitMode.Sleep ? 1 : 2);
+        mode switch
+        {
+            _ when waitedTicks < sleepTicks => 0,
+            WaitMode.Sleep => LongestNapNanoseconds,
+            _ => MayNap && !engine.HasWindows() ? LongestNapNanoseconds / 2 : 0,
+        };
 
     /// <summary>Polls a flag for a moment, if this rank has a core to itself.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

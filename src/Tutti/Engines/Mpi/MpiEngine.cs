@@ -146,6 +146,27 @@ internal sealed unsafe class MpiEngine : Engine
         }
     }
 
+    /// <summary>Open MPI numbers windows for Fortran from the lowest free number, and gives null for one that is not in use.</summary>
+    public override bool HasWindows()
+    {
+        const int MostLookedAt = 16;
+        if (mpi.Abi != MpiAbi.OpenMpi)
+        {
+            return false;
+        }
+
+        var windowOf = (delegate* unmanaged<int, nint>)mpi.Function("Win_f2c");
+        Enter();
+        bool isFound = false;
+        for (int number = 1; number <= MostLookedAt && !isFound; number++)
+        {
+            isFound = windowOf(number) != 0;
+        }
+
+        Exit();
+        return isFound;
+    }
+
     /// <summary>Blocks for a short message whose other end is known to be under way.</summary>
     public void Finish(Transfer transfer)
     {
