@@ -6,10 +6,9 @@ internal sealed record ChainBroadcast(int GroupSize, int[] NodeOrder) : GroupCha
     public override void Build(NodeSchedule schedule, NodeData data, int position)
     {
         int[][] links = Links(data);
-        int link = Array.FindIndex(links, members => members.Contains(position));
+        (int link, int me) = PlaceOf(links, position);
         int[] group = links[link];
-        int me = Array.IndexOf(group, position);
-        Step[] steps = [.. Enumerable.Range(0, StepCount(links)).Select(_ => schedule.AddStep(GroupSize))];
+        Step[] steps = AddSteps(schedule, links);
         long vector = schedule.Reserve(data.Bytes, Content.Part(0, data.Bytes));
 
         foreach (Share share in WithPrevious(data, links, link, me))

@@ -6,11 +6,10 @@ internal sealed record ChainReduce(int GroupSize, int[] NodeOrder) : GroupChain(
     public override void Build(NodeSchedule schedule, NodeData data, int position)
     {
         int[][] links = Links(data);
-        int link = Array.FindIndex(links, members => members.Contains(position));
+        (int link, int me) = PlaceOf(links, position);
         int[] group = links[link];
-        int me = Array.IndexOf(group, position);
 
-        Step[] steps = [.. Enumerable.Range(0, StepCount(links)).Select(_ => schedule.AddStep(GroupSize))];
+        Step[] steps = AddSteps(schedule, links);
 
         // The last link goes first.
         Array.Reverse(steps);

@@ -19,6 +19,12 @@ internal abstract record GroupChain(int GroupSize, int[] NodeOrder) : Strategy(N
 
     private int Groups => (Nodes + GroupSize - 1) / GroupSize;
 
+    protected static (int Link, int Member) PlaceOf(int[][] links, int position)
+    {
+        int link = Array.FindIndex(links, members => members.Contains(position));
+        return (link, Array.IndexOf(links[link], position));
+    }
+
     /// <summary>The positions in each link.</summary>
     protected int[][] Links(NodeData data)
     {
@@ -50,8 +56,9 @@ internal abstract record GroupChain(int GroupSize, int[] NodeOrder) : Strategy(N
         return [.. Enumerable.Repeat(step, StepCount(Links(data)))];
     }
 
-    /// <summary>Where groups are single nodes, the last link has nothing to do.</summary>
-    protected int StepCount(int[][] links) => GroupSize == 1 ? links.Length - 1 : links.Length;
+    /// <summary>Every node has all steps, though it works in at most two.</summary>
+    protected Step[] AddSteps(NodeSchedule schedule, int[][] links) =>
+        [.. Enumerable.Range(0, StepCount(links)).Select(_ => schedule.AddStep(GroupSize))];
 
     /// <summary>What a node and the members of the next link have in common, if there is one.</summary>
     protected IEnumerable<Share> WithNext(NodeData data, int[][] links, int link, int member) =>
@@ -85,6 +92,9 @@ internal abstract record GroupChain(int GroupSize, int[] NodeOrder) : Strategy(N
             data.PartBytes(owner, group.Length)
         );
     }
+
+    /// <summary>Where groups are single nodes, the last link has nothing to do.</summary>
+    private int StepCount(int[][] links) => GroupSize == 1 ? links.Length - 1 : links.Length;
 
     /// <summary>The overlap of two members' parts. Groups differ in size at the root and at the end of the nodes.</summary>
     private Share Common(NodeData data, int[][] links, int link, int earlier, int later)
