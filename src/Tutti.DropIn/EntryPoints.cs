@@ -41,18 +41,19 @@ internal static unsafe class EntryPoints
     [UnmanagedCallersOnly(EntryPoint = "tutti_collective")]
     private static int Collective(Arguments* given, int isValidComm, int hasTraps)
     {
-        // Planning and the garbage collector compute, and must not spring the program's floating-point traps.
-        if (hasTraps != 0 && !session.IsReady(*given))
+        try
         {
-            NativeHalf.MaskTraps();
+            return session.Offer(*given, isValidComm != 0, hasTraps != 0);
         }
-
-        return session.Offer(*given, isValidComm != 0);
+        catch (Exception failure)
+        {
+            return session.OnFailure(*given, failure);
+        }
     }
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_passed")]
     private static int Passed(nint comm) =>
-        Guarded("a collective", comm, static comm => BlockingCalls.OnPassed(session.Comms.Find(comm)!));
+        Guarded("a collective", comm, static comm => Races.EndCall(session.Comms.Find(comm)!));
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_comm_created")]
     private static int CommCreated(nint parent, nint comm, int descent) =>

@@ -14,13 +14,13 @@ internal sealed class Report
     private readonly long[] calls = new long[Functions.Count * Reasons];
 
     /// <summary>The latest outcome of each kind of race.</summary>
-    private readonly Dictionary<(int Row, long FromBytes, int Ranks), Verdict> verdicts = [];
+    private readonly Dictionary<(CallKind Kind, int Ranks), Verdict> verdicts = [];
 
     public void Note(Verdict verdict)
     {
         lock (verdicts)
         {
-            verdicts[(verdict.Row, verdict.FromBytes, verdict.Ranks)] = verdict;
+            verdicts[(verdict.Kind, verdict.Ranks)] = verdict;
         }
     }
 
@@ -50,8 +50,8 @@ internal sealed class Report
                 );
                 lines.AddRange(
                     verdicts
-                        .Values.Where(verdict => Functions.Of(verdict.Row, Variant.Blocking) == function)
-                        .OrderBy(verdict => (verdict.Ranks, verdict.FromBytes))
+                        .Values.Where(verdict => Functions.Of(verdict.Kind.Row, Variant.Blocking) == function)
+                        .OrderBy(verdict => (verdict.Ranks, verdict.Kind.SizeClass))
                         .Select(Describe)
                 );
             }
@@ -72,7 +72,12 @@ internal sealed class Report
 
     private static string Describe(Verdict verdict)
     {
-        string sizes = verdict.FromBytes == 0 ? "any size" : $"{verdict.FromBytes} to {verdict.EndBytes - 1} bytes";
+        string sizes = verdict.Kind switch
+        {
+            { FromBytes: 0 } => "any size",
+            { FromBytes: long from, EndBytes: long end } => $"{from} to {end - 1} bytes",
+            { FromBytes: long from } => $"{from} bytes or more",
+        };
         string outcome = verdict.MpiWins ? $"MPI, which was {verdict.Ratio:0.00} times as fast" : "Tutti";
         return string.Create(
             CultureInfo.InvariantCulture,

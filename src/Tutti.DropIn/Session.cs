@@ -88,58 +88,41 @@ internal sealed class Session
             ? failure.Message
             : $"internal error: {failure}";
 
-    /// <summary>Whether a blocking call will neither allocate nor compute, but for its reduction.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool IsReady(in Arguments given) =>
-        given.Op != 0
-        && report is null
-        && Comms.Peek(given.Comm) is Comm comm
-        && blocking?.IsReady(comm, given) == true;
-
-    /// <summary>Gives an error code or one of the answers above. It never throws.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public int Offer(in Arguments given, bool isValidComm)
+    /// <summary>Gives 0 or one of the answers above. What it throws goes to <see cref="OnFailure"/>.</summary>
+    /// <param name="given">The call.</param>
+    /// <param name="isValidComm">Whether its communicator is known to exist.</param>
+    /// <param name="hasTraps">Whether the program's floating-point traps are still on.</param>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    public int Offer(in Arguments given, bool isValidComm, bool hasTraps)
     {
-        Reason reason = refusals[given.Function];
-        Comm? comm = null;
-        try
-        {
-            if (reason == Reason.None)
-            {
-                if ((comm = isValidComm ? Comms.Add(given.Comm) : Comms.Find(given.Comm)) is null)
-                {
-                    return UnknownComm;
-                }
-
-                reason = comm.Refusal;
-            }
-
-            if (reason == Reason.None)
-            {
-                reason =
-                    given.Variant == Variant.Blocking ? blocking!.Run(comm!, given) : started!.Create(comm!, given);
-            }
-        }
-        catch (IndivisibleException)
-        {
-            reason = Reason.LongUserOperation;
-        }
-        catch (ShortageException shortage)
-        {
-            // Trying again on every call would be slow, and would make a reduction's rounding come and go.
-            NoteShortage(comm!, shortage, refusesAll: given.Variant != Variant.Persistent || comm!.Group is null);
-            reason = Reason.Shortage;
-        }
-        catch (Exception failure)
+        Comm? comm = Comms.Peek(given.Comm);
+        if (comm is not null && given.Variant == Variant.Blocking && blocking!.TryRepeat(comm, given, hasTraps))
         {
             report?.Count(given.Function, Reason.None);
-            return Explain(Functions.Name(given.Function), failure);
+            return 0;
         }
 
+        return OfferAnew(comm, given, isValidComm, hasTraps);
+    }
+
+    /// <summary>Gives an error code, or passes the call on if all ranks have failed to set it up.</summary>
+    public int OnFailure(in Arguments given, Exception failure)
+    {
+        if (failure is ShortageException shortage)
+        {
+            // Trying again on every call would be slow, and would make a reduction's rounding come and go.
+            Comm comm = Comms.Find(given.Comm)!;
+            NoteShortage(comm, shortage, refusesAll: given.Variant != Variant.Persistent || comm.Group is null);
+        }
+
+        Reason reason = failure switch
+        {
+            IndivisibleException => Reason.LongUserOperation,
+            ShortageException => Reason.Shortage,
+            _ => Reason.None,
+        };
         report?.Count(given.Function, reason);
-        return reason == Reason.None ? 0
-            : reason == Reason.MpisTurn ? PassAndTell
-            : Pass;
+        return reason == Reason.None ? Explain(Functions.Name(given.Function), failure) : Pass;
     }
 
     /// <summary>If some rank could make a communicator unseen, none counts on what it has seen.</summary>
@@ -188,6 +171,7 @@ internal sealed class Session
         if (refusesAll)
         {
             comm.Refusal = Reason.Shortage;
+            comm.BlockingCalls = null;
         }
 
         if (comm.Rank == 0 && !hasWarned)
@@ -195,6 +179,36 @@ internal sealed class Session
             hasWarned = true;
             Diagnostics.Warn($"Some collectives go to MPI. {shortage.Message}");
         }
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private int OfferAnew(Comm? comm, in Arguments given, bool isValidComm, bool hasTraps)
+    {
+        // Planning and the garbage collector compute, and must not spring the program's traps.
+        if (hasTraps)
+        {
+            NativeHalf.MaskTraps();
+        }
+
+        // Without a report, the C half keeps refused calls from us.
+        Reason reason = report is null ? Reason.None : refusals[given.Function];
+        if (reason == Reason.None)
+        {
+            if ((comm = isValidComm ? Comms.Add(given.Comm) : comm ?? Comms.Find(given.Comm)) is null)
+            {
+                return UnknownComm;
+            }
+
+            reason =
+                comm.Refusal != Reason.None ? comm.Refusal
+                : given.Variant == Variant.Blocking ? blocking!.Run(comm, given)
+                : started!.Create(comm, given);
+        }
+
+        report?.Count(given.Function, reason);
+        return reason == Reason.None ? 0
+            : reason == Reason.MpisTurn ? PassAndTell
+            : Pass;
     }
 
     /// <summary>Unless they are counted, the C half passes refused calls on by itself.</summary>

@@ -43,6 +43,9 @@ internal sealed class CallReader(Abi abi, FormTable forms, ArgumentReader argume
         && abi.Clean(given.Send.Type) != abi.TypeNull
         && given.Send.Type != 0;
 
+    /// <summary>Null unless the datatype has been resolved before.</summary>
+    public Datatype? FindIfKnown(in BufferArguments buffer) => forms.Types.FindIfKnown(buffer.Type);
+
     /// <summary>It leaves the datatype unresolved.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public long BytesOf(in BufferArguments buffer) => buffer.Count * TypeCalls.SizeOf(abi.Clean(buffer.Type));

@@ -21,6 +21,8 @@ internal sealed class FormTable(Abi abi, DatatypeCache types, Operations operati
     private readonly Slot[] slots = new Slot[1 << SlotBits];
     private readonly Signature[] signatures = [.. Enumerable.Range(0, Functions.Rows).Select(Functions.SignatureOf)];
 
+    public DatatypeCache Types => types;
+
     /// <summary>How many forms have been made. A call that repeats makes none.</summary>
     public long Resolutions { get; private set; }
 

@@ -26,8 +26,8 @@ internal sealed class Comm(Abi abi, nint handle, int rank, int size) : Tracked(h
     /// <summary>Null until the first call that we take.</summary>
     public Group? Group { get; set; }
 
-    /// <summary>What its blocking calls are bound into, if it has its own.</summary>
-    public BoundCall? BlockingCall { get; set; }
+    /// <summary>What the blocking calls of each collective are bound into, if it has its own.</summary>
+    public BoundCall?[]? BlockingCalls { get; set; }
 
     /// <summary>The state of its races against MPI.</summary>
     public object? Races { get; set; }
@@ -88,7 +88,7 @@ internal sealed class Comm(Abi abi, nint handle, int rank, int size) : Tracked(h
         IsFreed = true;
         if (Races is not null)
         {
-            NativeHalf.ForgetConceded(Handle);
+            NativeHalf.ForgetConcessions(Handle);
         }
 
         EndVotes();

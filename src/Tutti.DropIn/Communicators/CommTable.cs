@@ -10,6 +10,7 @@ namespace Tutti.DropIn.Communicators;
 internal sealed unsafe class CommTable(Abi abi, AttributeKeys keys, bool seesFrees)
 {
     private readonly HandleTable<Comm> table = new();
+    private readonly nint handleBits = abi.Clean(-1);
 
     /// <summary>
     /// During a free that we do not see, a callback's collective can make an entry that outlives its communicator. The
@@ -30,9 +31,9 @@ internal sealed unsafe class CommTable(Abi abi, AttributeKeys keys, bool seesFre
         return checksAttribute && comm is not null ? Checked(comm) : comm;
     }
 
-    /// <summary>The same, but it changes nothing, and gives null where it would have to ask MPI.</summary>
+    /// <summary>The same, but it changes nothing, and gives null where it would have to search or to ask MPI.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public Comm? Peek(nint handle) => checksAttribute ? null : table.Find(abi.Clean(handle));
+    public Comm? Peek(nint handle) => checksAttribute ? null : table.FindRecent(handle & handleBits);
 
     /// <summary>Takes in a handle that is known to be valid. It needs no other rank.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]

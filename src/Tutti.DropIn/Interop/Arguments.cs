@@ -48,11 +48,10 @@ internal readonly struct Arguments
 
     public int Function => Functions.Of(Row, Variant);
 
-    /// <summary>Whether two blocking calls on one communicator differ at most in their buffers' addresses.</summary>
+    /// <summary>Whether two blocking calls of one collective on one communicator differ at most in their buffers' addresses.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool IsLike(in Arguments other) =>
-        Row == other.Row
-        && Send.IsLike(other.Send)
+        Send.IsLike(other.Send)
         && Receive.IsLike(other.Receive)
         && Root == other.Root
         && Op == other.Op

@@ -18,13 +18,16 @@ internal abstract class Tracked(nint handle)
 internal sealed class HandleTable<T>
     where T : Tracked
 {
-    private readonly Slot[] recent = new Slot[Tracked.Hashes];
     private readonly ConcurrentDictionary<nint, T> all = new();
+    private Slots recent;
 
     public IEnumerable<T> All => all.Values;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public T? Find(nint handle) => SlotOf(handle) is T item && item.Handle == handle ? item : Recall(handle);
+    public T? Find(nint handle) => FindRecent(handle) ?? Recall(handle);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public T? FindRecent(nint handle) => SlotOf(handle) is T item && item.Handle == handle ? item : null;
 
     /// <summary>Returns the item that is in the table, which another thread may have added first.</summary>
     public T Add(T item) => SlotOf(item.Handle) = all.GetOrAdd(item.Handle, item);
@@ -37,14 +40,14 @@ internal sealed class HandleTable<T>
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private ref T? SlotOf(nint handle) => ref recent[Tracked.Hash(handle)].Item;
+    private ref T? SlotOf(nint handle) => ref recent[Tracked.Hash(handle)];
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     private T? Recall(nint handle) => all.TryGetValue(handle, out T? item) ? SlotOf(handle) = item : null;
 
-    /// <summary>Spares the type check that a reference into an array of classes needs.</summary>
-    private struct Slot
+    [InlineArray(Tracked.Hashes)]
+    private struct Slots
     {
-        public T? Item;
+        private T? first;
     }
 }

@@ -19,12 +19,12 @@ internal static unsafe partial class NativeHalf
     [LibraryImport(Library, EntryPoint = "tutti_note_request")]
     public static partial void NoteRequest(nint request);
 
-    /// <summary>Gives counts, by row and class of sizes, of the calls that the C half is to pass on by itself. Null if it has no room.</summary>
+    /// <summary>Gives an empty concession, or null if the C half has no room.</summary>
     [LibraryImport(Library, EntryPoint = "tutti_concede")]
-    public static partial int* Concede(nint comm, int ranks, long* skipped);
+    public static partial Concession* Concede(nint comm, int ranks, int row);
 
-    [LibraryImport(Library, EntryPoint = "tutti_forget_conceded")]
-    public static partial void ForgetConceded(nint comm);
+    [LibraryImport(Library, EntryPoint = "tutti_forget_concessions")]
+    public static partial void ForgetConcessions(nint comm);
 
     [LibraryImport(Library, EntryPoint = "tutti_start_timing")]
     public static partial void StartTiming();

@@ -1,7 +1,7 @@
 /* Turns each row of collectives.def into its exports. They fill a struct call, and offer it to the C# half. */
 #include "timing.h"
 #include "floating_point.h"
-#include "rows.h"
+#include "concessions.h"
 #include <stdio.h>
 
 /* EACH(f, a, b) is f(a), f(b). */
@@ -49,10 +49,20 @@ static const struct {
 #undef WITH_COUNTS
 #undef WITHOUT_COUNTS
 
-/* The functions that the C# half wants to hear of, numbered as in Functions.cs. */
-HOT static char is_asked_about[ROWS * VARIANTS];
+/* Where the calls of each function go, numbered as in Functions.cs. An export looks no further for the first two. */
+enum route { TO_MPI = -2, SOME_TO_MPI, NOT_ASKED_ABOUT, ASKED_ABOUT };
+HOT static _Atomic signed char routes[ROWS * VARIANTS];
 
-void tutti_ask_about(int function) { is_asked_about[function] = 1; }
+/* The next definition of each, without and with large counts. */
+static _Atomic(function) next_forms[ROWS * VARIANTS][2];
+
+static inline int function_of(const struct call *call) { return call->row * VARIANTS + call->variant; }
+
+static inline enum route route_of(const struct call *call) { return atomic_load_explicit(&routes[function_of(call)], memory_order_relaxed); }
+
+void tutti_ask_about(int function) { routes[function] = ASKED_ABOUT; }
+
+void note_concession(int row) { routes[row * VARIANTS + BLOCKING] = SOME_TO_MPI; }
 
 /* Gives null after the last row. */
 const char *tutti_row_name(int row, char variant) { return row < ROWS ? rows[row].names[(int)variant] : NULL; }
@@ -66,8 +76,7 @@ static const char *spell(char name[static 64], const char *prefix, const struct 
 /* Open MPI 4 has the persistent collectives only as extensions. */
 static function next_form(const struct call *call)
 {
-    static _Atomic(function) found[ROWS][VARIANTS][2];
-    _Atomic(function) *next = &found[call->row][(int)call->variant][call->is_large != 0];
+    _Atomic(function) *next = &next_forms[function_of(call)][call->is_large != 0];
     char name[64];
     if (!*next) *next = find_next(spell(name, "MPI", call)) ?: find_next(spell(name, "MPIX", call)) ?: missing;
     return *next;
@@ -85,21 +94,28 @@ static int pass_on(struct call *call)
     char name[64];
     function next = next_form(call);
     if (call->variant == PERSISTENT) has_passed_persistent = 1;
+    else if (is_taking_calls && route_of(call) == NOT_ASKED_ABOUT) routes[function_of(call)] = TO_MPI;
     if (next != missing) return rows[call->row].forward(next, call);
     if (call->is_large && mpi_library()) return call_narrowed(call, peers_of(call->row), pass_on);
     return raise_missing(call->comm, spell(name, "MPI", call));
 }
 
-static inline int offer(struct call *call, int is_valid_comm)
+/* Flushing denormals, as Intel's compilers have it, affects only kernels. So it can stay on if no other call's may run.
+ * Turning traps off and on costs a short call a quarter of its time, so the C# half does that where it must. */
+__attribute__((noinline)) static int offer_in_mode(struct call *call, int is_valid_comm, uint64_t host)
 {
-    /* Flushing denormals, as Intel's compilers have it, affects only kernels. So it can stay on if no other call's may run.
-     * Turning traps off and on costs a short reduction a quarter of its time, so the C# half does that where it must. */
-    uint64_t host = get_floating_point(), changes = changes_of(host);
+    uint64_t changes = changes_of(host);
     int runs_alone = call->variant == BLOCKING && !active_requests && !has_threads;
     int stays = runs_alone && !(changes & ~(FLOATING_POINT_FLUSHES | FLOATING_POINT_USUAL_TRAPS));
-    if (changes && !stays) set_floating_point(DEFAULT_FLOATING_POINT);
+    if (!stays) set_floating_point(DEFAULT_FLOATING_POINT);
     call->floating_point = mode_of(host);
-    int answer = tutti_collective(call, is_valid_comm, stays && changes & FLOATING_POINT_USUAL_TRAPS);
+    return tutti_collective(call, is_valid_comm, stays && changes & FLOATING_POINT_USUAL_TRAPS);
+}
+
+__attribute__((always_inline)) static inline int offer(struct call *call, int is_valid_comm)
+{
+    uint64_t host = get_floating_point();
+    int answer = RARELY(changes_of(host)) ? offer_in_mode(call, is_valid_comm, host) : tutti_collective(call, is_valid_comm, 0);
     leave_default_mode(host);
     return answer;
 }
@@ -111,11 +127,9 @@ __attribute__((noinline)) static int pass_on_and_tell(struct call *call)
     return raise_error(call->comm, IN_DEFAULT_MODE(tutti_passed(call->comm))) ?: code;
 }
 
-__attribute__((always_inline)) static inline int serve(struct call *call, int *is_passed)
+/* Acts on an answer of the C# half. */
+__attribute__((noinline)) static int follow(struct call *call, int answer, int *is_passed)
 {
-    int is_wanted = is_taking_calls && is_asked_about[call->row * VARIANTS + call->variant];
-    if (is_wanted && has_conceded && call->variant == BLOCKING) is_wanted = !is_conceded(call);
-    int answer = is_wanted ? offer(call, 0) : PASS;
     if (answer == UNKNOWN_COMM) {
         /* If the handle is bad, this raises what the collective would have raised. */
         int is_inter, code = PMPI(Comm_test_inter, call->comm, &is_inter);
@@ -123,13 +137,20 @@ __attribute__((always_inline)) static inline int serve(struct call *call, int *i
         answer = is_being_freed(call->comm) ? PASS : offer(call, 1);
     }
 
-    *is_passed = answer < 0;
+    if (is_passed) *is_passed = answer < 0;
     if (answer == PASS) return pass_on(call);
     if (answer == PASS_AND_TELL) return pass_on_and_tell(call);
     if (answer != 0) return raise_error(call->comm, answer);
     if (call->variant == PERSISTENT) live_requests++;
     if (call->variant == NONBLOCKING) active_requests++;
     return 0;
+}
+
+static int serve(struct call *call, int *is_passed)
+{
+    enum route route = is_taking_calls ? route_of(call) : TO_MPI;
+    int is_wanted = route == ASKED_ABOUT || (route == SOME_TO_MPI && !is_conceded(call, 1));
+    return follow(call, is_wanted ? offer(call, 0) : PASS, is_passed);
 }
 
 __attribute__((noinline)) static int serve_timed(struct call *call)
@@ -145,31 +166,49 @@ __attribute__((noinline)) static int serve_timed(struct call *call)
 
 __attribute__((noinline)) static int dispatch(struct call *call)
 {
-    int is_passed;
-    return __builtin_expect(is_timing, 0) ? serve_timed(call) : serve(call, &is_passed);
+    if (RARELY(is_timing)) return serve_timed(call);
+    if (RARELY(!is_taking_calls || route_of(call) != ASKED_ABOUT)) return serve(call, NULL);
+    int answer = offer(call, 0);
+    return RARELY(answer != 0 || call->variant != BLOCKING) ? follow(call, answer, NULL) : 0;
+}
+
+/* Gives the function that an export can jump to, if its call is MPI's and that is quick to see. */
+__attribute__((always_inline)) static inline function passes_at_once(const struct call *call)
+{
+    enum route route = route_of(call);
+    if (!RARELY(route < NOT_ASKED_ABOUT) || is_timing || call->is_large || call->variant == PERSISTENT) return NULL;
+    function next = atomic_load_explicit(&next_forms[function_of(call)][0], memory_order_relaxed);
+    return next && next != missing && (route == TO_MPI || (call->variant == BLOCKING && is_conceded(call, 0))) ? next : NULL;
 }
 
 /* Field by field, so that the compiler drops the stores that an export overwrites. */
 static inline void clear(struct call *call)
 {
     call->root = 0;
+    call->floating_point = 0;
     call->op = call->info = call->request = 0;
     call->send = call->send_count = call->send_type = call->send_counts = call->send_displacements = 0;
     call->receive = call->receive_count = call->receive_type = call->receive_counts = call->receive_displacements = 0;
 }
 
 /* The upper half of the register of an int means nothing. */
+#define READ(name, its_variant, large, ...) \
+    struct call call; \
+    clear(&call); \
+    call.row = ROW_##name; \
+    call.variant = its_variant; \
+    call.is_large = large; \
+    EACH(STORE, __VA_ARGS__); \
+    if (!large) call.send_count = (int)call.send_count; \
+    if (!large) call.receive_count = (int)call.receive_count
+
+/* The first struct call stays in registers, and has ended before the jump to MPI. */
 #define FORM(symbol, name, its_variant, large, ...) \
     EXPORT int symbol(EACH(PARAMETER, __VA_ARGS__)) \
     { \
-        struct call call; \
-        clear(&call); \
-        call.row = ROW_##name; \
-        call.variant = its_variant; \
-        call.is_large = large; \
-        EACH(STORE, __VA_ARGS__); \
-        if (!large) call.send_count = (int)call.send_count; \
-        if (!large) call.receive_count = (int)call.receive_count; \
+        function next = ({ READ(name, its_variant, large, __VA_ARGS__); passes_at_once(&call); }); \
+        if (next) return ((typeof(symbol) *)(void *)next)(__VA_ARGS__); \
+        READ(name, its_variant, large, __VA_ARGS__); \
         return dispatch(&call); \
     }
 

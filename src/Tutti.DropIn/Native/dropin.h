@@ -13,6 +13,8 @@
 /* What every call reads lies together, so that a cold call misses the cache once for it. */
 #define HOT __attribute__((section(".data.hot")))
 
+#define RARELY(condition) __builtin_expect(!!(condition), 0)
+
 #pragma GCC visibility push(hidden)
 
 /* Answers of the C# half, beside MPI's error codes. */
@@ -119,9 +121,8 @@ int is_bypassed(const char *const *names);
 typedef void *(*wrapper_finder)(const char *import, void *ours);
 void wrap_imports(wrapper_finder find);
 
-/* conceded.c */
-extern atomic_int has_conceded;
-int is_conceded(const struct call *call);
+/* collectives.c: from now on the export of a row looks for its concessions. */
+void note_concession(int row);
 
 /* objects.c */
 int is_being_freed(long comm);

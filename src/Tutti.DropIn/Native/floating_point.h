@@ -58,13 +58,13 @@ static inline uint64_t mode_of(uint64_t state) { return changes_of(state) & ~FLO
 static inline uint64_t enter_default_mode(void)
 {
     uint64_t host = get_floating_point();
-    if (changes_of(host)) set_floating_point(DEFAULT_FLOATING_POINT);
+    if (__builtin_expect(changes_of(host) != 0, 0)) set_floating_point(DEFAULT_FLOATING_POINT);
     return host;
 }
 
 static inline void leave_default_mode(uint64_t host)
 {
-    if (get_floating_point() != host) set_floating_point(host);
+    if (__builtin_expect(get_floating_point() != host, 0)) set_floating_point(host);
 }
 
 #define IN_DEFAULT_MODE(call) ({ \

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Tutti.DropIn.Interop;
 using Tutti.Engines;
@@ -37,13 +38,20 @@ internal sealed unsafe partial class WideSum : Kernel
         }
         else
         {
-            byte** pair = stackalloc byte*[] { left, right };
-            sum(target, pair, 2, bytes);
+            CombineWide(target, left, right, bytes);
         }
     }
 
     protected override void Fuse(byte* target, byte** inputs, int count, long bytes) =>
         sum(target, inputs, count, bytes);
+
+    /// <summary>Apart, so that a short sum does not set up the frame of a native call.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void CombineWide(byte* target, byte* left, byte* right, long bytes)
+    {
+        byte** pair = stackalloc byte*[] { left, right };
+        sum(target, pair, 2, bytes);
+    }
 
     [LibraryImport(NativeHalf.Library, EntryPoint = "wide_sum")]
     private static partial nint Find(int isReal, int elementBytes);

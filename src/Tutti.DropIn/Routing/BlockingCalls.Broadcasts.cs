@@ -23,6 +23,19 @@ internal sealed unsafe partial class BlockingCalls
         return form.SignatureOf(root, bytes) ^ (((skipped + 1) * 0x61c887) & CallForm.HashMask);
     }
 
+    /// <summary>For a broadcast that is still bound. Unless short ones are Tutti's, the root may never signal.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static bool HasRootsLength(Comm comm, BlockingCall call, int root)
+    {
+        if (Unsafe.As<Races>(comm.Races)?.ShortBroadcasts is { IsTuttis: false })
+        {
+            return false;
+        }
+
+        call.Signature = SignatureOf(comm.Group!, call.Form!.Core, root, call.BlockBytes);
+        return comm.Rank == root || call.Queue!.PeekSignature(root) == call.Signature;
+    }
+
     /// <summary>Waits until the root has signalled in this broadcast, or has left it to MPI.</summary>
     private static bool HasSkipped(Group group, int root)
     {
@@ -41,12 +54,19 @@ internal sealed unsafe partial class BlockingCalls
             return given.Root == 0 ? Reason.None : null;
         }
 
-        return Unsafe.As<Races>(comm.Races)?.ForeseeShortBroadcast(given.Row) == true ? PassIfShort(comm, given) : null;
+        if (Unsafe.As<Races>(comm.Races)?.ShortBroadcasts is not { IsTuttis: false } standing)
+        {
+            return null;
+        }
+
+        // In a race, the time counts from here.
+        standing.Running?.Expect();
+        return standing.IsMpis ? PassIfShort(comm, standing, given) : null;
     }
 
     /// <summary>No rank waits for the root's length, unless it has room for a long broadcast.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private Reason? PassIfShort(Comm comm, in Arguments given)
+    private Reason? PassIfShort(Comm comm, Standing standing, in Arguments given)
     {
         long bytes = reader.BytesOf(given.Send);
         Group group = comm.Group!;
@@ -57,7 +77,7 @@ internal sealed unsafe partial class BlockingCalls
 
         bool isOneNode = group.Layout.Nodes == 1;
         bool asksRoot = isOneNode && comm.Rank != given.Root;
-        if (bytes >= Races.ShortBroadcastBytes && !(asksRoot && HasSkipped(group, given.Root)))
+        if (bytes >= CallKind.ShortBroadcastBytes && !(asksRoot && HasSkipped(group, given.Root)))
         {
             return null;
         }
@@ -68,25 +88,18 @@ internal sealed unsafe partial class BlockingCalls
             Volatile.Write(ref *skipped, *skipped + 1);
         }
 
-        BlockingCall call = CallOf(comm);
-        call.Forget();
-        call.BlockBytes = bytes;
-        return Unsafe.As<Races>(comm.Races)!.Choose(given.Row, bytes: 1, new Signature(Collective.Broadcast));
+        return Unsafe.As<Races>(comm.Races)!.Choose(standing, movesData: true, reader.FindIfKnown(given.Send));
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private Reason RunBroadcast(Comm comm, Group group, Form form, in Arguments given, BlockingCall call, bool isBound)
+    private Reason RunBroadcast(Comm comm, Group group, Form form, in Arguments given, BlockingCall call)
     {
         int root = given.Root;
         long room = call.Count;
 
         // Binding comes first, so that it is done while the root is on its way.
-        if (!isBound)
-        {
-            call.Bind(form, group, root);
-            call.Keep(comm, form, given);
-        }
-
+        call.Bind(form, group, root);
+        call.Keep(comm, form, group.Queue, given);
         long expected = SignatureOf(group, form.Core, root, bytes: 0);
         if (comm.Rank != root)
         {
@@ -119,7 +132,7 @@ internal sealed unsafe partial class BlockingCalls
             throw;
         }
 
-        EndIfRaced(comm, call);
+        Races.EndCall(comm);
         return call.BlockBytes <= room ? Reason.None : throw abi.Truncated(root, comm.Rank, room);
     }
 

@@ -31,6 +31,37 @@ internal sealed unsafe partial class BlockingCalls(
     private readonly bool adapts =
         opener.World.Group!.Engine.Settings is { Adapt: true, Check: false } && Pmpi.Iallreduce.Exists;
 
+    /// <summary>Runs a call again if it is still bound and needs no new decision. That allocates nothing, and computes only its reduction.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryRepeat(Comm comm, in Arguments given, bool hasTraps)
+    {
+        if (Unsafe.As<BlockingCall>(comm.BlockingCalls?[given.Row]) is not { } call || !call.IsBoundTo(given))
+        {
+            return false;
+        }
+
+        if (call.Queue is not CallQueue queue)
+        {
+            RunAlone(call.Form!, call);
+            return true;
+        }
+
+        Standing? standing = call.Standing;
+        if (
+            standing is { IsTuttis: false }
+            || (hasTraps && queue.Group.Layout.Nodes > 1)
+            || (call.FollowsRoot && !HasRootsLength(comm, call, given.Root))
+            || !queue.TryRun(call)
+        )
+        {
+            return false;
+        }
+
+        standing?.CountTuttis();
+        ThrowIfTruncated(comm, call);
+        return true;
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Reason Run(Comm comm, in Arguments given)
     {
@@ -39,69 +70,45 @@ internal sealed unsafe partial class BlockingCalls(
             return settled;
         }
 
-        BlockingCall call = CallOf(comm);
-        Form? form = call.BoundForm(given);
-        bool isBound = form is not null;
-        if (form is null && Read(comm, given, call, out form) is Reason ended)
+        BlockingCall call = Unsafe.As<BlockingCall>(comm.BlockingCalls?[given.Row]) ?? CallFor(comm, given.Row);
+        call.Forget();
+        if (Read(comm, given, call, out Form form) is Reason ended)
         {
             return ended;
         }
 
         if (comm.Size == 1 && form.Signature.Peers == Peers.None)
         {
-            RunAlone(comm, form, given, call, isBound);
+            call.Keep(comm, form, queue: null, given);
+            RunAlone(form, call);
             return Reason.None;
         }
 
         Group group = comm.Group!;
-        bool followsRoot = form.Core.Collective == Collective.Broadcast && group.Layout.Nodes == 1 && !checks;
-        return followsRoot
-            ? RunBroadcast(comm, group, form, given, call, isBound)
-            : RouteAndRun(comm, group, form, given, call, isBound);
+        call.FollowsRoot = form.Core.Collective == Collective.Broadcast && group.Layout.Nodes == 1 && !checks;
+        return call.FollowsRoot
+            ? RunBroadcast(comm, group, form, given, call)
+            : RouteAndRun(comm, group, form, given, call);
     }
-
-    /// <summary>Whether a reduction within one node is bound already, and has its memory.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool IsReady(Comm comm, in Arguments given) =>
-        !checks
-        && comm is { Group: { Layout.Nodes: 1 } group, BlockingCall: BoundCall call }
-        && Unsafe.As<BlockingCall>(call).BoundForm(given) is { IsInProfile: false }
-        && !group.Queue.NeedsMemory(call);
-
-    /// <summary>Follows a call that was MPI's turn in a race.</summary>
-    public static void OnPassed(Comm comm) => EndRacedCall(comm, comm.BlockingCall ?? callOfThread!);
-
-    private static void EndRacedCall(Comm comm, BoundCall call)
-    {
-        bool hasMovedData = ((MpiCall)call).BlockBytes > 0 || !call.Pairs.Sends.IsEmpty || !call.Pairs.Receives.IsEmpty;
-        ((Races)comm.Races!).EndCall(hasMovedData);
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private BlockingCall CallOf(Comm comm) => Unsafe.As<BlockingCall>(comm.BlockingCall) ?? CallFor(comm);
 
     /// <summary>A new communicator borrows its thread's call too, so that one with a short life allocates little.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private BlockingCall CallFor(Comm comm)
+    private BlockingCall CallFor(Comm comm, int row)
     {
-        if (comm.Size > MostRanksWithOwnCall || (comm.Group is null && comm.Size > 1))
+        if (comm.Size > MostRanksWithOwnCall || (comm.Group is null && comm.Size > 1) || checks)
         {
             return callOfThread ??= new BlockingCall(ranks: 0, abi.InPlace);
         }
 
         var own = new BlockingCall(comm.Size, abi.InPlace);
-        comm.BlockingCall = own;
+        comm.BlockingCalls ??= new BoundCall[Functions.Rows];
+        comm.BlockingCalls[row] = own;
         return own;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void RunAlone(Comm comm, Form form, in Arguments given, BlockingCall call, bool isBound)
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static void RunAlone(Form form, BlockingCall call)
     {
-        if (!isBound)
-        {
-            call.Keep(comm, form, given);
-        }
-
         if (
             call.Placement is Placement.Apart or Placement.OverInput
             && !form.Key.IsInPlace
@@ -170,7 +177,7 @@ internal sealed unsafe partial class BlockingCalls(
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Reason Route(Comm comm, Group group, Form form, MpiCall call)
+    private Reason Route(Comm comm, Group group, Form form, BlockingCall call)
     {
         if (form.IsInProfile && ProfileSaysMpi(group, form, call))
         {
@@ -185,15 +192,25 @@ internal sealed unsafe partial class BlockingCalls(
             || (form.Signature is { Peers: Peers.Neighbors, Send: not Spread.Whole } && comm.Topology!.MayRepeat)
         )
         {
+            call.Standing = null;
             return Reason.None;
         }
 
         Races races = Unsafe.As<Races>(comm.Races ??= new Races(comm, tell));
-        return races.Choose(form.Key.Row, call.BlockBytes, form.Signature);
+        Standing standing = races.Find(form.Key.Row, form.Signature, call.BlockBytes);
+        BoundCall.Assign(ref call.Standing, standing);
+        if (standing.IsTuttis)
+        {
+            standing.CountTuttis();
+            return Reason.None;
+        }
+
+        bool movesData = call.BlockBytes > 0 || !call.Pairs.Sends.IsEmpty || !call.Pairs.Receives.IsEmpty;
+        return races.Choose(standing, movesData, form.ReceiveType ?? form.SendType);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Reason RouteAndRun(Comm comm, Group group, Form form, in Arguments given, BlockingCall call, bool isBound)
+    private Reason RouteAndRun(Comm comm, Group group, Form form, in Arguments given, BlockingCall call)
     {
         Reason reason = Route(comm, group, form, call);
         if (reason != Reason.None)
@@ -210,9 +227,9 @@ internal sealed unsafe partial class BlockingCalls(
         if (form.Signature.Peers != Peers.None || (spansNodes && reader.TryReadAsPairs(comm, form, given, call)))
         {
             // Between nodes an exchange may be bound in another way each time.
-            if (!isBound && !spansNodes)
+            if (!spansNodes)
             {
-                call.Keep(comm, form, given);
+                call.Keep(comm, form, group.Queue, given);
             }
 
             RunPairs(comm, group, form, call);
@@ -221,16 +238,12 @@ internal sealed unsafe partial class BlockingCalls(
 
         if (spansNodes && SkewedGathers.IsNew(comm, form, call))
         {
-            EndIfRaced(comm, call);
+            Races.EndCall(comm);
             return Reason.NewSkewedCounts;
         }
 
-        if (!isBound)
-        {
-            call.Bind(form, group, given.Root);
-            call.Keep(comm, form, given);
-        }
-
+        call.Bind(form, group, given.Root);
+        call.Keep(comm, form, group.Queue, given);
         if (
             group.Queue.Confirm is not null
             && !form.Signature.WaitsForAll
@@ -245,20 +258,10 @@ internal sealed unsafe partial class BlockingCalls(
             RunBound(group, call);
         }
 
-        EndIfRaced(comm, call);
+        Races.EndCall(comm);
         return reason;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void EndIfRaced(Comm comm, MpiCall call)
-    {
-        if (Unsafe.As<Races>(comm.Races)?.Running is not null)
-        {
-            EndRacedCall(comm, call);
-        }
-    }
-
-    /// <summary>A block that is too long is MPI's truncation, and one that is too short is no error in MPI.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
     private void RunPairs(Comm comm, Group group, Form form, MpiCall call)
     {
@@ -268,7 +271,14 @@ internal sealed unsafe partial class BlockingCalls(
         }
 
         RunBound(group, call);
-        EndIfRaced(comm, call);
+        Races.EndCall(comm);
+        ThrowIfTruncated(comm, call);
+    }
+
+    /// <summary>A block that is too long is MPI's truncation, and one that is too short is no error in MPI.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void ThrowIfTruncated(Comm comm, MpiCall call)
+    {
         if (call.Program is null && call.Pairs.Mismatch is PairMismatch { IsTruncation: true } wrong)
         {
             throw abi.Truncated(wrong.Peer, comm.Rank, wrong.ExpectedBytes);

@@ -26,6 +26,7 @@ internal sealed class Race(int callsPerTurn, bool hasHeat)
     private long[] times = new long[2 * Turns * callsPerTurn];
     private int calls;
     private long entry;
+    private bool hasMovedData;
 
     public bool IsMpisTurn => IsOfMpi(calls);
 
@@ -37,10 +38,14 @@ internal sealed class Race(int callsPerTurn, bool hasHeat)
     /// <summary>Starts the clock for the next call, before that is known to be of this race's kind.</summary>
     public void Expect() => entry = Stopwatch.GetTimestamp();
 
-    public void Enter() => entry = entry == 0 ? Stopwatch.GetTimestamp() : entry;
+    /// <summary>A rank that has nothing to move tells nothing of the net time.</summary>
+    public void Enter(bool movesData)
+    {
+        hasMovedData = movesData;
+        entry = entry == 0 ? Stopwatch.GetTimestamp() : entry;
+    }
 
-    /// <summary>Follows each call. A rank that had nothing to move tells nothing of the net time.</summary>
-    public void Leave(Comm comm, bool hasMovedData)
+    public void Leave(Comm comm)
     {
         long nanoseconds = (long)((Stopwatch.GetTimestamp() - entry) * (1e9 / Stopwatch.Frequency));
         entry = 0;

@@ -62,6 +62,10 @@ internal sealed record RankProgram(Body[] Bodies, int Window, Access Access, Slo
     /// <summary>The most operands of any reduction that is not plain.</summary>
     public int ReduceOperands { get; } = MostReduceOperands(Bodies);
 
+    /// <summary>Whether running it needs no more of a lane than room for its bound values.</summary>
+    public bool IsLight { get; } =
+        Window == 1 && MostReduceOperands(Bodies) == 0 && Array.TrueForAll(Bodies, body => body.Transfers == 0);
+
     public int Rounds { get; } = Bodies.Sum(body => body.Rounds);
 
     public int Transfers { get; } = Bodies.Length == 0 ? 0 : Bodies.Max(body => body.Transfers);

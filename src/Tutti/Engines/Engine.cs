@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Tutti.Configuration;
 using Tutti.Model;
 using Tutti.Planning;
@@ -143,7 +144,16 @@ internal abstract unsafe class Engine(int rank)
     public virtual void PollNetwork(bool isUrgent = false) { }
 
     /// <summary>Follows a blocking call. A rank that always comes last never waits, and its peers may need it to turn MPI's progress.</summary>
-    public virtual void ServeHost() { }
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void NoteCall()
+    {
+        // From cold caches even a look at the clock is dear.
+        const int CallsBetweenLooks = 4;
+        if ((++CallsSinceTurn & (CallsBetweenLooks - 1)) == 0)
+        {
+            ServeHost();
+        }
+    }
 
     /// <summary>Copies from an address in another rank's process. Only for <see cref="Access.SingleCopy"/>.</summary>
     public virtual void Pull(int peer, byte* target, byte* source, long bytes) => throw new NotSupportedException();
@@ -152,4 +162,9 @@ internal abstract unsafe class Engine(int rank)
     public virtual string? Stuck(long group, int rank, int[] members, IWaiter operation) => null;
 
     public virtual void Unstuck(long group, int rank) { }
+
+    /// <summary>The blocking calls since MPI's progress engine was last turned.</summary>
+    protected int CallsSinceTurn { get; set; }
+
+    protected virtual void ServeHost() { }
 }

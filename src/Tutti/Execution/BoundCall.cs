@@ -77,6 +77,17 @@ internal unsafe class BoundCall
         : Program is null ? Pairs.SentBytes
         : Shape.SendBytes;
 
+    /// <summary>Storing a reference costs a write barrier, and repeated calls store the same ones.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static void Assign<T>(ref T? field, T? value)
+        where T : class
+    {
+        if (field != value)
+        {
+            field = value;
+        }
+    }
+
     /// <summary>Makes it an exchange between pairs, with no blocks yet.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public PairBlocks BindPairs(Collective collective, bool overwritesInput)

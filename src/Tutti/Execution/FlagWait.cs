@@ -12,7 +12,11 @@ internal sealed unsafe class FlagWait(GroupContext group, Lane lane) : Operation
 
     private long Wanted => Cursor.StampOf(lane.Rounds, stage: 1);
 
-    private long* Flag => (long*)(lane.FlagsOf(lane.Rounds) + (peer * Bytecode.Region.FlagSpacing));
+    private long* Flag
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => (long*)(lane.FlagsOf(lane.Rounds) + (peer * Bytecode.Region.FlagSpacing));
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public long SignatureOf(int local)

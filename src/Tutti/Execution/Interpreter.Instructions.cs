@@ -16,62 +16,36 @@ internal sealed unsafe partial class Interpreter
     private bool Step(Cursor cursor, Body body, bool spins)
     {
         int next = cursor.Next;
-        if (next == Cursor.Acquiring)
+        if (next == Cursor.Acquiring && !lane.TryAcquire(cursor.Round, body))
         {
-            if (!lane.TryAcquire(cursor.Round, body))
-            {
-                return false;
-            }
-
-            next = 0;
+            return false;
         }
 
-        Instruction[] code = body.Code;
-        byte* flags = cursor.Regions[Region.Flags];
-        long stamp = cursor.Stamp(0);
-        for (; (uint)next < (uint)code.Length; next++)
+        for (next = Math.Max(next, 0); (uint)next < (uint)body.Code.Length; next++)
         {
-            ref Instruction instruction = ref code[next];
+            ref Instruction instruction = ref body.Code[next];
+            if (instruction.WaitStage != 0 && !HasCome(cursor, body, instruction, spins))
+            {
+                break;
+            }
+
             ref Operand operands = ref Unsafe.Add(
                 ref MemoryMarshal.GetArrayDataReference(body.Operands),
                 instruction.FirstOperand
             );
-            if (instruction.WaitStage != 0)
+            if (instruction.IsPlain && call.Gaps is null)
             {
-                long* flag = (long*)(flags + (instruction.WaitPeer * Region.FlagSpacing));
-                long wanted = stamp + instruction.WaitStage;
-                if (Volatile.Read(ref *flag) < wanted && !(spins && waitPolicy.Spin(flag, wanted)))
+                byte* target = cursor.Address(operands);
+                byte* source = cursor.Address(Unsafe.Add(ref operands, 1));
+                long length = cursor.LengthOf(instruction);
+                if (instruction.Opcode == Opcode.Copy)
                 {
-                    break;
+                    Bytes.Copy(target, source, length);
                 }
-
-                if (!body.WritesShared)
+                else
                 {
-                    Bytes.Prefetch(lane.FlagsOf(cursor.Round + 4) + (instruction.WaitPeer * Region.FlagSpacing));
+                    call.Kernel!.Combine(target, source, cursor.Address(Unsafe.Add(ref operands, 2)), length);
                 }
-
-                if (flag[1] != signature)
-                {
-                    throw Mismatch(instruction.WaitPeer);
-                }
-            }
-
-            if (instruction.IsPlain && instruction.Opcode == Opcode.Copy && call.Gaps is null)
-            {
-                Bytes.Copy(
-                    cursor.Address(operands),
-                    cursor.Address(Unsafe.Add(ref operands, 1)),
-                    cursor.LengthOf(instruction)
-                );
-            }
-            else if (instruction.IsPlain && instruction.Opcode == Opcode.Reduce)
-            {
-                call.Kernel!.Combine(
-                    cursor.Address(operands),
-                    cursor.Address(Unsafe.Add(ref operands, 1)),
-                    cursor.Address(Unsafe.Add(ref operands, 2)),
-                    cursor.LengthOf(instruction)
-                );
             }
             else if (instruction.Opcode != Opcode.Sync && !Perform(cursor, instruction, ref operands))
             {
@@ -80,24 +54,49 @@ internal sealed unsafe partial class Interpreter
 
             if (instruction.SignalStage != 0)
             {
-                long* flag = (long*)(flags + ownFlag);
-                flag[1] = signature;
-                Volatile.Write(ref *flag, stamp + instruction.SignalStage);
-                if (body.HearsFromAll)
-                {
-                    lane.ClaimNextFlag(cursor.Round);
-                }
-
-                if (sleepsOnFlags)
-                {
-                    Lane.Wake(flag);
-                }
+                Signal(cursor, body, instruction.SignalStage);
             }
         }
 
         Moves += next - cursor.Next;
         cursor.Next = next;
-        return next == code.Length;
+        return next == body.Code.Length;
+    }
+
+    /// <summary>Whether the peer that an instruction waits for has got so far.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool HasCome(Cursor cursor, Body body, in Instruction instruction, bool spins)
+    {
+        long* flag = cursor.FlagOf(instruction.WaitPeer);
+        long wanted = cursor.Stamp(instruction.WaitStage);
+        if (Volatile.Read(ref *flag) < wanted && !(spins && waitPolicy.Spin(flag, wanted)))
+        {
+            return false;
+        }
+
+        if (!body.WritesShared)
+        {
+            Bytes.Prefetch(lane.FlagsOf(cursor.Round + 4) + (instruction.WaitPeer * Region.FlagSpacing));
+        }
+
+        return flag[1] == signature ? true : throw Mismatch(instruction.WaitPeer);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Signal(Cursor cursor, Body body, int stage)
+    {
+        long* flag = (long*)(cursor.Regions[Region.Flags] + ownFlag);
+        flag[1] = signature;
+        Volatile.Write(ref *flag, cursor.Stamp(stage));
+        if (body.HearsFromAll)
+        {
+            lane.ClaimNextFlag(cursor.Round);
+        }
+
+        if (sleepsOnFlags)
+        {
+            Lane.Wake(flag);
+        }
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]

@@ -19,6 +19,7 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
     /// <summary>The two rounds in flight use this channel of a tag id and the next.</summary>
     private const int FirstChannel = 2;
 
+    private readonly Cursor even = lane.Even;
     private readonly WaitPolicy waitPolicy = group.Progress.WaitPolicy;
     private readonly int ownFlag = lane.Local * Region.FlagSpacing;
     private readonly bool sleepsOnFlags = group.Progress.WaitPolicy.SleepsOnFlags(lane.Layout);
@@ -42,10 +43,7 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
     public void Admit(BoundCall admitted)
     {
         RankProgram program = admitted.Program!;
-        if (
-            (program.Transfers | program.ReduceOperands | (program.Window - 1)) != 0
-            || program.Binding?.Room > lane.Even.ValueRoom
-        )
+        if (!program.IsLight || (program.Binding is SizeBinding binding && binding.Room > even.ValueRoom))
         {
             MakeRoom(program, admitted);
         }
@@ -74,13 +72,13 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override bool TrySleep(long nanoseconds)
     {
-        Cursor cursor = CursorOf(lane.Rounds);
+        Cursor cursor = CursorOf(call.Program!, lane.Rounds);
         if (!sleepsOnFlags || lane.Rounds == end || cursor.Next == Cursor.Acquiring || Group.Engine.IsSending)
         {
             return false;
         }
 
-        ref Instruction instruction = ref BodyOf(cursor).Code[cursor.Next];
+        ref Instruction instruction = ref BodyOf(call.Program!, cursor).Code[cursor.Next];
         return instruction.WaitStage != 0
             && Lane.TrySleep(cursor.FlagOf(instruction.WaitPeer), cursor.Stamp(instruction.WaitStage), nanoseconds);
     }
@@ -88,31 +86,26 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     protected override bool Advance(bool spins)
     {
-        int window = call.Program!.Window;
+        RankProgram program = call.Program!;
         while (lane.Rounds < end)
         {
             long oldest = lane.Rounds;
-            Cursor cursor = CursorOf(oldest);
+            Cursor cursor = CursorOf(program, oldest);
             if (started == oldest)
             {
-                Open(cursor);
+                Open(program, cursor);
             }
 
-            Body body = BodyOf(cursor);
+            Body body = BodyOf(program, cursor);
             if (!Step(cursor, body, spins))
             {
-                if (window > 1 && oldest + 1 < end)
-                {
-                    RunAhead(oldest + 1);
-                }
-
-                return false;
+                return RunAhead();
             }
 
             lane.FinishRound();
             if (body.HearsFromAll)
             {
-                lane.LearnAllFinished(Math.Max(first, oldest + 1 - window));
+                lane.LearnAllFinished(Math.Max(first, oldest + 1 - program.Window));
             }
         }
 
@@ -121,7 +114,7 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
 
     protected override int Awaited(Span<int> ranks)
     {
-        Cursor cursor = CursorOf(lane.Rounds);
+        Cursor cursor = CursorOf(call.Program!, lane.Rounds);
         if (cursor.Next == Cursor.Acquiring)
         {
             ranks[0] = lane.LocalRanks[lane.Laggard];
@@ -129,7 +122,7 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
         }
 
         int count = 0;
-        foreach (ref Instruction instruction in BodyOf(cursor).Code.AsSpan(cursor.Next))
+        foreach (ref Instruction instruction in BodyOf(call.Program!, cursor).Code.AsSpan(cursor.Next))
         {
             // Past a signal or a send, a peer may be waiting for this rank in turn.
             bool releasesPeer = instruction.SignalStage != 0 || instruction.Opcode == Opcode.Send;
@@ -188,30 +181,37 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Cursor CursorOf(long round) => call.Program!.Window > 1 && (round & 1) != 0 ? lane.Odd! : lane.Even;
+    private Cursor CursorOf(RankProgram program, long round) => (round & (program.Window - 1)) != 0 ? lane.Odd! : even;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Body BodyOf(Cursor cursor) =>
-        (cursor.IsOddLap ? call.Program!.OddLapBodies! : call.Program!.Bodies)[cursor.Body];
+    private static Body BodyOf(RankProgram program, Cursor cursor) =>
+        (cursor.IsOddLap ? program.OddLapBodies! : program.Bodies)[cursor.Body];
 
     private int TagOf(Cursor cursor) => TagPool.Tag(tagId, FirstChannel + (int)((cursor.Round - first) & 1));
 
+    /// <summary>Lets the second round in flight go on, while the oldest cannot. So the execution has not ended.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private void RunAhead(long round)
+    private bool RunAhead()
     {
-        Cursor cursor = CursorOf(round);
-        if (started == round)
+        RankProgram program = call.Program!;
+        long round = lane.Rounds + 1;
+        if (program.Window > 1 && round < end)
         {
-            Open(cursor);
+            Cursor cursor = CursorOf(program, round);
+            if (started == round)
+            {
+                Open(program, cursor);
+            }
+
+            Step(cursor, BodyOf(program, cursor), spins: false);
         }
 
-        Step(cursor, BodyOf(cursor), spins: false);
+        return false;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Open(Cursor cursor)
+    private void Open(RankProgram program, Cursor cursor)
     {
-        RankProgram program = call.Program!;
         long round = started++;
         cursor.Round = round;
         cursor.Body = nextBody;

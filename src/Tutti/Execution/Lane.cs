@@ -23,9 +23,13 @@ internal sealed unsafe class Lane
     private readonly byte* start;
     private readonly byte* finishedLines;
     private readonly byte* flags;
-    private readonly int flagRowBytes;
-    private readonly int flagDepth;
+    private readonly long flagRowBytes;
+    private readonly long flagDepth;
+    private readonly long* ownFinished;
     private readonly bool isLarge;
+
+    /// <summary>Whether this rank finds out for a large node which rounds are finished.</summary>
+    private readonly bool relays;
 
     /// <summary>How many rounds every local peer is known to have finished.</summary>
     private long finishedByAll;
@@ -50,6 +54,8 @@ internal sealed unsafe class Lane
         slots = new SlotRing(start + shape.ControlBytes(LocalRanks.Length), shape.Slot, shape.Depth, LocalRanks.Length);
         Even = new Cursor(LocalRanks.Length);
         isLarge = LocalRanks.Length > engine.Settings.Profile.Node.FanIn;
+        relays = isLarge && Local == 0;
+        ownFinished = (long*)(finishedLines + (Local * Spacing));
     }
 
     /// <summary>How many rounds this rank has finished.</summary>
@@ -126,26 +132,21 @@ internal sealed unsafe class Lane
 
     /// <summary>Whether what a round writes is free: its flag, and its slot if it writes there too.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryAcquire(long round, Body body)
-    {
-        bool relays = isLarge && Local == 0;
-        long needed = round + 1 - ((relays ? body.NodeWritesSlot : body.WritesSlot) ? Depth : flagDepth);
-        return finishedByAll >= needed || !(body.WritesShared || relays) || Refresh(needed);
-    }
+    public bool TryAcquire(long round, Body body) => finishedByAll > round - Depth || TryAcquireBehind(round, body);
 
     /// <summary>Tells a large node that the next round's slot is free, if it is, before this rank knows what that round will be.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Relay()
     {
         long needed = Rounds + 1 - Depth;
-        if (isLarge && Local == 0 && finishedByAll < needed)
+        if (relays && finishedByAll < needed)
         {
             Refresh(needed);
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void FinishRound() => Volatile.Write(ref *(long*)(finishedLines + (Local * Spacing)), ++Rounds);
+    public void FinishRound() => Volatile.Write(ref *ownFinished, ++Rounds);
 
     /// <summary>Takes note of what a round has shown, which spares the next ones from asking.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -154,7 +155,7 @@ internal sealed unsafe class Lane
         if (rounds > finishedByAll)
         {
             finishedByAll = rounds;
-            if (isLarge && Local == 0)
+            if (relays)
             {
                 Volatile.Write(ref Relayed, rounds);
             }
@@ -190,6 +191,13 @@ internal sealed unsafe class Lane
         }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool TryAcquireBehind(long round, Body body)
+    {
+        long needed = round + 1 - ((relays ? body.NodeWritesSlot : body.WritesSlot) ? Depth : flagDepth);
+        return finishedByAll >= needed || !(body.WritesShared || relays) || Refresh(needed);
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     private bool Refresh(long needed)
     {
@@ -223,7 +231,7 @@ internal sealed unsafe class Lane
 
         finishedByAll = least;
         isRingFull = Rounds - least > flagDepth * 7 / 8 && flagDepth > SlotSize.MostDepth;
-        if (isLarge && Local == 0)
+        if (relays)
         {
             Volatile.Write(ref Relayed, least);
         }

@@ -89,7 +89,7 @@ internal sealed unsafe class WaitPolicy(Engine engine, CoreSharing sharing)
         };
 
     /// <summary>Polls a flag for a moment, if this rank has a core to itself.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     public bool Spin(long* flag, long wanted)
     {
         if (!Spins(0))

@@ -64,20 +64,9 @@ internal sealed class CallBinder(MemberSet set, ProgramCache programs, Access ac
     private static void Fill(BoundCall target, in CallForm form, CompiledProgram compiled)
     {
         target.Collective = form.Collective;
-        Assign(ref target.Program, compiled.Program);
-        Assign(ref target.OtherLayout, compiled.OtherLayout);
-        Assign(ref target.Kernel, form.Kernel);
-    }
-
-    /// <summary>Storing a reference costs a write barrier, and repeated calls store the same ones.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Assign<T>(ref T? field, T? value)
-        where T : class
-    {
-        if (field != value)
-        {
-            field = value;
-        }
+        BoundCall.Assign(ref target.Program, compiled.Program);
+        BoundCall.Assign(ref target.OtherLayout, compiled.OtherLayout);
+        BoundCall.Assign(ref target.Kernel, form.Kernel);
     }
 
     private Blueprint Plan(Problem problem, in ProgramKey key)

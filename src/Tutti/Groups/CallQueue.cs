@@ -18,6 +18,7 @@ namespace Tutti.Groups;
 /// <param name="tagId">That of the lanes. The queue returns it in the end.</param>
 internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int tagId) : Operation(group)
 {
+    private readonly Engine engine = group.Engine;
     private readonly bool spinsOnFlags = group.Layout.Nodes == 1;
     private PairExchange? pairs;
     private FlagWait? flagWait;
@@ -59,15 +60,22 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     public void Run(BoundCall call)
     {
         Settle();
-        Operation running = Begin(call, mayConfirm: true)!;
-        if (!running.TryAdvance(spinsOnFlags))
+        Finish(Begin(call, mayConfirm: true)!, call);
+        lanes.EndLoan();
+    }
+
+    /// <summary>The same, unless a program would have to find memory.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryRun(BoundCall call)
+    {
+        Settle();
+        Operation? running = call.Program is null ? BeginPairs(call) : BeginProgram(lanes.Fitting(call), call);
+        if (running is not null)
         {
-            Wait(running, call);
+            Finish(running, call);
         }
 
-        lanes.EndLoan();
-        call.Buffers.Finish();
-        Group.Engine.ServeHost();
+        return running is not null;
     }
 
     /// <summary>Starts a call, and does what it can without waiting for another rank.</summary>
@@ -222,18 +230,38 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     private Operation? Begin(BoundCall call, bool mayConfirm)
     {
         Debug.Assert(!isClosed, "A closed queue has given its memory back.");
-        if (call.Program is null)
-        {
-            calls++;
-            pairs ??= new PairExchange(Group, key, tagId);
-            pairs.Begin(call);
-            return pairs;
-        }
+        return call.Program is null
+            ? BeginPairs(call)
+            : BeginProgram(lanes.Fitting(call) ?? lanes.Fit(call, mayConfirm ? Confirm : null), call);
+    }
 
-        // An empty call signals nothing, so only its number shows that one rank alone made it.
-        Interpreter? interpreter = lanes.Fitting(call) ?? lanes.Fit(call, mayConfirm ? Confirm : null);
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private PairExchange BeginPairs(BoundCall call)
+    {
+        calls++;
+        pairs ??= new PairExchange(Group, key, tagId);
+        pairs.Begin(call);
+        return pairs;
+    }
+
+    /// <summary>An empty call signals nothing, so only its number shows that one rank alone made it.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Interpreter? BeginProgram(Interpreter? interpreter, BoundCall call)
+    {
         interpreter?.Begin(call, ++calls & CallForm.HashMask);
         return interpreter;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Finish(Operation running, BoundCall call)
+    {
+        if (!running.TryAdvance(spinsOnFlags))
+        {
+            Wait(running, call);
+        }
+
+        call.Buffers.Finish();
+        engine.NoteCall();
     }
 
     /// <summary>Ranks of a node that are stuck in the group's call with the same number compare signatures.</summary>

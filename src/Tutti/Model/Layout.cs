@@ -34,6 +34,8 @@ internal sealed class Layout
     private Layout(int[] nodeOfRank, int nodes, Locality[]? localities = null)
     {
         this.nodeOfRank = nodeOfRank;
+        Ranks = nodeOfRank.Length;
+        Nodes = nodes;
         nodeStarts = new int[nodes + 1];
         foreach (int node in nodeOfRank)
         {
@@ -68,9 +70,9 @@ internal sealed class Layout
         }
     }
 
-    public int Ranks => nodeOfRank.Length;
+    public int Ranks { get; }
 
-    public int Nodes => nodeStarts.Length - 1;
+    public int Nodes { get; }
 
     public int SmallestNode { get; }
 

@@ -30,7 +30,8 @@ internal readonly record struct SlotSize(long NodeBytes, long RankBytes)
     {
         long perNode = NodeBytes - other.NodeBytes;
         long perRank = RankBytes - other.RankBytes;
-        return perNode + (perRank * layout.SmallestNode) >= 0 && perNode + (perRank * layout.LargestNode) >= 0;
+        return (perNode | perRank) >= 0
+            || (perNode + (perRank * layout.SmallestNode) >= 0 && perNode + (perRank * layout.LargestNode) >= 0);
     }
 
     public SlotSize Max(SlotSize other) =>

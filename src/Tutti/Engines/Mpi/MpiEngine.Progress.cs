@@ -21,16 +21,13 @@ internal sealed unsafe partial class MpiEngine
 
     /// <summary>A turn costs as much as a short call, so one comes only after some calls or milliseconds, and more only while MPI finds work.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void ServeHost()
+    protected override void ServeHost()
     {
         const int CallsBetweenTurns = 32;
-
-        // From cold caches even the clock is dear.
-        const int CallsBetweenClocks = 4;
+        const int MillisecondsBetweenTurns = 10;
         if (
-            ++callsSinceTurn % CallsBetweenClocks == 0
-            && IsGuest
-            && (callsSinceTurn >= CallsBetweenTurns || Environment.TickCount64 != lastTurn)
+            IsGuest
+            && (CallsSinceTurn >= CallsBetweenTurns || Environment.TickCount64 - lastTurn >= MillisecondsBetweenTurns)
         )
         {
             Serve();
@@ -66,7 +63,6 @@ internal sealed unsafe partial class MpiEngine
     {
         const int MostTurns = 64;
         long servingTicks = Stopwatch.Frequency / 200_000;
-        callsSinceTurn = 0;
         lastTurn = Environment.TickCount64;
         long before = Stopwatch.GetTimestamp();
         for (int turn = 0; turn < MostTurns; turn++)
@@ -85,6 +81,7 @@ internal sealed unsafe partial class MpiEngine
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void TurnProgress()
     {
+        CallsSinceTurn = 0;
         if (idleReceive is null || !idleReceive.IsOpen)
         {
             Probe(ExitProtocol.UnusedTag);

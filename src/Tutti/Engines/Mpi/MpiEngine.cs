@@ -34,7 +34,6 @@ internal sealed unsafe partial class MpiEngine : Engine
     private int pending;
     private int sending;
     private int pollsSkipped;
-    private int callsSinceTurn;
     private long lastTurn;
 
     /// <summary>Collective over <paramref name="parent"/>. Bad settings make it throw on every rank.</summary>
