@@ -1,8 +1,9 @@
 /* Times the two sides in turns. A result is a line of: table, row, column, "ratio" or "difference", Tutti's µs, MPI's µs. */
 #include "bench.h"
+#include <math.h>
 #include <time.h>
 
-enum { OURS, THEIRS, RIVAL, SIDES, MOST_ROUNDS = 11 };
+enum { OURS, THEIRS, RIVAL, SIDES, MOST_ROUNDS = 21 };
 
 int rank, size, is_quick;
 long most_bytes;
@@ -77,6 +78,14 @@ void report(const struct trial *trial, double ours, double theirs)
     fflush(stdout);
 }
 
+/* The machine changes its speed between rounds, so the two sides are compared within each. */
+static double lead_over(const struct trial *trial, const double *ours, const double *theirs, int rounds)
+{
+    double leads[MOST_ROUNDS];
+    FOR(round, rounds) leads[round] = trial->subtracts ? theirs[round] - ours[round] : theirs[round] / ours[round];
+    return median(leads, rounds);
+}
+
 /* Both sides make the same steps in a round: as many as the slower one needs to fill a turn. */
 void race(const struct trial *trial)
 {
@@ -91,12 +100,14 @@ void race(const struct trial *trial)
         if (slowest >= turn * 0.7) break;
     }
 
-    int rounds = is_quick ? 1 : slowest > 4 * turn ? 5 : MOST_ROUNDS;
+    int rounds = is_quick ? 1 : slowest > 4 * turn ? 7 : MOST_ROUNDS;
     FOR(round, rounds) FOR(place, sides) {
         int side = (round + place) % sides;
         seconds[side][round] = seconds_each(side == RIVAL ? trial->rival : trial->step, side != OURS, round * steps, steps);
     }
 
-    double theirs = median(seconds[THEIRS], rounds), rival = trial->rival ? median(seconds[RIVAL], rounds) : theirs;
-    report(trial, median(seconds[OURS], rounds), rival < theirs ? rival : theirs);
+    double lead = lead_over(trial, seconds[OURS], seconds[THEIRS], rounds);
+    if (trial->rival) lead = fmin(lead, lead_over(trial, seconds[OURS], seconds[RIVAL], rounds));
+    double ours = median(seconds[OURS], rounds);
+    report(trial, ours, trial->subtracts ? ours + lead : ours * lead);
 }

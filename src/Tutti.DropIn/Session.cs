@@ -95,14 +95,13 @@ internal sealed class Session
     [MethodImpl(MethodImplOptions.NoInlining)]
     public int Offer(in Arguments given, bool isValidComm, bool hasTraps)
     {
-        Comm? comm = Comms.Peek(given.Comm);
-        if (comm is not null && given.Variant == Variant.Blocking && blocking!.TryRepeat(comm, given, hasTraps))
+        if (Comms.TryPeek(given.Comm, out Comm? comm) && given.Variant == Variant.Blocking && blocking!.TryRepeat(comm, given, hasTraps))
         {
             report?.Count(given.Function, Reason.None);
             return 0;
         }
 
-        return OfferAnew(comm, given, isValidComm, hasTraps);
+        return OfferAnew(given, isValidComm, hasTraps);
     }
 
     /// <summary>Gives an error code, or passes the call on if all ranks have failed to set it up.</summary>
@@ -171,7 +170,7 @@ internal sealed class Session
         if (refusesAll)
         {
             comm.Refusal = Reason.Shortage;
-            comm.BlockingCalls = null;
+            comm.BlockingCalls = [];
         }
 
         if (comm.Rank == 0 && !hasWarned)
@@ -182,7 +181,7 @@ internal sealed class Session
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private int OfferAnew(Comm? comm, in Arguments given, bool isValidComm, bool hasTraps)
+    private int OfferAnew(in Arguments given, bool isValidComm, bool hasTraps)
     {
         // Planning and the garbage collector compute, and must not spring the program's traps.
         if (hasTraps)
@@ -194,7 +193,7 @@ internal sealed class Session
         Reason reason = report is null ? Reason.None : refusals[given.Function];
         if (reason == Reason.None)
         {
-            if ((comm = isValidComm ? Comms.Add(given.Comm) : comm ?? Comms.Find(given.Comm)) is null)
+            if ((isValidComm ? Comms.Add(given.Comm) : Comms.Find(given.Comm)) is not Comm comm)
             {
                 return UnknownComm;
             }

@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using Tutti.DropIn.Datatypes;
 using Tutti.DropIn.Interop;
 using Tutti.DropIn.Reductions;
@@ -12,6 +11,9 @@ internal readonly record struct FormKey(int Row, bool IsInPlace, nint SendType, 
 /// <summary>What a collective's handles come to, on any communicator: its datatypes, its kernel, and whether we can take it.</summary>
 internal sealed class Form(FormKey key, Signature signature, CallForm core, Datatype? sendType, Datatype? receiveType)
 {
+    /// <summary>Below every count of deaths.</summary>
+    public const long Never = -1;
+
     public readonly FormKey Key = key;
     public readonly Signature Signature = signature;
     public readonly CallForm Core = core;
@@ -23,11 +25,9 @@ internal sealed class Form(FormKey key, Signature signature, CallForm core, Data
     public readonly long ReceiveStart = receiveType?.Start ?? 0;
     public readonly bool HasGaps = sendType?.Map is not null || receiveType?.Map is not null;
 
-    /// <summary>Whether its calls depend on no type map, and on no array but those with an entry for each rank.</summary>
+    /// <summary>Whether its calls depend on no type map, and on no array of datatypes.</summary>
     public readonly bool CanStayBound =
-        sendType?.Map is null
-        && receiveType?.Map is null
-        && signature is not ({ Send: Spread.Typed } or { Peers: Peers.Neighbors, Receive: Spread.Counted });
+        sendType?.Map is null && receiveType?.Map is null && signature.Send != Spread.Typed;
 
     public Datatype? SendType => sendType;
 
@@ -45,16 +45,9 @@ internal sealed class Form(FormKey key, Signature signature, CallForm core, Data
     /// <summary>Whether the profile leaves some sizes of this collective to MPI.</summary>
     public bool IsInProfile { get; init; }
 
-    /// <summary>Whether its handles mean the same for as long as MPI runs.</summary>
-    public bool IsPermanent { get; init; }
-
-    /// <summary>The <see cref="DatatypeCache.Deaths"/> at which its datatypes were last known to hold.</summary>
-    public long Deaths { get; set; }
-
-    /// <summary>Whether its handles still mean the same. That of a user operation can never be relied on.</summary>
-    public bool IsCurrent
-    {
-        [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        get => IsPermanent || (Deaths == DatatypeCache.Deaths && Key.Op == 0);
-    }
+    /// <summary>
+    /// The last count of <see cref="DatatypeCache.Deaths"/> at which its handles are known to mean the same. Predefined ones
+    /// always do, and that of a user operation can never be relied on.
+    /// </summary>
+    public long ValidThrough { get; set; }
 }

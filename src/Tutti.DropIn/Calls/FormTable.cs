@@ -51,7 +51,7 @@ internal sealed class FormTable(Abi abi, DatatypeCache types, Operations operati
             && form.Key.Op == op
             && form.Key.Mode == mode
             && form.Key.IsInPlace == isInPlace;
-        return isAlike && form!.IsCurrent
+        return isAlike && form!.ValidThrough >= DatatypeCache.Deaths
             ? form
             : slot = Resolve(new FormKey(given.Row, isInPlace, sendType, receiveType, op, mode), isAlike ? form : null);
     }
@@ -71,6 +71,12 @@ internal sealed class FormTable(Abi abi, DatatypeCache types, Operations operati
         // A user operation's handle may belong to another than last time, so it is looked up on every call.
         bool reduces = collective.Reduces && collective != Collective.Barrier;
         Kernel? kernel = reduces && send is not null ? operations.Find(key.Op, send) : null;
+        bool arePredefined = send?.IsPredefined != false && receive?.IsPredefined != false;
+        long validThrough =
+            isInvalid ? Form.Never
+            : arePredefined && (!reduces || operations.IsPredefined(key.Op)) ? long.MaxValue
+            : reduces ? Form.Never
+            : deaths;
         if (
             last is { Refusal: Reason.None }
             && last.SendType == send
@@ -78,7 +84,7 @@ internal sealed class FormTable(Abi abi, DatatypeCache types, Operations operati
             && last.KernelOfMpi == kernel
         )
         {
-            last.Deaths = deaths;
+            last.ValidThrough = validThrough;
             return last;
         }
 
@@ -103,12 +109,7 @@ internal sealed class FormTable(Abi abi, DatatypeCache types, Operations operati
                 : operations.ExactRanks(key.Op, send!),
             IsInProfile =
                 hasProfile && Array.Exists(settings.Profile.MpiWinRanges, range => range.Collective == collective),
-            IsPermanent =
-                !isInvalid
-                && send?.IsPredefined != false
-                && receive?.IsPredefined != false
-                && (!reduces || operations.IsPredefined(key.Op)),
-            Deaths = isInvalid ? -1 : deaths,
+            ValidThrough = validThrough,
         };
     }
 

@@ -26,8 +26,8 @@ internal sealed class Comm(Abi abi, nint handle, int rank, int size) : Tracked(h
     /// <summary>Null until the first call that we take.</summary>
     public Group? Group { get; set; }
 
-    /// <summary>What the blocking calls of each collective are bound into, if it has its own.</summary>
-    public BoundCall?[]? BlockingCalls { get; set; }
+    /// <summary>What the blocking calls of each collective are bound into, once it has its own.</summary>
+    public BoundCall?[] BlockingCalls { get; set; } = [];
 
     /// <summary>The state of its races against MPI.</summary>
     public object? Races { get; set; }

@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using Tutti.DropIn.Interop;
 
@@ -27,13 +28,14 @@ internal sealed unsafe class CommTable(Abi abi, AttributeKeys keys, bool seesFre
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Comm? Find(nint handle)
     {
-        Comm? comm = table.Find(abi.Clean(handle));
+        Comm? comm = table.Find(handle & handleBits);
         return checksAttribute && comm is not null ? Checked(comm) : comm;
     }
 
-    /// <summary>The same, but it changes nothing, and gives null where it would have to search or to ask MPI.</summary>
+    /// <summary>The same, but it changes nothing, and fails where it would have to search or to ask MPI.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public Comm? Peek(nint handle) => checksAttribute ? null : table.FindRecent(handle & handleBits);
+    public bool TryPeek(nint handle, [NotNullWhen(true)] out Comm? comm) =>
+        table.TryFindRecent(handle & handleBits, out comm) && !checksAttribute;
 
     /// <summary>Takes in a handle that is known to be valid. It needs no other rank.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]

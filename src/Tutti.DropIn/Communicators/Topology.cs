@@ -8,6 +8,11 @@ namespace Tutti.DropIn.Communicators;
 /// <param name="MayRepeat">Whether some rank may have a neighbour twice. Libraries differ on which block goes where then.</param>
 internal sealed unsafe record Topology(Neighborhood Neighborhood, bool MayRepeat)
 {
+    // How many entries of a call's arrays matter.
+    public int SendBlocks { get; } = BlocksOf(Neighborhood.Destinations);
+
+    public int ReceiveBlocks { get; } = BlocksOf(Neighborhood.Sources);
+
     /// <summary>Null if the communicator has none.</summary>
     public static Topology? Of(Abi abi, nint comm, int rank, int size)
     {
@@ -30,6 +35,8 @@ internal sealed unsafe record Topology(Neighborhood Neighborhood, bool MayRepeat
             MayRepeat: true
         );
     }
+
+    private static int BlocksOf(Edge[] edges) => edges.Aggregate(0, (blocks, edge) => Math.Max(blocks, edge.Block + 1));
 
     private static Topology OfGrid(Abi abi, nint comm, int rank, int size)
     {

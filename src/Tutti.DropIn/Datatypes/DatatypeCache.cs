@@ -49,7 +49,7 @@ internal sealed unsafe class DatatypeCache
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Datatype? Find(nint handle) => cached.Find(abi.Clean(handle)) ?? Resolve(abi.Clean(handle));
 
-    public Datatype? FindIfKnown(nint handle) => cached.FindRecent(abi.Clean(handle));
+    public Datatype? FindIfKnown(nint handle) => cached.Find(abi.Clean(handle));
 
     /// <summary>For the places where Open MPI takes an uncommitted type. If only one rank has one, it must not go to MPI alone.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]

@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 
 namespace Tutti.DropIn.Interop;
@@ -24,10 +25,11 @@ internal sealed class HandleTable<T>
     public IEnumerable<T> All => all.Values;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public T? Find(nint handle) => FindRecent(handle) ?? Recall(handle);
+    public T? Find(nint handle) => TryFindRecent(handle, out T? item) ? item : Recall(handle);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public T? FindRecent(nint handle) => SlotOf(handle) is T item && item.Handle == handle ? item : null;
+    public bool TryFindRecent(nint handle, [NotNullWhen(true)] out T? item) =>
+        (item = SlotOf(handle)) is not null && item.Handle == handle;
 
     /// <summary>Returns the item that is in the table, which another thread may have added first.</summary>
     public T Add(T item) => SlotOf(item.Handle) = all.GetOrAdd(item.Handle, item);

@@ -38,6 +38,9 @@ internal readonly record struct Signature(
     /// <summary>Whether no rank can leave before all have come, so that a set-up between them adds no wait.</summary>
     public bool WaitsForAll { get; } = Peers == Peers.None && !Collective.HasRoot && Collective.Flow != Flow.Scan;
 
+    /// <summary>Whether it takes an array of counts.</summary>
+    public bool HasArrays { get; } = Peers == Peers.None ? Collective.HasCounts : Send >= Spread.Counted || Receive >= Spread.Counted;
+
     /// <summary>Whether a bound call keeps something for each rank of its communicator.</summary>
     public bool HasBlockForEachRank => Peers == Peers.None ? Collective.HasCounts : Peers != Peers.Neighbors;
 

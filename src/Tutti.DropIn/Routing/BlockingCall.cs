@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Tutti.DropIn.Calls;
 using Tutti.DropIn.Communicators;
+using Tutti.DropIn.Datatypes;
 using Tutti.DropIn.Interop;
 using Tutti.Execution;
 using Tutti.Groups;
@@ -12,19 +13,10 @@ namespace Tutti.DropIn.Routing;
 /// The bound call of one blocking collective on a communicator. Like a persistent one it stays bound after it has run, so
 /// the next call is neither read nor bound if all its arguments are the same.
 /// </summary>
-/// <param name="ranks">Those of its communicator, or 0 if it serves several and so keeps nothing.</param>
+/// <param name="isShared">Whether it serves several communicators, and so keeps nothing.</param>
 /// <param name="inPlace">The library's <c>MPI_IN_PLACE</c>.</param>
-internal sealed unsafe class BlockingCall(int ranks, nint inPlace) : MpiCall
+internal sealed unsafe class BlockingCall(bool isShared, nint inPlace) : MpiCall
 {
-    private Arguments kept;
-
-    private bool isBound;
-
-    /// <summary>Programs fill the same arrays anew, so their contents are kept too: each rank's count and displacement, for each side.</summary>
-    private long[]? arrays;
-    private bool hasSendArrays;
-    private bool hasReceiveArrays;
-
     // What the kept arguments came to. A call on one rank has no queue, and one that is never raced has no standing.
     public Form? Form;
     public CallQueue? Queue;
@@ -33,98 +25,89 @@ internal sealed unsafe class BlockingCall(int ranks, nint inPlace) : MpiCall
     /// <summary>Whether it is a broadcast that takes its length from the root.</summary>
     public bool FollowsRoot;
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool IsBoundTo(in Arguments given) =>
-        isBound
-        && given.IsLike(kept)
-        && Form!.IsCurrent
-        && (!(hasSendArrays | hasReceiveArrays) || HasSameArrays(given))
-        && ((given.Send.Address == kept.Send.Address && given.Receive.Address == kept.Receive.Address) || TryMove(given));
+    /// <summary>As <see cref="Form.ValidThrough"/>.</summary>
+    private long validThrough = Form.Never;
+
+    private Arguments kept;
+    private KeptBlocks sendBlocks;
+    private KeptBlocks receiveBlocks;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Forget() => isBound = false;
+    public bool IsBoundTo(in Arguments given)
+    {
+        if (validThrough < DatatypeCache.Deaths || !given.IsLike(kept))
+        {
+            return false;
+        }
+
+        long moves = (given.Send.Address ^ kept.Send.Address) | (given.Receive.Address ^ kept.Receive.Address);
+        return (moves | (uint)sendBlocks.Count | (uint)receiveBlocks.Count) == 0
+            || (moves == 0 ? HasSameBlocks(given) : TryMove(given));
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Forget() => validThrough = Form.Never;
 
     /// <summary>Follows binding. A call that works on copies or through type maps lets go of those, and cannot stay bound.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Keep(Comm comm, Form form, CallQueue? queue, in Arguments given)
     {
-        if (ranks == 0 || !form.CanStayBound || Placement >= Placement.OverInput || given.IsLarge)
+        if (isShared || !form.CanStayBound || Placement >= Placement.OverInput || given.IsLarge)
         {
             return;
         }
 
-        // MPI ignores the other arrays, whose addresses may be anything.
-        bool hasAllBlocks = form.Signature.Peers is Peers.None or Peers.All || comm.Rank == given.Root;
-        hasSendArrays = given.Send.Counts != 0 && hasAllBlocks && !form.Key.IsInPlace;
-        hasReceiveArrays = given.Receive.Counts != 0 && hasAllBlocks;
-        if (hasSendArrays)
+        if (form.Signature.HasArrays)
         {
-            KeepArrays(given.Send, 0);
-        }
-
-        if (hasReceiveArrays)
-        {
-            KeepArrays(given.Receive, ranks);
+            KeepBlocks(comm, form, given);
         }
 
         kept = given;
         Assign(ref Form, form);
         Assign(ref Queue, queue);
-        isBound = true;
+        validThrough = form.ValidThrough;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static long BlockOf(in BufferArguments side, int rank)
+    /// <summary>MPI ignores the other arrays, whose addresses may be anything.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void KeepBlocks(Comm comm, Form form, in Arguments given)
     {
-        long displacement = side.Displacements == 0 ? 0 : ((int*)side.Displacements)[rank];
-        return (displacement << 32) | ((uint*)side.Counts)[rank];
+        (int sends, int receives) = form.Signature.Peers switch
+        {
+            Peers.Neighbors => (comm.Topology!.SendBlocks, comm.Topology.ReceiveBlocks),
+            Peers.ToRoot or Peers.FromRoot when comm.Rank != given.Root => (0, 0),
+            _ => (form.Key.IsInPlace ? 0 : comm.Size, comm.Size),
+        };
+        sendBlocks.Keep(given.Send, sends);
+        receiveBlocks.Keep(given.Receive, receives);
     }
 
-    /// <summary>Solvers make the same allreduce from many places, each with its own variables.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private bool HasSameBlocks(in Arguments given) => sendBlocks.Are(given.Send) && receiveBlocks.Are(given.Receive);
+
+    /// <summary>Programs make the same allreduce or broadcast from many places, each with its own variables.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
     private bool TryMove(in Arguments given)
     {
+        nint send = given.Send.Address;
         nint receive = given.Receive.Address;
-        nint send = given.Send.Address == inPlace ? receive : given.Send.Address;
-        bool isPlain = send != 0 && receive != 0 && receive != inPlace && given.Send.Address != receive;
-        if (Form!.Core.Collective != Collective.Allreduce || !isPlain)
+        if (Form!.Core.Collective == Collective.Broadcast && send != 0 && send != inPlace)
+        {
+            Send = Receive = (byte*)send + Form.SendStart;
+        }
+        else if (Form.Core.Collective == Collective.Allreduce && send != 0 && receive != 0 && receive != inPlace && send != receive)
+        {
+            Send = (byte*)(send == inPlace ? receive : send);
+            Receive = (byte*)receive;
+            Placement = send == inPlace ? Placement.InReceive : Placement.Apart;
+        }
+        else
         {
             return false;
         }
 
-        Send = (byte*)send;
-        Receive = (byte*)receive;
-        Placement = send == receive ? Placement.InReceive : Placement.Apart;
         Buffers = new Buffers(Send, Receive);
         kept = given;
         return true;
-    }
-
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private bool HasSameArrays(in Arguments given) =>
-        (!hasSendArrays || HasSameArrays(given.Send, 0))
-        && (!hasReceiveArrays || HasSameArrays(given.Receive, ranks));
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool HasSameArrays(in BufferArguments side, int start)
-    {
-        ReadOnlySpan<long> known = arrays.AsSpan(start, ranks);
-        long differences = 0;
-        for (int rank = 0; rank < known.Length; rank++)
-        {
-            differences |= known[rank] ^ BlockOf(side, rank);
-        }
-
-        return differences == 0;
-    }
-
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private void KeepArrays(in BufferArguments side, int start)
-    {
-        arrays ??= new long[2 * ranks];
-        for (int rank = 0; rank < ranks; rank++)
-        {
-            arrays[start + rank] = BlockOf(side, rank);
-        }
     }
 }

@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using Tutti.DropIn.Calls;
 using Tutti.DropIn.Communicators;
@@ -35,7 +36,7 @@ internal sealed unsafe partial class BlockingCalls(
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryRepeat(Comm comm, in Arguments given, bool hasTraps)
     {
-        if (Unsafe.As<BlockingCall>(comm.BlockingCalls?[given.Row]) is not { } call || !call.IsBoundTo(given))
+        if (!HasOwnCall(comm, given.Row, out BlockingCall? call) || !call.IsBoundTo(given))
         {
             return false;
         }
@@ -49,7 +50,7 @@ internal sealed unsafe partial class BlockingCalls(
         Standing? standing = call.Standing;
         if (
             standing is { IsTuttis: false }
-            || (hasTraps && queue.Group.Layout.Nodes > 1)
+            || (hasTraps & !queue.IsWithinNode)
             || (call.FollowsRoot && !HasRootsLength(comm, call, given.Root))
             || !queue.TryRun(call)
         )
@@ -70,7 +71,7 @@ internal sealed unsafe partial class BlockingCalls(
             return settled;
         }
 
-        BlockingCall call = Unsafe.As<BlockingCall>(comm.BlockingCalls?[given.Row]) ?? CallFor(comm, given.Row);
+        BlockingCall call = HasOwnCall(comm, given.Row, out BlockingCall? own) ? own : CallFor(comm, given.Row);
         call.Forget();
         if (Read(comm, given, call, out Form form) is Reason ended)
         {
@@ -91,17 +92,25 @@ internal sealed unsafe partial class BlockingCalls(
             : RouteAndRun(comm, group, form, given, call);
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static bool HasOwnCall(Comm comm, int row, [NotNullWhen(true)] out BlockingCall? call)
+    {
+        BoundCall?[] calls = comm.BlockingCalls;
+        call = null;
+        return (uint)row < (uint)calls.Length && (call = Unsafe.As<BlockingCall>(calls[row])) is not null;
+    }
+
     /// <summary>A new communicator borrows its thread's call too, so that one with a short life allocates little.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
     private BlockingCall CallFor(Comm comm, int row)
     {
         if (comm.Size > MostRanksWithOwnCall || (comm.Group is null && comm.Size > 1) || checks)
         {
-            return callOfThread ??= new BlockingCall(ranks: 0, abi.InPlace);
+            return callOfThread ??= new BlockingCall(isShared: true, abi.InPlace);
         }
 
-        var own = new BlockingCall(comm.Size, abi.InPlace);
-        comm.BlockingCalls ??= new BoundCall[Functions.Rows];
+        var own = new BlockingCall(isShared: false, abi.InPlace);
+        comm.BlockingCalls = comm.BlockingCalls is [] ? new BoundCall[Functions.Rows] : comm.BlockingCalls;
         comm.BlockingCalls[row] = own;
         return own;
     }

@@ -48,6 +48,8 @@ internal sealed class GroupContext(Progress progress, int[] members, int rank, L
 
     public bool IsClosed => isClosed;
 
+    public bool IsUsable => failure is null && !isClosed;
+
     /// <summary>The number and signature of the collective call in progress, or 0.</summary>
     public long CurrentCall { get; set; }
 
@@ -58,7 +60,7 @@ internal sealed class GroupContext(Progress progress, int[] members, int rank, L
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void ThrowIfUnusable()
     {
-        if (failure is not null || isClosed)
+        if (!IsUsable)
         {
             ThrowIfFailed();
         }

@@ -19,7 +19,6 @@ namespace Tutti.Groups;
 internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int tagId) : Operation(group)
 {
     private readonly Engine engine = group.Engine;
-    private readonly bool spinsOnFlags = group.Layout.Nodes == 1;
     private PairExchange? pairs;
     private FlagWait? flagWait;
     private Drain? drain;
@@ -37,6 +36,9 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     public override string Name => head?.Name ?? "collective";
 
     public LaneSet Lanes => lanes;
+
+    /// <summary>Then its calls wait only on flags, and may spin on them.</summary>
+    public bool IsWithinNode { get; } = group.Layout.Nodes == 1;
 
     /// <summary>Lets all nodes learn of a shortage on one. Only blocking calls use it, since it makes all ranks wait.</summary>
     public Action<ShortageException?>? Confirm { get; set; }
@@ -64,18 +66,32 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
         lanes.EndLoan();
     }
 
-    /// <summary>The same, unless a program would have to find memory.</summary>
+    /// <summary>The same, unless the call would have to wait for others, to find memory or to throw.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryRun(BoundCall call)
     {
-        Settle();
-        Operation? running = call.Program is null ? BeginPairs(call) : BeginProgram(lanes.Fitting(call), call);
-        if (running is not null)
+        if (head is not null || !Group.IsUsable)
         {
-            Finish(running, call);
+            return false;
         }
 
-        return running is not null;
+        Operation running;
+        if (call.Program is not null)
+        {
+            if (!lanes.FitsMain(call, out Interpreter interpreter))
+            {
+                return false;
+            }
+
+            running = BeginProgram(interpreter, call);
+        }
+        else
+        {
+            running = BeginPairs(call);
+        }
+
+        Finish(running, call);
+        return true;
     }
 
     /// <summary>Starts a call, and does what it can without waiting for another rank.</summary>
@@ -116,7 +132,7 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Await(BoundCall call)
     {
-        Group.Progress.Poll(spinsOnFlags);
+        Group.Progress.Poll(IsWithinNode);
         var blocked = new BlockingWait(Group);
         while (call.IsInFlight)
         {
@@ -230,32 +246,39 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     private Operation? Begin(BoundCall call, bool mayConfirm)
     {
         Debug.Assert(!isClosed, "A closed queue has given its memory back.");
-        return call.Program is null
-            ? BeginPairs(call)
-            : BeginProgram(lanes.Fitting(call) ?? lanes.Fit(call, mayConfirm ? Confirm : null), call);
+        if (call.Program is null)
+        {
+            return BeginPairs(call);
+        }
+
+        Interpreter? interpreter = lanes.Fitting(call) ?? lanes.Fit(call, mayConfirm ? Confirm : null);
+        return interpreter is null ? null : BeginProgram(interpreter, call);
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private PairExchange BeginPairs(BoundCall call)
     {
         calls++;
-        pairs ??= new PairExchange(Group, key, tagId);
-        pairs.Begin(call);
-        return pairs;
+        PairExchange exchange = pairs ?? MakePairs();
+        exchange.Begin(call);
+        return exchange;
     }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private PairExchange MakePairs() => pairs = new PairExchange(Group, key, tagId);
 
     /// <summary>An empty call signals nothing, so only its number shows that one rank alone made it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Interpreter? BeginProgram(Interpreter? interpreter, BoundCall call)
+    private Interpreter BeginProgram(Interpreter interpreter, BoundCall call)
     {
-        interpreter?.Begin(call, ++calls & CallForm.HashMask);
+        interpreter.Begin(call, ++calls & CallForm.HashMask);
         return interpreter;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Finish(Operation running, BoundCall call)
     {
-        if (!running.TryAdvance(spinsOnFlags))
+        if (!running.TryAdvance(IsWithinNode))
         {
             Wait(running, call);
         }
@@ -271,7 +294,7 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
         long signature = call.Program is null ? (long)call.Collective : call.Signature ^ (call.Signature >> 32);
         bool isGroupsOwn = lanes.Main?.Lane == Group.ControlLane;
         Group.CurrentCall = isGroupsOwn ? (calls << 32) | (uint)(signature << 1) | 1 : 0;
-        running.Wait(call.Cancellation, spinsOnFlags);
+        running.Wait(call.Cancellation, IsWithinNode);
         Group.CurrentCall = 0;
     }
 

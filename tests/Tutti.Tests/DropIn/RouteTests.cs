@@ -44,9 +44,9 @@ public class RouteTests
         Preload
             .Launch(launcher, layout, [Preload.Alone(launcher, "same_arguments.c")])
             .PrintedOk()
-            .AssertHandledAll("Allgatherv", "Gatherv", "Alltoallv", "Reduce_scatter", "Bcast");
+            .AssertHandledAll("Allgatherv", "Gatherv", "Alltoallv", "Neighbor_alltoallv", "Reduce_scatter", "Bcast");
 
-    /// <summary>A report makes every call turn the traps off.</summary>
+    /// <summary>A report times each call, which is another way through the C half.</summary>
     [Fact]
     public void Floating_point_traps_are_kept_without_a_report() =>
         Assert.Empty(Preload.Scenarios(Launcher.OpenMpi, "2", "float_traps", "TUTTI_REPORT=0").Error);
@@ -62,6 +62,17 @@ public class RouteTests
             .Launch(Launcher.OpenMpi, "2", [Preload.Alone(Launcher.OpenMpi, "fresh_types.c")], variables)
             .PrintedOk();
         Assert.Equal(2, Regex.Count(job.Error, @"reached MPI: [23]\d{3}\n"));
+    }
+
+    [Theory]
+    [InlineData(0)]
+    [InlineData(1)]
+    public void MPI_gets_exactly_the_class_of_sizes_that_it_has_won(int reports)
+    {
+        string[] variables = [WithBrake("conceded_sizes.c"), "TUTTI_ADAPT=1", $"TUTTI_REPORT={reports}"];
+        Preload
+            .Launch(Launcher.OpenMpi, "1,1", [Preload.Alone(Launcher.OpenMpi, "conceded_sizes.c")], variables)
+            .PrintedOk();
     }
 
     [Theory]

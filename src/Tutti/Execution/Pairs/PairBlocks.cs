@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 
 namespace Tutti.Execution.Pairs;
 
@@ -9,7 +10,10 @@ internal struct PairBlock
     public long Bytes;
     public int Peer;
 
-    /// <summary>While it runs: whether it travels as the engine's messages, and not through shared memory.</summary>
+    /// <summary>Once it is routed: its way through shared memory, if it has one.</summary>
+    public PairLink? Link;
+
+    /// <summary>Once it is routed: whether it travels as the engine's messages.</summary>
     public bool IsRemote;
 
     /// <summary>While it runs: whether all of it has left or arrived through shared memory.</summary>
@@ -18,8 +22,8 @@ internal struct PairBlock
     /// <summary>While it runs: the bytes that have been read from the buffer, or may have been written to it.</summary>
     public long Done;
 
-    /// <summary>While a receive runs: the send that it may overwrite, or -1.</summary>
-    public int Overwritten;
+    /// <summary>Once a receive is routed: the send to the same rank that it may overwrite, or that it is a copy of, or -1.</summary>
+    public int Twin;
 }
 
 /// <summary>A block that its sender and its receiver gave different lengths.</summary>
@@ -43,9 +47,10 @@ internal sealed class PairBlocks
     private int sendCount;
     private int receiveCount;
 
-    public Span<PairBlock> Sends => sends.AsSpan(0, sendCount);
+    public Span<PairBlock> Sends => MemoryMarshal.CreateSpan(ref MemoryMarshal.GetArrayDataReference(sends), sendCount);
 
-    public Span<PairBlock> Receives => receives.AsSpan(0, receiveCount);
+    public Span<PairBlock> Receives =>
+        MemoryMarshal.CreateSpan(ref MemoryMarshal.GetArrayDataReference(receives), receiveCount);
 
     /// <summary>Whether the block from a peer may land on the block for it.</summary>
     public bool OverwritesInput { get; private set; }
@@ -53,11 +58,17 @@ internal sealed class PairBlocks
     /// <summary>What the last run found. A truncation comes before a block that was only short.</summary>
     public PairMismatch? Mismatch { get; set; }
 
+    /// <summary>The exchange that has found each block's way, so that running them again need not.</summary>
+    public PairExchange? RoutedBy { get; set; }
+
+    public bool HasRemote { get; set; }
+
     public int Capacity => Math.Max(sends.Length, receives.Length);
 
     public long SentBytes => sends.Take(sendCount).Sum(static block => block.Bytes);
 
-    public static int TurnOf(int rank, int peer, int ranks) => (rank + peer) % ranks;
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static int TurnOf(int rank, int peer, int ranks) => rank + peer < ranks ? rank + peer : rank + peer - ranks;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static int PeerIn(int turn, int rank, int ranks) => turn >= rank ? turn - rank : turn - rank + ranks;
@@ -67,6 +78,7 @@ internal sealed class PairBlocks
         sendCount = 0;
         receiveCount = 0;
         OverwritesInput = overwritesInput;
+        RoutedBy = null;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -101,7 +113,7 @@ internal sealed class PairBlocks
     /// <summary>Whether a receive may be written up to <paramref name="end"/> without harming what has yet to leave.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool MayWrite(in PairBlock receive, long end) =>
-        receive.Overwritten < 0 || sends[receive.Overwritten].Done >= Math.Min(end, sends[receive.Overwritten].Bytes);
+        !OverwritesInput || receive.Twin < 0 || sends[receive.Twin].Done >= Math.Min(end, sends[receive.Twin].Bytes);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Add(ref PairBlock[] blocks, ref int count, int peer, UserBuffer buffer, long bytes)

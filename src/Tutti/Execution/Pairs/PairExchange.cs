@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using Tutti.Engines;
 using Tutti.Model;
@@ -17,6 +16,8 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
     private const int Channel = 0;
 
     private readonly int rank = group.Rank;
+    private readonly int ranks = group.Size;
+    private readonly WaitPolicy waitPolicy = group.Progress.WaitPolicy;
     private readonly int node = group.Layout.NodeOf(group.Rank);
     private readonly bool isOneNode = group.Layout.Nodes == 1;
     private readonly LocalPeer[] locals = new LocalPeer[group.Layout.RanksOf(group.Layout.NodeOf(group.Rank)).Length];
@@ -25,36 +26,21 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
     private PairBlocks blocks = null!;
     private BoundCall running = null!;
     private long number;
-    private bool hasRemote;
-    private bool hasOwn;
+    private bool hasBegun;
 
     public override string Name => running.Name;
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Begin(BoundCall call)
     {
-        if (blocks != call.Pairs)
+        if (blocks != call.Pairs || blocks.RoutedBy != this)
         {
-            blocks = call.Pairs;
-            running = call;
+            Route(call);
         }
 
         blocks.Mismatch = null;
         number++;
-        hasRemote = false;
-        hasOwn = false;
-        Route(blocks.Sends);
-        Route(blocks.Receives);
-        if (blocks.OverwritesInput)
-        {
-            FindOverwritten();
-        }
-
-        if (hasRemote)
-        {
-            (sending ??= new MessageWindow(Group, TagPool.Tag(tagId, Channel), receives: false)).Begin();
-            (receiving ??= new MessageWindow(Group, TagPool.Tag(tagId, Channel), receives: true)).Begin();
-        }
+        hasBegun = false;
     }
 
     public void Close()
@@ -68,38 +54,35 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     protected override bool Advance(bool spins)
     {
-        while (true)
+        if (hasBegun || blocks.HasRemote || blocks.OverwritesInput)
         {
-            long before = Moves;
-            if (hasRemote)
-            {
-                Moves += receiving!.Post(blocks) + sending!.Post(blocks);
-            }
+            return GoOn(spins);
+        }
 
-            bool hasSent = SendLocally();
-            if (hasOwn)
-            {
-                CopyOwn();
-            }
+        // Most exchanges end in one pass.
+        hasBegun = true;
+        bool hasEnded = true;
+        foreach (ref PairBlock block in blocks.Sends)
+        {
+            Restart(ref block);
+            hasEnded = hasEnded && (block.Link is null || (block.Link.Send(ref block, number) && block.HasEnded));
+        }
 
-            PairLink? awaited = ReceiveLocally();
-            if (hasRemote)
+        foreach (ref PairBlock block in blocks.Receives)
+        {
+            Restart(ref block);
+            if (block.Link is null)
             {
-                Moves += receiving!.Collect(blocks, Name) + sending!.Collect(blocks, Name);
-            }
-
-            bool awaitsOnlyLinks =
-                hasSent && (!hasRemote || (sending!.HasEnded(blocks) && receiving!.HasEnded(blocks)));
-            if (awaitsOnlyLinks && awaited is null)
-            {
-                return true;
-            }
-
-            if (Moves == before && !(spins && awaitsOnlyLinks && Spin(awaited!)))
-            {
-                return false;
+                CopyOwn(block);
             }
         }
+
+        foreach (ref PairBlock block in blocks.Receives)
+        {
+            hasEnded = hasEnded && (block.Link is null || TryReceive(ref block, spins));
+        }
+
+        return hasEnded || GoOn(spins);
     }
 
     protected override int Awaited(Span<int> ranks)
@@ -144,33 +127,124 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool Spin(PairLink link) => Group.Progress.WaitPolicy.Spin(link.NextFlag, link.NextStamp);
+    private static void Restart(ref PairBlock block)
+    {
+        block.Done = 0;
+        block.HasEnded = block.Link is null;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool TryReceive(ref PairBlock block, bool spins)
+    {
+        PairLink link = block.Link!;
+        bool hasCome = Volatile.Read(ref *link.NextHeader) != 0 || (spins && Spin(block));
+        return hasCome && link.Receive(blocks, ref block, number) && block.HasEnded;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private bool GoOn(bool spins)
+    {
+        bool hasRemote = blocks.HasRemote;
+        bool isFirstPass = !hasBegun;
+        if (isFirstPass)
+        {
+            RestartAll();
+        }
+
+        while (true)
+        {
+            long before = Moves;
+            if (hasRemote)
+            {
+                Moves += receiving!.Post(blocks) + sending!.Post(blocks);
+            }
+
+            bool hasSent = SendLocally();
+            if (isFirstPass)
+            {
+                CopyAllOwn();
+                isFirstPass = false;
+            }
+
+            int awaited = ReceiveLocally();
+            if (hasRemote)
+            {
+                Moves += receiving!.Collect(blocks, Name) + sending!.Collect(blocks, Name);
+            }
+
+            bool awaitsOnlyLinks =
+                hasSent && (!hasRemote || (sending!.HasEnded(blocks) && receiving!.HasEnded(blocks)));
+            if (awaitsOnlyLinks && awaited < 0)
+            {
+                return true;
+            }
+
+            if (Moves == before && !(spins && awaitsOnlyLinks && Spin(blocks.Receives[awaited])))
+            {
+                return false;
+            }
+        }
+    }
+
+    private void RestartAll()
+    {
+        hasBegun = true;
+        foreach (ref PairBlock block in blocks.Sends)
+        {
+            Restart(ref block);
+        }
+
+        foreach (ref PairBlock block in blocks.Receives)
+        {
+            Restart(ref block);
+        }
+
+        if (blocks.HasRemote)
+        {
+            (sending ??= new MessageWindow(Group, TagPool.Tag(tagId, Channel), receives: false)).Begin();
+            (receiving ??= new MessageWindow(Group, TagPool.Tag(tagId, Channel), receives: true)).Begin();
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool Spin(in PairBlock receive) =>
+        waitPolicy.Spin(receive.Link!.NextHeader, 1, receive.Link.NextChunk, receive.Bytes);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private ref LocalPeer LocalOf(int peer) => ref locals[isOneNode ? peer : Group.Layout.LocalIndexOf(peer)];
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Route(Span<PairBlock> some)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private void Route(BoundCall call)
     {
+        if (blocks != call.Pairs)
+        {
+            blocks = call.Pairs;
+            running = call;
+        }
+
+        if (blocks.RoutedBy != this)
+        {
+            blocks.HasRemote = Route(blocks.Sends) | Route(blocks.Receives);
+            FindTwins();
+            blocks.RoutedBy = this;
+        }
+    }
+
+    /// <summary>Says whether any is remote.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool Route(Span<PairBlock> some)
+    {
+        bool hasRemote = false;
         foreach (ref PairBlock block in some)
         {
-            block.Done = 0;
-            block.Overwritten = -1;
-            block.IsRemote = false;
-            block.HasEnded = true;
-            if (block.Peer == rank)
-            {
-                hasOwn = true;
-            }
-            else if ((isOneNode || Group.Layout.NodeOf(block.Peer) == node) && HasLink(block.Peer))
-            {
-                block.HasEnded = false;
-            }
-            else
-            {
-                block.IsRemote = hasRemote = true;
-            }
+            int peer = block.Peer;
+            bool isLinked = peer != rank && (isOneNode || Group.Layout.NodeOf(peer) == node) && HasLink(peer);
+            BoundCall.Assign(ref block.Link, isLinked ? LocalOf(peer).Link : null);
+            block.IsRemote = !isLinked && peer != rank;
+            hasRemote |= block.IsRemote;
         }
+
+        return hasRemote;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -198,22 +272,34 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
             );
     }
 
-    private void FindOverwritten()
+    /// <summary>Several blocks between the same two ranks match in order.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void FindTwins()
     {
         Span<PairBlock> sends = blocks.Sends;
         int send = 0;
         foreach (ref PairBlock receive in blocks.Receives)
         {
+            receive.Twin = -1;
+            if (receive.Peer != rank && !blocks.OverwritesInput)
+            {
+                continue;
+            }
+
             while (send < sends.Length && TurnOf(sends[send].Peer) < TurnOf(receive.Peer))
             {
                 send++;
             }
 
-            receive.Overwritten = send < sends.Length && sends[send].Peer == receive.Peer ? send : -1;
+            if (send < sends.Length && sends[send].Peer == receive.Peer)
+            {
+                receive.Twin = send++;
+            }
         }
     }
 
-    private int TurnOf(int peer) => PairBlocks.TurnOf(rank, peer, Group.Size);
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private int TurnOf(int peer) => PairBlocks.TurnOf(rank, peer, ranks);
 
     /// <summary>Says whether all has left. A block waits for the one before it, if that is for the same peer.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -224,7 +310,7 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
         {
             if (!block.HasEnded && block.Peer != busyPeer)
             {
-                Moves += LocalOf(block.Peer).Link!.Send(ref block, number);
+                Moves += block.Link!.Send(ref block, number) ? 1 : 0;
                 busyPeer = block.HasEnded ? busyPeer : block.Peer;
             }
         }
@@ -232,53 +318,51 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
         return busyPeer < 0;
     }
 
-    /// <summary>Gives a link from which more must come, or null.</summary>
+    /// <summary>Gives a receive for which more must come, or -1.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private PairLink? ReceiveLocally()
+    private int ReceiveLocally()
     {
-        PairLink? awaited = null;
-        foreach (ref PairBlock block in blocks.Receives)
+        Span<PairBlock> receives = blocks.Receives;
+        int awaited = -1;
+        for (int index = 0; index < receives.Length; index++)
         {
-            if (!block.HasEnded && LocalOf(block.Peer).Link is PairLink link && link != awaited)
+            ref PairBlock block = ref receives[index];
+            if (!block.HasEnded && (awaited < 0 || block.Peer != receives[awaited].Peer))
             {
-                Moves += link.Receive(blocks, ref block, number);
-                awaited = block.HasEnded ? awaited : link;
+                Moves += block.Link!.Receive(blocks, ref block, number) ? 1 : 0;
+                awaited = block.HasEnded ? awaited : index;
             }
         }
 
         return awaited;
     }
 
-    /// <summary>It comes after the first sends, so that the peers have work meanwhile.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void CopyOwn()
+    private void CopyAllOwn()
     {
-        Debug.Assert(hasOwn, "A rank copies its own blocks once.");
-        hasOwn = false;
-        Span<PairBlock> sends = blocks.Sends;
-        int send = 0;
         foreach (ref PairBlock receive in blocks.Receives)
         {
-            if (receive.Peer != rank)
+            if (receive.Peer == rank)
             {
-                continue;
+                CopyOwn(receive);
             }
+        }
+    }
 
-            while (send < sends.Length && sends[send].Peer != rank)
-            {
-                send++;
-            }
+    /// <summary>It comes after the first sends, so that the peers have work meanwhile.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void CopyOwn(in PairBlock receive)
+    {
+        long bytes = 0;
+        if (receive.Twin >= 0)
+        {
+            ref PairBlock send = ref blocks.Sends[receive.Twin];
+            bytes = send.Bytes;
+            send.Buffer.CopyTo(0, receive.Buffer, 0, Math.Min(bytes, receive.Bytes));
+        }
 
-            long bytes = send < sends.Length ? sends[send].Bytes : 0;
-            if (bytes > 0)
-            {
-                sends[send++].Buffer.CopyTo(0, receive.Buffer, 0, Math.Min(bytes, receive.Bytes));
-            }
-
-            if (bytes != receive.Bytes)
-            {
-                blocks.NoteMismatch(receive, bytes);
-            }
+        if (bytes != receive.Bytes)
+        {
+            blocks.NoteMismatch(receive, bytes);
         }
     }
 

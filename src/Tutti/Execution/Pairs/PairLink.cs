@@ -1,54 +1,64 @@
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 using Tutti.Engines;
 
 namespace Tutti.Execution.Pairs;
 
 /// <summary>
-/// One rank's end of the shared memory between two ranks of a node. Each direction has a ring of cells, one cache line
-/// each. A short block travels in its cell; a longer one in chunks, through an area that the sender owns and enlarges.
+/// One rank's end of the shared memory between two ranks of a node. Each direction has a ring of records, several to a
+/// cache line. A short block travels in its record; a longer one in chunks, through an area that the sender owns and enlarges.
 /// </summary>
 internal sealed unsafe class PairLink
 {
     public const int Bytes = AreasStart + (2 * FirstAreaBytes);
 
-    private const int Cells = 64;
+    private const int RingBytes = 4096;
     private const int InlineBytes = 48;
-    private const int NumberBits = 24;
     private const int Spacing = 128;
     private const int FirstAreaBytes = 1024;
     private const int LongestChunk = 32 << 10;
 
+    /// <summary>An area is large enough if it holds so many blocks.</summary>
+    private const int BlocksInArea = 64;
+
     /// <summary>The sizes of larger areas: 16, 64 and 256 KiB.</summary>
     private const int AreaClasses = 3;
 
-    // The block has a line for closing, a line with each side's count of taken cells, both rings, and both first areas.
-    private const int CountsStart = Block.ReservedBytes + Spacing;
-    private const int RingsStart = CountsStart + (2 * Spacing);
-    private const int AreasStart = RingsStart + (2 * Cells * 64);
+    // A header has the exchange's number in its low bits, and above it a length. No header is 0.
+    private const int NumberBits = 24;
+    private const long NumberMask = (1L << NumberBits) - 1;
+    private const long IsChunk = 1L << 62;
+
+    // The block has a line for closing, a line with what each side has taken, both rings, and both first areas.
+    // A record never wraps: the last of a lap ends in the spare line behind its ring.
+    private const int TakenStart = Block.ReservedBytes + Spacing;
+    private const int RingsStart = TakenStart + (2 * Spacing);
+    private const int AreasStart = RingsStart + (2 * (RingBytes + Spacing));
 
     private readonly Arena arena;
     private readonly long handle;
     private readonly byte* origin;
     private readonly int side;
-    private readonly Cell* outgoing;
-    private readonly Cell* incoming;
-    private readonly long* takenByPeer;
-    private readonly long* takenHere;
+    private readonly byte* outgoing;
+    private readonly byte* incoming;
+    private readonly Taken* takenByPeer;
+    private readonly Taken* takenHere;
     private readonly long budgetBytes;
 
+    // Places in the rings only grow.
     private long sent;
     private long knownTaken;
     private long taken;
     private bool isRingFull;
 
-    // The area is a ring too. Its places only grow, and each cell's chunk ends at the place that is noted for it.
+    // The area is a ring too.
     private long area;
     private long areaBytes = FirstAreaBytes;
     private long mostAreaBytes;
     private long head;
     private long tail;
-    private ChunkEnds chunkEnds;
+
+    /// <summary>How far the arena is known to be mapped.</summary>
+    private long mappedEnd;
 
     private PairLink(Engine engine, long handle, int side, int localRanks)
     {
@@ -58,19 +68,20 @@ internal sealed unsafe class PairLink
         this.side = side;
         origin = arena.Origin;
         byte* start = origin + handle;
-        outgoing = (Cell*)(start + RingsStart) + (side * Cells);
-        incoming = (Cell*)(start + RingsStart) + ((1 - side) * Cells);
-        takenHere = (long*)(start + CountsStart + (side * Spacing));
-        takenByPeer = (long*)(start + CountsStart + ((1 - side) * Spacing));
+        outgoing = start + RingsStart + (side * (RingBytes + Spacing));
+        incoming = start + RingsStart + ((1 - side) * (RingBytes + Spacing));
+        takenHere = (Taken*)(start + TakenStart + (side * Spacing));
+        takenByPeer = (Taken*)(start + TakenStart + ((1 - side) * Spacing));
         area = handle + AreasStart + (side * FirstAreaBytes);
         budgetBytes = 2 * engine.MostKeptBytes;
         mostAreaBytes = Math.Clamp(BytesForAllPeers / localRanks, BytesOfClass(0), BytesOfClass(AreaClasses - 1));
     }
 
-    /// <summary>The word that reaches <see cref="NextStamp"/> when the peer has sent another cell.</summary>
-    public long* NextFlag => &incoming[taken & (Cells - 1)].Stamp;
+    /// <summary>The word that is above 0 once the peer has sent another record.</summary>
+    public long* NextHeader => (long*)(incoming + (taken & (RingBytes - 1)));
 
-    public long NextStamp => (taken + 1) << NumberBits;
+    /// <summary>Where the peer's next chunk is likely to lie.</summary>
+    public byte* NextChunk { get; private set; }
 
     private long* Closing => (long*)(origin + handle + Block.ReservedBytes);
 
@@ -81,73 +92,45 @@ internal sealed unsafe class PairLink
         return handle == Arena.Refused ? null : new PairLink(engine, handle, isLower ? 0 : 1, localRanks);
     }
 
-    /// <summary>Sends as much of a block as there is room for, and returns the cells that it filled.</summary>
+    /// <summary>Sends as much of a block as there is room for, and says whether that was anything.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public int Send(ref PairBlock block, long number)
+    public bool Send(ref PairBlock block, long number)
     {
-        int cells = 0;
-        if (block.Bytes > Math.Max(InlineBytes, areaBytes / Cells) && areaBytes < mostAreaBytes && block.Done == 0)
+        long bytes = block.Bytes;
+        if (bytes > InlineBytes)
         {
-            Enlarge(block.Bytes);
+            return SendChunks(ref block, number);
         }
 
-        for (; block.Done < block.Bytes; cells++)
+        long recordBytes = InlineRecordBytes(bytes);
+        if (!HasRoom(recordBytes, head) && !LearnRoom(recordBytes, head))
         {
-            bool isInline = block.Bytes <= InlineBytes;
-            long place = head & (areaBytes - 1);
-            long chunk = Math.Min(Math.Min(LongestChunk, areaBytes / 4), areaBytes - place);
-            long length = isInline ? block.Bytes : Math.Min(block.Bytes - block.Done, chunk);
-            long end = isInline ? head : (head + length + 63) & -64;
-            if (!HasRoom(end) && !(LearnTaken() && HasRoom(end)))
-            {
-                return cells;
-            }
-
-            Cell* cell = outgoing + (sent & (Cells - 1));
-            block.Buffer.Pack(block.Done, isInline ? (byte*)&cell->Chunk : origin + area + place, length);
-            if (!isInline)
-            {
-                cell->Chunk = area + place;
-                cell->ChunkBytes = length;
-                cell->Offset = block.Done;
-            }
-
-            cell->BlockBytes = block.Bytes;
-            chunkEnds[(int)sent & (Cells - 1)] = head = end;
-            block.Done += length;
-            Volatile.Write(ref cell->Stamp, (++sent << NumberBits) | (number & ((1 << NumberBits) - 1)));
+            return false;
         }
 
+        var header = (long*)(outgoing + (sent & (RingBytes - 1)));
+        block.Buffer.Pack(0, (byte*)(header + 1), bytes);
+        Publish(header, recordBytes, HeaderOf(number, bytes));
+        block.Done = bytes;
         block.HasEnded = true;
-        return cells;
+        return true;
     }
 
-    /// <summary>Takes what has arrived of a block, and returns the cells that it emptied.</summary>
+    /// <summary>Takes what has arrived of a block, and says whether that was anything.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public int Receive(PairBlocks blocks, ref PairBlock block, long number)
+    public bool Receive(PairBlocks blocks, ref PairBlock block, long number)
     {
-        int cells = 0;
-        for (long stamp; !block.HasEnded && (stamp = Volatile.Read(ref *NextFlag)) >= NextStamp; cells++)
+        long* header = NextHeader;
+        long seen = Volatile.Read(ref *header);
+        if (seen != HeaderOf(number, Math.Min(block.Bytes, InlineBytes + 1)) || blocks.OverwritesInput)
         {
-            // Where counts disagree, a cell may belong to an earlier exchange, which expected none, or to a later one.
-            long age = (number - stamp) << (64 - NumberBits);
-            if (age < 0)
-            {
-                blocks.NoteMismatch(block, sentBytes: 0);
-                block.HasEnded = true;
-                return cells + 1;
-            }
-
-            if (age == 0 && !TryUnpack(blocks, ref block, incoming + (taken & (Cells - 1))))
-            {
-                break;
-            }
-
-            Volatile.Write(ref *takenHere, ++taken);
-            Engines.Bytes.Prefetch(incoming + ((taken + 3) & (Cells - 1)));
+            return seen != 0 && ReceiveAny(blocks, ref block, number);
         }
 
-        return cells;
+        block.Buffer.Unpack(0, (byte*)(header + 1), block.Bytes);
+        block.HasEnded = true;
+        Consume(InlineRecordBytes(block.Bytes));
+        return true;
     }
 
     /// <summary>The later of the two ranks frees the areas, since the other may have left before its blocks were read.</summary>
@@ -169,53 +152,150 @@ internal sealed unsafe class PairLink
 
     private static long BytesOfClass(int areaClass) => (16L << 10) << (2 * areaClass);
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool TryUnpack(PairBlocks blocks, ref PairBlock block, Cell* cell)
+    private static long HeaderOf(long number, long bytes) => (bytes << NumberBits) | (number & NumberMask);
+
+    private static long InlineRecordBytes(long bytes) => sizeof(long) + ((bytes + sizeof(long) - 1) & -sizeof(long));
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private bool SendChunks(ref PairBlock block, long number)
     {
-        long total = cell->BlockBytes;
-        bool isInline = total <= InlineBytes;
-        long offset = isInline ? 0 : cell->Offset;
-        long end = isInline ? total : offset + cell->ChunkBytes;
+        long before = block.Done;
+        if (block.Bytes > areaBytes / BlocksInArea && areaBytes < mostAreaBytes && before == 0)
+        {
+            Enlarge(block.Bytes);
+        }
+
+        while (block.Done < block.Bytes)
+        {
+            long place = head & (areaBytes - 1);
+            long room = Math.Min(Math.Min(LongestChunk, areaBytes / 4), areaBytes - place);
+            long length = Math.Min(block.Bytes - block.Done, room);
+            long end = (head + length + 63) & -64;
+            if (!HasRoom(sizeof(Chunk), end) && !LearnRoom(sizeof(Chunk), end))
+            {
+                return block.Done > before;
+            }
+
+            block.Buffer.Pack(block.Done, origin + area + place, length);
+            var chunk = (Chunk*)(outgoing + (sent & (RingBytes - 1)));
+            chunk->BlockBytes = block.Bytes;
+            chunk->Start = area + place;
+            chunk->AreaEnd = head = end;
+            Publish(&chunk->Header, sizeof(Chunk), IsChunk | HeaderOf(number, length));
+            block.Done += length;
+        }
+
+        block.HasEnded = true;
+        return true;
+    }
+
+    /// <summary>Where counts disagree, a record may belong to an earlier exchange, which expected none, or to a later one.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private bool ReceiveAny(PairBlocks blocks, ref PairBlock block, long number)
+    {
+        long before = taken;
+        while (!block.HasEnded && Volatile.Read(ref *NextHeader) is long header and not 0)
+        {
+            long age = (number - header) << (64 - NumberBits);
+            if (age < 0)
+            {
+                blocks.NoteMismatch(block, sentBytes: 0);
+                block.HasEnded = true;
+                return true;
+            }
+
+            Chunk* chunk = (header & IsChunk) != 0 ? (Chunk*)NextHeader : null;
+            long length = (header & ~IsChunk) >> NumberBits;
+            byte* data = chunk is null ? (byte*)(NextHeader + 1) : AddressOf(chunk->Start, length);
+            if (age == 0 && !TryUnpack(blocks, ref block, data, length, chunk is null ? length : chunk->BlockBytes))
+            {
+                break;
+            }
+
+            if (chunk is not null)
+            {
+                NextChunk = data + ((length + 63) & -64);
+                Volatile.Write(ref takenHere->AreaEnd, chunk->AreaEnd);
+            }
+
+            Consume(chunk is null ? InlineRecordBytes(length) : sizeof(Chunk));
+        }
+
+        return taken > before;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static bool TryUnpack(PairBlocks blocks, ref PairBlock block, byte* data, long length, long sentBytes)
+    {
+        long end = block.Done + length;
         if (!blocks.MayWrite(block, end))
         {
             return false;
         }
 
-        long length = Math.Min(end, block.Bytes) - offset;
-        if (length > 0)
+        if (block.Done < block.Bytes)
         {
-            block.Buffer.Unpack(offset, isInline ? (byte*)&cell->Chunk : arena.Origin + cell->Chunk, length);
+            block.Buffer.Unpack(block.Done, data, Math.Min(end, block.Bytes) - block.Done);
         }
 
-        block.HasEnded = end == total;
-        if (total != block.Bytes)
+        block.Done = end;
+        block.HasEnded = end == sentBytes;
+        if (sentBytes != block.Bytes)
         {
-            blocks.NoteMismatch(block, total);
+            blocks.NoteMismatch(block, sentBytes);
         }
 
         return true;
     }
 
+    /// <summary>The peer's area may lie in a part of the arena that is new to this process.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool HasRoom(long end) => sent - knownTaken < Cells && end - tail <= areaBytes;
+    private byte* AddressOf(long start, long length)
+    {
+        if (start + length <= mappedEnd)
+        {
+            return origin + start;
+        }
 
-    private bool LearnTaken()
+        mappedEnd = start + length;
+        return arena.Origin + start;
+    }
+
+    /// <summary>The next header may hold data of the last lap, so it is cleared first.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Publish(long* header, long recordBytes, long value)
+    {
+        sent += recordBytes;
+        *(long*)(outgoing + (sent & (RingBytes - 1))) = 0;
+        Volatile.Write(ref *header, value);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Consume(long recordBytes)
+    {
+        const int PrefetchedBytes = 192;
+        taken += recordBytes;
+        Volatile.Write(ref takenHere->RingEnd, taken);
+        Engines.Bytes.Prefetch(incoming + ((taken + PrefetchedBytes) & (RingBytes - 1)));
+    }
+
+    /// <summary>A record needs room for the next header too.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool HasRoom(long recordBytes, long areaEnd) =>
+        sent + recordBytes - knownTaken < RingBytes && areaEnd - tail <= areaBytes;
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private bool LearnRoom(long recordBytes, long areaEnd)
     {
         if (isRingFull)
         {
             WaitPolicy.LetReaderCatchUp();
         }
 
-        long seen = Volatile.Read(ref *takenByPeer);
-        isRingFull = sent - seen > Cells * 7 / 8;
-        if (seen == knownTaken)
-        {
-            return false;
-        }
-
-        knownTaken = seen;
-        tail = Math.Max(tail, chunkEnds[(int)(seen - 1) & (Cells - 1)]);
-        return true;
+        knownTaken = Volatile.Read(ref takenByPeer->RingEnd);
+        tail = Math.Max(tail, Volatile.Read(ref takenByPeer->AreaEnd));
+        isRingFull = sent - knownTaken > RingBytes * 7 / 8;
+        return HasRoom(recordBytes, areaEnd);
     }
 
     /// <summary>Takes an area for a ring of such blocks. Past the budget only the smallest is taken, and without room none: that costs only speed.</summary>
@@ -228,7 +308,7 @@ internal sealed unsafe class PairLink
         }
 
         int areaClass = 0;
-        while (BytesOfClass(areaClass) < Cells * blockBytes && BytesOfClass(areaClass + 1) <= mostAreaBytes)
+        while (BytesOfClass(areaClass) < BlocksInArea * blockBytes && BytesOfClass(areaClass + 1) <= mostAreaBytes)
         {
             areaClass++;
         }
@@ -250,21 +330,21 @@ internal sealed unsafe class PairLink
         tail = head;
     }
 
-    /// <summary>A short block's bytes take the place of the last three words and what follows them.</summary>
-    [StructLayout(LayoutKind.Sequential, Size = 64)]
-    private struct Cell
+    /// <summary>The record of a part of a longer block.</summary>
+    private struct Chunk
     {
-        /// <summary>The count of cells sent, above the number of the exchange.</summary>
-        public long Stamp;
+        public long Header;
         public long BlockBytes;
-        public long Chunk;
-        public long ChunkBytes;
-        public long Offset;
+
+        /// <summary>In the arena.</summary>
+        public long Start;
+        public long AreaEnd;
     }
 
-    [InlineArray(Cells)]
-    private struct ChunkEnds
+    /// <summary>How far a receiver has come.</summary>
+    private struct Taken
     {
-        private long first;
+        public long RingEnd;
+        public long AreaEnd;
     }
 }

@@ -42,9 +42,21 @@ int main(void)
 
     EACH_CALL {
         fill(call), arrange(lap, 0);
-        MPI_Gatherv(in, counts[rank], MPI_INT, out, rank ? (int *)8 : counts, rank ? (int *)8 : places, MPI_INT, 0, W);
-        if (rank == 0) expect_blocks(call, 0);
+        int root = lap / 5 % size, *ignored = lap / 20 % 2 ? NULL : (int *)8;
+        MPI_Gatherv(in, counts[rank], MPI_INT, out, rank != root ? ignored : counts, rank != root ? ignored : places, MPI_INT, root, W);
+        if (rank == root) expect_blocks(call, 0);
     }
+
+    MPI_Comm all;
+    int peers[MOST_RANKS] = { 0, 1, 2, 3 };
+    MPI_Dist_graph_create_adjacent(W, size, peers, MPI_UNWEIGHTED, size, peers, MPI_UNWEIGHTED, MPI_INFO_NULL, 0, &all);
+    EACH_CALL {
+        fill(call), arrange(lap, rank);
+        MPI_Neighbor_alltoallv(in, counts, places, MPI_INT, out, counts, places, MPI_INT, all);
+        expect_blocks(call, places[rank]);
+    }
+
+    MPI_Comm_free(&all);
 
     EACH_CALL {
         fill(call), arrange(lap, rank);
@@ -67,6 +79,23 @@ int main(void)
         if (lap % 2) *to = *from;
         MPI_Allreduce(lap % 2 ? MPI_IN_PLACE : from, to, 1, MPI_INT, MPI_MAX, W);
         for (int *place = out; place < out + ROOM; place++) EXPECT(*place, place == to ? call + 100 * (size - 1) + call % 3 : -1);
+    }
+
+    /* Each collective stays bound while the others run, and enlarge the memory that they share. */
+    static int long_data[1 << 16];
+    EACH_CALL {
+        int length = 16 << lap % 13, *moving = in + call / 2 % 7, most = -1;
+        fill(call);
+        MPI_Bcast(moving, 2, MPI_INT, size - 1, W);
+        for (int index = 0; index < ROOM + 2; index++) {
+            EXPECT(in[index], call + index + 100 * (in + index == moving || in + index == moving + 1 ? size - 1 : rank));
+        }
+
+        MPI_Allreduce(moving, &most, 1, MPI_INT, MPI_MAX, W);
+        EXPECT(most, *moving);
+        long_data[length - 1] = call + rank;
+        MPI_Scan(MPI_IN_PLACE, long_data, length, MPI_INT, MPI_MIN, W);
+        EXPECT(long_data[length - 1], call);
     }
 
     MPI_Datatype run = MPI_DATATYPE_NULL;
