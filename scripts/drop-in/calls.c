@@ -88,7 +88,7 @@ void sweep(struct trial trial, const struct named_step *columns, int column_coun
         trial.column = columns[column].name;
         trial.step = columns[column].step;
         trial.checked_bytes = blocks() * sizes[row];
-        trial.rival = plan_rival(trial.step);
+        trial.rival = trial.calls_before ? NULL : plan_rival(trial.step);
         race(&trial);
         if (trial.rival) PLAIN(Request_free)(&planned);
     }
@@ -101,7 +101,7 @@ void sizes(void)
     SWEEP((struct trial){ "Repeated calls" }, columns, bytes);
 }
 
-/* The calls before let the drop-in settle on the faster side. */
+/* The calls before let the drop-in settle on the faster side. It cannot make a call persistent, so that form stays out. */
 void movement(void)
 {
     const long bytes[] = { 8, 1000, 16384, 90000, 1 << 20, 4 << 20 };

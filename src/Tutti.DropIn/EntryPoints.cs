@@ -52,8 +52,10 @@ internal static unsafe class EntryPoints
     }
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_passed")]
-    private static int Passed(nint comm) =>
-        Guarded("a collective", comm, static comm => Races.EndCall(session.Comms.Find(comm)!));
+    private static int Passed(nint comm, long nanoseconds) =>
+        Guarded("a collective", (comm, nanoseconds), static call =>
+            Races.EndPassedCall(session.Comms.Find(call.comm)!, call.nanoseconds)
+        );
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_comm_created")]
     private static int CommCreated(nint parent, nint comm, int descent) =>

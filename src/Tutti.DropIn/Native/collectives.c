@@ -120,11 +120,13 @@ __attribute__((always_inline)) static inline int offer(struct call *call, int is
     return answer;
 }
 
-/* MPI's turn in a race, which the C# half times. */
+/* MPI's turn in a race. Only MPI's own time counts, which is all that the call will take if MPI wins. */
 __attribute__((noinline)) static int pass_on_and_tell(struct call *call)
 {
+    int64_t start = now();
     int code = pass_on(call);
-    return raise_error(call->comm, IN_DEFAULT_MODE(tutti_passed(call->comm))) ?: code;
+    int64_t nanoseconds = now() - start;
+    return raise_error(call->comm, IN_DEFAULT_MODE(tutti_passed(call->comm, nanoseconds))) ?: code;
 }
 
 /* Acts on an answer of the C# half. */

@@ -45,7 +45,7 @@ struct keys { int comm, type; };
 void tutti_begin(void *library, const struct keys *keys, int sees_requests, int sees_comms);
 void tutti_end(void);
 int tutti_collective(struct call *call, int is_valid_comm, int has_traps);
-int tutti_passed(long comm);
+int tutti_passed(long comm, long nanoseconds);
 int tutti_comm_created(long parent, long comm, int descent);
 int tutti_comm_freeing(long comm);
 void tutti_comm_freed_unseen(long comm);

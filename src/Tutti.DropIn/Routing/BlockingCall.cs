@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using Tutti.DropIn.Calls;
 using Tutti.DropIn.Communicators;
@@ -32,6 +33,12 @@ internal sealed unsafe class BlockingCall(bool isShared, nint inPlace) : MpiCall
     private KeptBlocks sendBlocks;
     private KeptBlocks receiveBlocks;
 
+    /// <summary>For a race: when the work began that the call would do outside a race too, or 0 if none has.</summary>
+    public long Entry { get; private set; }
+
+    /// <summary>A call is expected to be in a race if the last one was.</summary>
+    private bool IsInRace => Standing is { IsTuttis: false, Running: not null };
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool IsBoundTo(in Arguments given)
     {
@@ -47,6 +54,18 @@ internal sealed unsafe class BlockingCall(bool isShared, nint inPlace) : MpiCall
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Forget() => validThrough = Form.Never;
+
+    /// <summary>Comes before reading.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void BeginAnew(in Arguments given)
+    {
+        Entry = IsInRace ? EntryInRace(given) : 0;
+        Forget();
+    }
+
+    /// <summary>Comes before a wait that precedes the choice of a side.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void BeginWaiting() => Entry = IsInRace && Entry == 0 ? Stopwatch.GetTimestamp() : Entry;
 
     /// <summary>Follows binding. A call that works on copies or through type maps lets go of those, and cannot stay bound.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -67,6 +86,9 @@ internal sealed unsafe class BlockingCall(bool isShared, nint inPlace) : MpiCall
         Assign(ref Queue, queue);
         validThrough = form.ValidThrough;
     }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private long EntryInRace(in Arguments given) => IsBoundTo(given) ? 0 : Stopwatch.GetTimestamp();
 
     /// <summary>MPI ignores the other arrays, whose addresses may be anything.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]

@@ -54,14 +54,9 @@ internal sealed unsafe partial class BlockingCalls
             return given.Root == 0 ? Reason.None : null;
         }
 
-        if (Unsafe.As<Races>(comm.Races)?.ShortBroadcasts is not { IsTuttis: false } standing)
-        {
-            return null;
-        }
-
-        // In a race, the time counts from here.
-        standing.Running?.Expect();
-        return standing.IsMpis ? PassIfShort(comm, standing, given) : null;
+        return Unsafe.As<Races>(comm.Races)?.ShortBroadcasts is { IsTuttis: false, IsMpis: true } standing
+            ? PassIfShort(comm, standing, given)
+            : null;
     }
 
     /// <summary>No rank waits for the root's length, unless it has room for a long broadcast.</summary>
@@ -88,7 +83,7 @@ internal sealed unsafe partial class BlockingCalls
             Volatile.Write(ref *skipped, *skipped + 1);
         }
 
-        return Unsafe.As<Races>(comm.Races)!.Choose(standing, movesData: true, reader.FindIfKnown(given.Send));
+        return Unsafe.As<Races>(comm.Races)!.Choose(standing, movesData: true, reader.FindIfKnown(given.Send), since: 0);
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
@@ -103,6 +98,7 @@ internal sealed unsafe partial class BlockingCalls
         long expected = SignatureOf(group, form.Core, root, bytes: 0);
         if (comm.Rank != root)
         {
+            call.BeginWaiting();
             long signature = group.Queue.PeekSignature(root);
             bool isBroadcast = ((signature ^ expected) & CallForm.HashMask) == 0;
             call.BlockBytes = isBroadcast ? signature >>> CallForm.HashBits : room;

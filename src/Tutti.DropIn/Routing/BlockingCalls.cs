@@ -72,7 +72,7 @@ internal sealed unsafe partial class BlockingCalls(
         }
 
         BlockingCall call = HasOwnCall(comm, given.Row, out BlockingCall? own) ? own : CallFor(comm, given.Row);
-        call.Forget();
+        call.BeginAnew(given);
         if (Read(comm, given, call, out Form form) is Reason ended)
         {
             return ended;
@@ -215,7 +215,7 @@ internal sealed unsafe partial class BlockingCalls(
         }
 
         bool movesData = call.BlockBytes > 0 || !call.Pairs.Sends.IsEmpty || !call.Pairs.Receives.IsEmpty;
-        return races.Choose(standing, movesData, form.ReceiveType ?? form.SendType);
+        return races.Choose(standing, movesData, form.ReceiveType ?? form.SendType, call.Entry);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using Tutti.DropIn.Communicators;
 
 namespace Tutti.DropIn.Routing;
@@ -25,30 +24,20 @@ internal sealed class Race(int callsPerTurn, bool hasHeat)
     /// <summary>For each call its time, and then for each its negative: the maxima give the longest and the shortest.</summary>
     private long[] times = new long[2 * Turns * callsPerTurn];
     private int calls;
-    private long entry;
-    private bool hasMovedData;
 
     public bool IsMpisTurn => IsOfMpi(calls);
 
     /// <summary>Set once all calls, or those of the heat, are timed.</summary>
     public Vote? Vote { get; private set; }
 
+    /// <summary>Each side's, so far.</summary>
+    public int CallsOfEach => calls / 2;
+
     private int AllCalls => Turns * callsPerTurn;
 
-    /// <summary>Starts the clock for the next call, before that is known to be of this race's kind.</summary>
-    public void Expect() => entry = Stopwatch.GetTimestamp();
-
-    /// <summary>A rank that has nothing to move tells nothing of the net time.</summary>
-    public void Enter(bool movesData)
+    /// <summary>Follows each call. A rank that had nothing to move tells nothing of the net time.</summary>
+    public void Add(Comm comm, long nanoseconds, bool hasMovedData)
     {
-        hasMovedData = movesData;
-        entry = entry == 0 ? Stopwatch.GetTimestamp() : entry;
-    }
-
-    public void Leave(Comm comm)
-    {
-        long nanoseconds = (long)((Stopwatch.GetTimestamp() - entry) * (1e9 / Stopwatch.Frequency));
-        entry = 0;
         times[calls] = nanoseconds;
         times[AllCalls + calls] = hasMovedData ? -nanoseconds : -int.MaxValue;
         if (++calls == AllCalls || (hasHeat && calls == TurnsOfHeat * callsPerTurn))
@@ -57,7 +46,7 @@ internal sealed class Race(int callsPerTurn, bool hasHeat)
         }
     }
 
-    /// <summary>Waits for the vote. MPI wins only if it is clearly faster, since a wrong switch may cost much.</summary>
+    /// <summary>Waits for the vote. A tie goes to Tutti.</summary>
     /// <returns>Whether it does, and how many times as long the loser takes. Null if the race must go on.</returns>
     public (bool MpiWins, double Ratio)? Judge()
     {
@@ -80,36 +69,37 @@ internal sealed class Race(int callsPerTurn, bool hasHeat)
             return (false, fastest.Ratio);
         }
 
-        // Chance gives one side such a share in about one race of a hundred.
-        double clearly = callsPerTurn == FewCalls ? 0.81 : 0.62;
-        if (deciding.MpiShare < clearly && callsPerTurn == FewCalls)
+        // Chance gives one side such a share of few calls in about one race of a hundred.
+        const double Clearly = 0.81;
+        if (callsPerTurn == FewCalls && deciding.MpiShare < Clearly)
         {
             Lengthen();
             return null;
         }
 
-        return (deciding.MpiShare >= clearly, deciding.Ratio);
+        // Among many calls, a lead that chance can give shows that the choice matters little.
+        const double LeastLead = 0.15;
+        return (deciding.MpiShare - deciding.TuttiShare >= LeastLead, deciding.Ratio);
     }
 
-    /// <summary>One side must be far ahead in every pair of calls, and MPI further.</summary>
+    /// <summary>One side must be far ahead in every pair of calls, and MPI further. Tutti's senders may only be filling its slots.</summary>
     private static (bool MpiWins, double Ratio)? JudgeHeat(Sides fastest, Sides slowest)
     {
         const double TuttisLead = 1.15;
         const double MpisLead = 2;
-        bool tuttiWins = TuttisLead * fastest.Tutti[^1] < fastest.Mpi[0] && slowest.Tutti[0] < slowest.Mpi[0];
+        bool tuttiWins = TuttisLead * fastest.Tutti[^1] < fastest.Mpi[0] && TuttisLead * slowest.Tutti[^1] < slowest.Mpi[0];
         bool mpiWins = MpisLead * fastest.Mpi[^1] < fastest.Tutti[0] && slowest.Mpi[0] < slowest.Tutti[0];
         return tuttiWins || mpiWins ? (mpiWins, fastest.Ratio) : null;
     }
 
-    /// <summary>The share of all pairs of calls in which one side is faster by more than 3% and the clock's own noise.</summary>
+    /// <summary>The share of all pairs of calls in which one side is faster by more than 3%.</summary>
     private static double Wins(long[] side, long[] other)
     {
-        const long NoiseNanoseconds = 20;
         int wins = 0;
         int unbeaten = 0;
         foreach (long own in side)
         {
-            while (unbeaten < other.Length && other[unbeaten] <= own + (own / 32) + NoiseNanoseconds)
+            while (unbeaten < other.Length && other[unbeaten] <= own + (own / 32))
             {
                 unbeaten++;
             }

@@ -1,8 +1,8 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using Tutti.DropIn.Communicators;
 using Tutti.DropIn.Datatypes;
 using Tutti.DropIn.Interop;
-using Tutti.Groups;
 using Tutti.Model;
 
 namespace Tutti.DropIn.Routing;
@@ -16,20 +16,26 @@ internal sealed unsafe class Races(Comm comm, Action<Verdict>? tell)
 
     /// <summary>The race whose call is under way, if any.</summary>
     private Race? running;
+    private bool hasData;
+
+    /// <summary>When that call began, or 0 if the C half times it.</summary>
+    private long entry;
 
     /// <summary>Null until there has been one.</summary>
     public Standing? ShortBroadcasts { get; private set; }
 
-    /// <summary>Follows a call that went through <see cref="Choose"/>, unless MPI had won it.</summary>
+    /// <summary>Follows a call of Tutti's.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static void EndCall(Comm comm)
     {
-        if (Unsafe.As<Races>(comm.Races) is { running: Race race } races)
+        if (Unsafe.As<Races>(comm.Races) is { running: not null } races)
         {
-            races.running = null;
-            race.Leave(comm);
+            races.End(nanosecondsInMpi: 0);
         }
     }
+
+    /// <summary>Follows MPI's turn, with the time that MPI took.</summary>
+    public static void EndPassedCall(Comm comm, long nanoseconds) => ((Races)comm.Races!).End(nanoseconds);
 
     /// <param name="row">The call's collective.</param>
     /// <param name="signature">What that does.</param>
@@ -45,14 +51,19 @@ internal sealed unsafe class Races(Comm comm, Action<Verdict>? tell)
     /// <param name="standing">That of its kind.</param>
     /// <param name="movesData">Whether this rank has anything to move in it.</param>
     /// <param name="type">Its datatype, if that is known.</param>
+    /// <param name="since">When the work began that it would do outside a race too, or 0 for now.</param>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    public Reason Choose(Standing standing, bool movesData, Datatype? type)
+    public Reason Choose(Standing standing, bool movesData, Datatype? type, long since)
     {
         bool isMpis = standing.IsMpis;
         if (standing.Running is Race race)
         {
             running = race;
-            race.Enter(movesData);
+            hasData = movesData;
+            entry =
+                isMpis && !FollowsRoot(standing.Kind) ? 0
+                : since != 0 ? since
+                : Stopwatch.GetTimestamp();
             return isMpis ? Reason.MpisTurn : Reason.None;
         }
 
@@ -78,14 +89,25 @@ internal sealed unsafe class Races(Comm comm, Action<Verdict>? tell)
         return standing;
     }
 
-    /// <summary>The C half would also count the calls that the profile leaves to MPI, and cannot hear the length of a root.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void End(long nanosecondsInMpi)
+    {
+        long nanoseconds = entry == 0 ? nanosecondsInMpi : (long)((Stopwatch.GetTimestamp() - entry) * (1e9 / Stopwatch.Frequency));
+        Race race = running!;
+        running = null;
+        race.Add(comm, nanoseconds, hasData);
+    }
+
+    /// <summary>Whether even MPI's calls of a kind must first hear the root's length, in the C# half.</summary>
+    private bool FollowsRoot(CallKind kind) =>
+        kind is { Signature.Collective: Collective.Broadcast, IsShortBroadcast: false } && comm.Group!.Layout.Nodes == 1;
+
+    /// <summary>The C half would also count the calls that the profile leaves to MPI.</summary>
     private bool MayConcede(CallKind kind)
     {
-        Group group = comm.Group!;
-        Collective collective = kind.Signature.Collective;
-        bool followsRoot = collective == Collective.Broadcast && !kind.IsShortBroadcast && group.Layout.Nodes == 1;
-        MpiWinRange[] ranges = group.Engine.Settings.Profile.MpiWinRanges;
-        return tell is null && !followsRoot && !Array.Exists(ranges, range => range.Collective == collective);
+        MpiWinRange[] ranges = comm.Group!.Engine.Settings.Profile.MpiWinRanges;
+        bool isInProfile = Array.Exists(ranges, range => range.Collective == kind.Signature.Collective);
+        return tell is null && !FollowsRoot(kind) && !isInProfile;
     }
 
     private void Concede(Standing standing, Datatype? type)

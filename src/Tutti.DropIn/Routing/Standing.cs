@@ -11,8 +11,6 @@ namespace Tutti.DropIn.Routing;
 /// <param name="isOneNode">Whether the communicator lies within a node.</param>
 internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
 {
-    private const int CallsBetweenRaces = 8192;
-
     /// <summary>A race costs about as much as hundreds of short calls within a node, so only a kind that is used often has one.</summary>
     private long tuttisCalls =
         kind.IsLong ? 3
@@ -89,11 +87,14 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
         Concession = concession;
     }
 
-    /// <summary>The loser's turns must stay far below 1% of the time, and an outcome that holds is tested ever more rarely.</summary>
+    /// <summary>Races must cost far below 1% of the time, and an outcome that holds is tested ever more rarely.</summary>
     private void Settle(bool isMpiFaster, double ratio)
     {
-        streak = isMpiFaster == mpiWins ? Math.Min(streak + 1, 4) : 0;
-        double calls = CallsBetweenRaces * Math.Max(1, ratio / 2) * (1 << (2 * Math.Max(0, streak - 1)));
+        const int CallsPerLostCall = 400;
+        int fewestCalls = kind.IsLong ? 256 : 8192;
+        streak = isMpiFaster == mpiWins ? Math.Min(streak + 1, 5) : 0;
+        double lostCalls = race!.CallsOfEach * (ratio - 1);
+        double calls = Math.Max(fewestCalls, CallsPerLostCall * lostCalls) * (1 << (2 * Math.Max(0, streak - 1)));
         ref long winners = ref isMpiFaster ? ref MpisCalls : ref tuttisCalls;
         winners = (long)Math.Min(calls, 1 << 30);
         mpiWins = isMpiFaster;
