@@ -23,18 +23,11 @@ internal sealed unsafe partial class BlockingCalls
         return form.SignatureOf(root, bytes) ^ (((skipped + 1) * 0x61c887) & CallForm.HashMask);
     }
 
-    /// <summary>For a broadcast that is still bound. Unless short ones are Tutti's, the root may never signal.</summary>
+    /// <summary>For a broadcast that is still bound. Unless short ones are Tutti's, the root may skip it and never signal.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private static bool HasRootsLength(Comm comm, BlockingCall call, int root)
-    {
-        if (Unsafe.As<Races>(comm.Races)?.ShortBroadcasts is { IsTuttis: false })
-        {
-            return false;
-        }
-
-        call.Signature = SignatureOf(comm.Group!, call.Form!.Core, root, call.BlockBytes);
-        return comm.Rank == root || call.Queue!.PeekSignature(root) == call.Signature;
-    }
+    private static bool HasRootsLength(Comm comm, BlockingCall call, int root) =>
+        Unsafe.As<Races>(comm.Races)?.ShortBroadcasts is not { IsTuttis: false }
+        && (comm.Rank == root || call.Queue!.PeekSignature(root) == call.Signature);
 
     /// <summary>Waits until the root has signalled in this broadcast, or has left it to MPI.</summary>
     private static bool HasSkipped(Group group, int root)
@@ -81,6 +74,12 @@ internal sealed unsafe partial class BlockingCalls
         {
             long* skipped = group.Context.ControlLane.SkippedBy(comm.Rank);
             Volatile.Write(ref *skipped, *skipped + 1);
+        }
+
+        // The signature of a call that is still bound is out of date now.
+        if (HasOwnCall(comm, given.Row, out BlockingCall? call))
+        {
+            call.Forget();
         }
 
         return Unsafe.As<Races>(comm.Races)!.Choose(standing, movesData: true, reader.FindIfKnown(given.Send), since: 0);

@@ -23,13 +23,7 @@ internal sealed unsafe class FlagWait(GroupContext group, Lane lane) : Operation
     {
         peer = local;
         long* flag = Flag;
-        lane.Relay();
-        if (Volatile.Read(ref *flag) < Wanted && !Group.Progress.WaitPolicy.Spin(flag, Wanted))
-        {
-            Wait(default, spins: true);
-        }
-
-        return flag[1];
+        return Volatile.Read(ref *flag) >= Wanted ? flag[1] : Await(flag);
     }
 
     /// <summary>Null if the peer has skipped more calls than this rank, and has not signalled.</summary>
@@ -57,4 +51,16 @@ internal sealed unsafe class FlagWait(GroupContext group, Lane lane) : Operation
     }
 
     protected override void Abandon(Exception cause) { }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private long Await(long* flag)
+    {
+        lane.Relay();
+        if (!Group.Progress.WaitPolicy.Spin(flag, Wanted))
+        {
+            Wait(default, spins: true);
+        }
+
+        return flag[1];
+    }
 }

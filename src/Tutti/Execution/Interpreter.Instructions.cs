@@ -76,7 +76,7 @@ internal sealed unsafe partial class Interpreter
 
         if (!body.WritesShared)
         {
-            Bytes.Prefetch(lane.FlagsOf(cursor.Round + 4) + (instruction.WaitPeer * Region.FlagSpacing));
+            Bytes.Prefetch(lane.FlagsOf(cursor.Round + 8) + (instruction.WaitPeer * Region.FlagSpacing));
         }
 
         return flag[1] == signature ? true : throw Mismatch(instruction.WaitPeer);
