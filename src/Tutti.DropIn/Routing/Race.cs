@@ -8,7 +8,8 @@ namespace Tutti.DropIn.Routing;
 /// </summary>
 /// <param name="callsPerTurn">The first quarter of them find the other side's caches and backlog, and are not counted.</param>
 /// <param name="hasHeat">Whether the ranks also pool their times after one turn each, and stop there if a side is far ahead.</param>
-internal sealed class Race(int callsPerTurn, bool hasHeat)
+/// <param name="handicapNanoseconds">What is added to each time of MPI's.</param>
+internal sealed class Race(int callsPerTurn, bool hasHeat, long handicapNanoseconds)
 {
     public const int FewCalls = 4;
 
@@ -38,6 +39,7 @@ internal sealed class Race(int callsPerTurn, bool hasHeat)
     /// <summary>Follows each call. A rank that had nothing to move tells nothing of the net time.</summary>
     public void Add(Comm comm, long nanoseconds, bool hasMovedData)
     {
+        nanoseconds += IsMpisTurn ? handicapNanoseconds : 0;
         times[calls] = nanoseconds;
         times[AllCalls + calls] = hasMovedData ? -nanoseconds : -int.MaxValue;
         if (++calls == AllCalls || (hasHeat && calls == TurnsOfHeat * callsPerTurn))

@@ -55,8 +55,7 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
 
         if (race is null)
         {
-            bool isShort = !kind.IsLong && kind.FromBytes != 0 && isOneNode;
-            race = new Race(isShort ? Race.ManyCalls : Race.FewCalls, hasHeat: kind.IsLong);
+            race = NewRace();
             return null;
         }
 
@@ -85,6 +84,15 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
     {
         concession->Calls = mpisCalls;
         Concession = concession;
+    }
+
+    /// <summary>The outcome for an exchange between pairs holds for all sizes, so a few nanoseconds at a short one must not decide it.</summary>
+    private Race NewRace()
+    {
+        const long HandicapNanoseconds = 100;
+        bool hasSize = kind.FromBytes != 0;
+        bool isShort = hasSize && !kind.IsLong && isOneNode;
+        return new Race(isShort ? Race.ManyCalls : Race.FewCalls, kind.IsLong, !hasSize && isOneNode ? HandicapNanoseconds : 0);
     }
 
     /// <summary>Races must cost far below 1% of the time, and an outcome that holds is tested ever more rarely.</summary>

@@ -12,7 +12,7 @@ internal static unsafe class Bytes
     /// Past this the C library copies. Its string instructions overwrite whole cache lines without first fetching them
     /// from the core that read them last, which more than doubles the rate between distant cores.
     /// </summary>
-    private const int LongestOwnCopy = 2112;
+    public const int LongestOwnCopy = 2112;
 
     public static bool HasWideVectors
     {
@@ -53,6 +53,15 @@ internal static unsafe class Bytes
         if (Sse.IsSupported)
         {
             Sse.Prefetch0(line);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static void Prefetch(byte* start, long bytes)
+    {
+        for (byte* line = (byte*)((long)start & -64); line < start + bytes; line += 64)
+        {
+            Prefetch(line);
         }
     }
 

@@ -23,6 +23,20 @@ internal readonly unsafe struct UserBuffer(byte* address, TypeMap? map = null)
         }
     }
 
+    /// <inheritdoc cref="TypeMap.PackForPeer"/>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void PackForPeer(long offset, byte* shared, long length)
+    {
+        if (map is null)
+        {
+            Engines.Bytes.Copy(shared, address + offset, length);
+        }
+        else
+        {
+            map.PackForPeer(address, offset, shared, length);
+        }
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Unpack(long offset, byte* packed, long length)
     {
@@ -69,6 +83,15 @@ internal sealed unsafe class Gaps
             _ => default,
         };
 
-    public void Copy(int targetRegion, byte* target, int sourceRegion, byte* source, long length) =>
-        Of(sourceRegion).CopyTo((long)source, Of(targetRegion), (long)target, length);
+    public void Copy(int targetRegion, byte* target, int sourceRegion, byte* source, long length)
+    {
+        if (targetRegion == Region.Slot)
+        {
+            Of(sourceRegion).PackForPeer((long)source, target, length);
+        }
+        else
+        {
+            Of(sourceRegion).CopyTo((long)source, Of(targetRegion), (long)target, length);
+        }
+    }
 }

@@ -190,11 +190,7 @@ internal sealed unsafe class WaitPolicy(Engine engine, CoreSharing sharing)
         for (int look = 0; look < looks; look++)
         {
             Relax();
-            for (long at = 0; at < bytes; at += 64)
-            {
-                Bytes.Prefetch(data + at);
-            }
-
+            Bytes.Prefetch(data, bytes);
             if (Volatile.Read(ref *flag) >= wanted)
             {
                 return true;

@@ -176,7 +176,7 @@ internal sealed unsafe class PairLink
                 return block.Done > before;
             }
 
-            block.Buffer.Pack(block.Done, origin + area + place, length);
+            block.Buffer.PackForPeer(block.Done, origin + area + place, length);
             var chunk = (Chunk*)(outgoing + (sent & (RingBytes - 1)));
             chunk->BlockBytes = block.Bytes;
             chunk->Start = area + place;

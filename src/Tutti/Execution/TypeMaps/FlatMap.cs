@@ -1,5 +1,8 @@
 using System.Diagnostics;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics.X86;
+using Tutti.Engines;
 
 namespace Tutti.Execution;
 
@@ -41,6 +44,28 @@ internal sealed unsafe class FlatMap : TypeMap
 
     public override void Pack(byte* buffer, long offset, byte* packed, long length) =>
         Move(buffer, offset, packed, length, packs: true);
+
+    /// <summary>Short runs are gathered in the cache first, so that a string instruction writes the lines: see <see cref="Bytes.LongestOwnCopy"/>.</summary>
+    [SkipLocalsInit]
+    public override void PackForPeer(byte* buffer, long offset, byte* shared, long length)
+    {
+        const int PieceBytes = 8 << 10;
+        const int LineBytes = 64;
+        if (!X86Base.IsSupported || length <= Bytes.LongestOwnCopy || MeanRunBytes > Bytes.LongestOwnCopy)
+        {
+            Pack(buffer, offset, shared, length);
+            return;
+        }
+
+        byte* room = stackalloc byte[PieceBytes + LineBytes];
+        byte* gathered = room + ((shared - room) & (LineBytes - 1));
+        for (long done = 0; done < length; done += PieceBytes)
+        {
+            long piece = Math.Min(PieceBytes, length - done);
+            Pack(buffer, offset + done, gathered, piece);
+            Bytes.Copy(shared + done, gathered, piece);
+        }
+    }
 
     public override void Unpack(byte* buffer, long offset, byte* packed, long length) =>
         Move(buffer, offset, packed, length, packs: false);

@@ -13,6 +13,8 @@ internal readonly record struct Axis(long Count, long Loose, long Packed)
 /// <summary>Copies many runs of one length. Each loop is compiled for each class of lengths, so a short run is a load and a store.</summary>
 internal static unsafe class RunLoops
 {
+    private const int LongestInWords = 256;
+
     private interface IRun
     {
         static abstract void Copy(byte* target, byte* source, long bytes);
@@ -24,8 +26,18 @@ internal static unsafe class RunLoops
             where TRun : struct, IRun;
     }
 
-    public static void MoveGrid(byte* loose, byte* packed, long bytes, Axis outer, Axis inner, bool packs) =>
-        Dispatch(new Grid(loose, packed, outer, inner, packs), bytes);
+    public static void MoveGrid(byte* loose, byte* packed, long bytes, Axis outer, Axis inner, bool packs)
+    {
+        var grid = new Grid(loose, packed, outer, inner, packs);
+        if (bytes is > LongestInWords and <= Bytes.LongestOwnCopy)
+        {
+            grid.RunLookingAhead(bytes);
+        }
+        else
+        {
+            Dispatch(grid, bytes);
+        }
+    }
 
     public static void MoveListed(byte* loose, long* starts, byte* packed, long bytes, long count, bool packs) =>
         Dispatch(new Listed(loose, starts, packed, count, packs), bytes);
@@ -60,7 +72,7 @@ internal static unsafe class RunLoops
             case <= 32:
                 loop.Run<Ends<Vector128<byte>>>(bytes);
                 break;
-            case <= 256:
+            case <= LongestInWords:
                 loop.Run<Words>(bytes);
                 break;
             default:
@@ -101,6 +113,25 @@ internal static unsafe class RunLoops
                     TRun.Copy(target, source, bytes);
                     target += targetStep;
                     source += sourceStep;
+                }
+            }
+        }
+
+        /// <summary>Runs of some lines are too long for the processor to learn their stride, and too short for it to see a stream.</summary>
+        [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+        public void RunLookingAhead(long bytes)
+        {
+            const int RunsAhead = 4;
+            for (long row = 0; row < outer.Count; row++)
+            {
+                byte* looseRun = loose + (row * outer.Loose);
+                byte* packedRun = packed + (row * outer.Packed);
+                for (long left = inner.Count; left > 0; left--)
+                {
+                    Bytes.Prefetch(looseRun + (RunsAhead * inner.Loose), bytes);
+                    Bytes.Copy(packs ? packedRun : looseRun, packs ? looseRun : packedRun, bytes);
+                    looseRun += inner.Loose;
+                    packedRun += inner.Packed;
                 }
             }
         }

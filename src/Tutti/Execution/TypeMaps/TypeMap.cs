@@ -61,6 +61,10 @@ internal abstract unsafe class TypeMap(long size, long extent)
     /// <summary>Reads <paramref name="length"/> bytes of the stream, from <paramref name="offset"/> on.</summary>
     public abstract void Pack(byte* buffer, long offset, byte* packed, long length);
 
+    /// <summary>The same into memory that another core has read last.</summary>
+    public virtual void PackForPeer(byte* buffer, long offset, byte* shared, long length) =>
+        Pack(buffer, offset, shared, length);
+
     /// <summary>Writes <paramref name="length"/> bytes of the stream, from <paramref name="offset"/> on, and no gap.</summary>
     public abstract void Unpack(byte* buffer, long offset, byte* packed, long length);
 
