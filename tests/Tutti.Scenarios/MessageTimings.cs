@@ -12,6 +12,9 @@ internal sealed class MessageTimings(Communicator comm, int rounds, nint opponen
 {
     private static readonly int[] Sizes = [8, 128, 1024, 16 << 10, 1 << 20];
 
+    private const int MostRequests = 16_000;
+
+    private readonly Request[] open = new Request[2 * MostRequests];
     private readonly int peer = 1 - comm.Rank;
     private readonly byte[][] sent = [new byte[Sizes[^1]], new byte[Sizes[^1]]];
     private readonly byte[][] received = [new byte[Sizes[^1]], new byte[Sizes[^1]]];
@@ -37,7 +40,7 @@ internal sealed class MessageTimings(Communicator comm, int rounds, nint opponen
         await Compare("Halo of 128 B with Task.WhenAll", repeats => AwaitedHalo(128, repeats), "MPI", InC("halo", 128));
         await Compare(
             "16,000 open requests",
-            Sync(repeats => Requests(16_000, repeats)),
+            Sync(repeats => Requests(MostRequests, repeats)),
             "1,000",
             Sync(repeats => Requests(1000, repeats))
         );
@@ -150,7 +153,7 @@ internal sealed class MessageTimings(Communicator comm, int rounds, nint opponen
 
     private void Requests(int count, int repeats)
     {
-        var requests = new Request[2 * count];
+        Span<Request> requests = open.AsSpan(0, 2 * count);
         for (int turn = 0; turn < repeats; turn++)
         {
             for (int tag = 0; tag < count; tag++)

@@ -15,11 +15,9 @@ internal abstract class StartedOperation(Operation operation)
 
     private static readonly Task<MessageStatus> CompletedWithoutStatus = Task.FromResult<MessageStatus>(default);
 
-    private readonly Progress progress = operation.Group.Progress;
     private SpinGate gate;
     private CancellationToken cancellation;
-    private TaskCompletionSource<MessageStatus>? completion;
-    private MessageStatus awaitedExpected;
+    private Completion? completion;
     private long completed;
 
     /// <summary>The failure of the last execution: there is none after one that failed.</summary>
@@ -37,6 +35,8 @@ internal abstract class StartedOperation(Operation operation)
     /// <summary>Whether it ends while <see cref="Progress"/> is locked, so that not even <c>Task.WhenAll</c> may go on there.</summary>
     protected virtual bool EndsUnderLock => true;
 
+    private Progress Progress => operation.Group.Progress;
+
     /// <summary>What a receive has got. Other operations have nothing to tell.</summary>
     public virtual MessageStatus StatusOf(long number, MessageStatus expected) => default;
 
@@ -47,8 +47,8 @@ internal abstract class StartedOperation(Operation operation)
         if (!HasEnded(number))
         {
             NoteAsked(isSoleWait: false);
-            progress.Poll();
-            progress.PollOthers();
+            Progress.Poll();
+            Progress.PollOthers();
         }
 
         return HasCompleted(number);
@@ -78,12 +78,12 @@ internal abstract class StartedOperation(Operation operation)
         }
 
         long since = Stopwatch.GetTimestamp();
-        progress.Poll();
+        Progress.Poll();
         NoteAsked(isSoleWait: true);
         while (!HasEnded(number) && Stopwatch.GetTimestamp() - since < SpinTicks)
         {
-            progress.WaitPolicy.Pause(since, maySleep: false);
-            progress.Poll();
+            Progress.WaitPolicy.Pause(since, maySleep: false);
+            Progress.Poll();
         }
     }
 
@@ -91,7 +91,7 @@ internal abstract class StartedOperation(Operation operation)
     public Task<MessageStatus> AsTask(long number, MessageStatus expected = default)
     {
         // A message is often all but there. Where another is awaited already, the task will be needed anyway.
-        if (!HasEnded(number) && !progress.HasAwaited)
+        if (!HasEnded(number) && !Progress.HasAwaited)
         {
             Glance();
         }
@@ -133,14 +133,14 @@ internal abstract class StartedOperation(Operation operation)
         ReleaseBuffers(hasSucceeded: failure is null);
         Exception? cause = failure?.SourceException;
         gate.Enter();
-        TaskCompletionSource<MessageStatus>? awaiting = completion;
-        MessageStatus status = awaiting is null ? default : StatusOf(Started, awaitedExpected);
+        Completion? awaiting = completion;
+        MessageStatus status = awaiting is null ? default : StatusOf(Started, awaiting.Expected);
         completion = null;
         Volatile.Write(ref completed, Started);
         gate.Exit();
         if (awaiting is not null)
         {
-            progress.RemoveAwaited();
+            Progress.RemoveAwaited();
             SetOutcome(awaiting, status, cause);
         }
     }
@@ -164,7 +164,7 @@ internal abstract class StartedOperation(Operation operation)
     {
         if (isFirstTime)
         {
-            progress.Poll(spins: operation.Group.Layout.Nodes == 1);
+            Progress.Poll(spins: operation.Group.Layout.Nodes == 1);
         }
     }
 
@@ -183,7 +183,7 @@ internal abstract class StartedOperation(Operation operation)
         }
         else
         {
-            progress.Add(this);
+            Progress.Add(this);
         }
 
         return number;
@@ -222,7 +222,7 @@ internal abstract class StartedOperation(Operation operation)
             // The group has failed, so the next poll ends the execution and frees its buffers.
             while (IsInFlight)
             {
-                progress.Poll();
+                Progress.Poll();
                 Attend(isFirstTime: false);
                 Thread.Yield();
             }
@@ -237,7 +237,8 @@ internal abstract class StartedOperation(Operation operation)
 
     private Task<MessageStatus> AsUnfinishedTask(long number, MessageStatus expected)
     {
-        var source = new TaskCompletionSource<MessageStatus>(
+        var source = new Completion(
+            expected,
             EndsUnderLock ? TaskCreationOptions.RunContinuationsAsynchronously : TaskCreationOptions.None
         );
         gate.Enter();
@@ -245,15 +246,14 @@ internal abstract class StartedOperation(Operation operation)
         if (isInFlight && completion is null)
         {
             completion = source;
-            awaitedExpected = expected;
         }
 
-        TaskCompletionSource<MessageStatus>? awaiting = isInFlight ? completion : null;
+        Completion? awaiting = isInFlight ? completion : null;
         gate.Exit();
         if (awaiting == source)
         {
             NoteAsked(isSoleWait: false);
-            progress.AddAwaited();
+            Progress.AddAwaited();
         }
 
         if (awaiting is not null)
@@ -288,6 +288,12 @@ internal abstract class StartedOperation(Operation operation)
         }
 
         return true;
+    }
+
+    private sealed class Completion(MessageStatus expected, TaskCreationOptions options)
+        : TaskCompletionSource<MessageStatus>(options)
+    {
+        public MessageStatus Expected => expected;
     }
 
     private sealed class Foreign : SynchronizationContext;

@@ -32,6 +32,11 @@ internal sealed unsafe class Endpoint
     /// <summary>Whether every send waits for its receive.</summary>
     public bool IsSynchronous { get; set; }
 
+    // When a call next asks for failures elsewhere, and lets a held sender go on. Races on these are harmless.
+    public long NextInquiry { get; set; }
+
+    public long NextAdmission { get; set; }
+
     /// <summary>For all blocking calls.</summary>
     public MessageOperation Blocking => field ??= NewBlocking();
 
@@ -45,6 +50,14 @@ internal sealed unsafe class Endpoint
         return destination == Envelope.NoRank
             || (!IsSynchronous && Router.TrySendAtOnce(LinkTo(destination), EnvelopeOf(bytes, tag), data));
     }
+
+    /// <summary>A second try for a short message within the node. Its ring may have had only a few sends in line.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public bool TrySendAfterPoll(void* data, long bytes, int destination, int tag) =>
+        bytes <= Ring.ChunkBytes
+        && LinkTo(destination) is RingLink
+        && Router.Poll()
+        && TrySendAtOnce(data, bytes, destination, tag);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Start(Outgoing send, void* data, long bytes, int destination, int tag)

@@ -17,10 +17,9 @@ internal abstract class MatchNode
 /// A queue for each pair of source and tag, in a hash table whose buckets are circular lists. Adding, removing and finding
 /// the oldest take constant time, and allocate only when the table grows.
 /// </summary>
+/// <param name="buckets">A power of two.</param>
 internal sealed class MatchQueue(int buckets)
 {
-    private const int MostPerBucket = 4;
-
     private Bucket[] table = new Bucket[buckets];
 
     public int Count { get; private set; }
@@ -29,7 +28,7 @@ internal sealed class MatchQueue(int buckets)
     public void Add(MatchNode node, int source, int tag)
     {
         Debug.Assert(!node.IsQueued, "A node is in one queue at a time.");
-        if (++Count > MostPerBucket * table.Length)
+        if (++Count > table.Length)
         {
             Grow();
         }
@@ -90,12 +89,14 @@ internal sealed class MatchQueue(int buckets)
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static long KeyOf(int source, int tag) => ((long)source << 32) | (uint)tag;
 
+    /// <summary>Programs count their tags up, so near tags get near buckets, which the processor fetches ahead.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private ref MatchNode? BucketOf(long key)
     {
         const ulong GoldenRatio = 0x9E3779B97F4A7C15;
-        ulong hash = ((ulong)key * GoldenRatio) >> 32;
-        return ref table[(hash * (ulong)table.Length) >> 32].Oldest;
+        const int NearBits = 8;
+        ulong hash = ((((ulong)key >> NearBits) * GoldenRatio) >> 32) + (ulong)key;
+        return ref table[hash & (ulong)(table.Length - 1)].Oldest;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -118,7 +119,7 @@ internal sealed class MatchQueue(int buckets)
     private void Grow()
     {
         List<MatchNode> nodes = ToList();
-        table = new Bucket[8 * table.Length];
+        table = new Bucket[4 * table.Length];
         foreach (MatchNode node in nodes)
         {
             Append(node);

@@ -119,6 +119,7 @@ internal sealed unsafe class Matcher(Queue<StartedMessage> ended)
         Inbox? inbox = InboxOf(envelope.Context);
         if (inbox?.FindReceive(envelope) is Incoming receive)
         {
+            RequestPool.FetchLaterOnes(receive, Receives);
             Unpost(receive);
             receive.Match(envelope);
             receive.Fill(payload);

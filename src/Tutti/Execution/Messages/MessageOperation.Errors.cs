@@ -82,9 +82,9 @@ internal sealed partial class MessageOperation
         }
 
         Group.ThrowIfFailed();
-        if (Environment.TickCount64 >= nextInquiry)
+        if (Environment.TickCount64 >= endpoint.NextInquiry)
         {
-            nextInquiry = Environment.TickCount64 + InquiryMilliseconds;
+            endpoint.NextInquiry = Environment.TickCount64 + InquiryMilliseconds;
             Group.ThrowIfFailedElsewhere();
         }
     }

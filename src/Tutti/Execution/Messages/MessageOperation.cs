@@ -29,8 +29,6 @@ internal sealed unsafe partial class MessageOperation(Endpoint endpoint, Outgoin
     private int elementBytes;
     private Type? elementType;
     private long seenMoves;
-    private long nextInquiry;
-    private long nextAdmission;
     private long deadline = Never;
 
     public override string Name => name;
@@ -38,7 +36,7 @@ internal sealed unsafe partial class MessageOperation(Endpoint endpoint, Outgoin
     public override bool MayGiveUp => IsLimited;
 
     /// <summary>The message that was received or found.</summary>
-    public MessageStatus Status { get; private set; }
+    public MessageStatus Status => new(incoming!.Envelope.Source, incoming.Envelope.Tag, incoming.Envelope.Bytes);
 
     public bool Receives => incoming is not null;
 
@@ -76,7 +74,7 @@ internal sealed unsafe partial class MessageOperation(Endpoint endpoint, Outgoin
         IsCancelled = false;
         deadline = Never;
         Token = default;
-        Status = new MessageStatus(Envelope.NoRank, Envelope.AnyTag, 0);
+        incoming?.Envelope = new Envelope { Source = Envelope.NoRank, Tag = Envelope.AnyTag };
         Moves++;
     }
 
@@ -242,7 +240,7 @@ internal sealed unsafe partial class MessageOperation(Endpoint endpoint, Outgoin
             found = endpoint.Router.Peek(endpoint.Inbox, source, wantedTag);
         }
 
-        Status = found is Envelope message ? new MessageStatus(message.Source, message.Tag, message.Bytes) : Status;
+        incoming!.Envelope = found ?? incoming.Envelope;
         return found is not null;
     }
 
@@ -261,8 +259,6 @@ internal sealed unsafe partial class MessageOperation(Endpoint endpoint, Outgoin
         {
             throw Misfit(got);
         }
-
-        Status = new MessageStatus(got.Source, got.Tag, got.Bytes);
     }
 
     private void NoteWaiting()
@@ -284,10 +280,10 @@ internal sealed unsafe partial class MessageOperation(Endpoint endpoint, Outgoin
             IsAttended
             && source != Envelope.NoRank
             && endpoint.Router.HoldsOffers
-            && Environment.TickCount64 >= nextAdmission
+            && Environment.TickCount64 >= endpoint.NextAdmission
         )
         {
-            nextAdmission = Environment.TickCount64 + (source == Envelope.AnyRank ? 100 : 5);
+            endpoint.NextAdmission = Environment.TickCount64 + (source == Envelope.AnyRank ? 100 : 5);
             endpoint.Router.AdmitOne(endpoint.Inbox, source);
         }
     }

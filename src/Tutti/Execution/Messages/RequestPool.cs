@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Tutti.Engines;
 
 namespace Tutti.Execution.Messages;
 
@@ -8,6 +9,7 @@ namespace Tutti.Execution.Messages;
 /// </summary>
 internal sealed class RequestPool(Endpoint endpoint)
 {
+    private const int StartsBetweenPolls = 64;
     private const int MostKept = 1 << 16;
     private const int MostWatchedAtOnce = 256;
 
@@ -20,6 +22,21 @@ internal sealed class RequestPool(Endpoint endpoint)
     private long lastWatch;
 
     public Router Router { get; } = endpoint.Router;
+
+    /// <summary>
+    /// The requests of a burst were made in a row, so they lie side by side, and are mostly used in that order. Where they
+    /// are too many for the cache, this fetches the one that comes a few later.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static unsafe void FetchLaterOnes(object partOfRequest, int requests)
+    {
+        const int FewRequests = 256;
+        const int RequestBytes = 448;
+        if (requests > FewRequests)
+        {
+            Bytes.Prefetch((byte*)Unsafe.As<object, nint>(ref partOfRequest) + (4 * RequestBytes), RequestBytes);
+        }
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Count(int change) => Interlocked.Add(ref inFlight, change);
@@ -73,6 +90,12 @@ internal sealed class RequestPool(Endpoint endpoint)
             Trim(shelf);
         }
 
+        // A rank that only starts requests would leave its peers' rings full, and their sends would need requests too.
+        if (inFlight % StartsBetweenPolls == StartsBetweenPolls - 1)
+        {
+            Router.Poll();
+        }
+
         // They mostly end in the order of their starts. With at least half of them idle, a longer search is short too.
         int looks = 2 * Volatile.Read(ref inFlight) < shelf.Count ? int.MaxValue : Math.Min(shelf.Count, 2);
         for (int look = 0; look < looks; look++)
@@ -81,6 +104,7 @@ internal sealed class RequestPool(Endpoint endpoint)
             ref StartedMessage? message = ref shelf.Items[shelf.Next];
             if (message!.IsIdle)
             {
+                FetchLaterOnes(message, shelf.Count);
                 return message.IsWornOut ? message = Create(shelf) : message;
             }
         }
@@ -111,7 +135,9 @@ internal sealed class RequestPool(Endpoint endpoint)
         {
             if (Count == Items.Length)
             {
-                Items = [.. Items, .. new StartedMessage?[Count]];
+                var larger = new StartedMessage?[2 * Count];
+                Items.CopyTo(larger, 0);
+                Items = larger;
             }
 
             return Items[Count++] = message;

@@ -17,18 +17,15 @@ internal sealed unsafe class StartedMessage : StartedOperation
     private const int ClaimedAndTold = 3;
 
     private readonly RequestPool pool;
-    private readonly MessageOperation message;
-    private MemoryHandle pin;
+
+    /// <summary>Apart, since a program may have very many receives into arrays, which need none.</summary>
+    private StrongBox<MemoryHandle>? pin;
     private StatusHistory history;
     private int state;
     private bool isPinned;
 
     private StartedMessage(RequestPool pool, MessageOperation message)
-        : base(message)
-    {
-        this.pool = pool;
-        this.message = message;
-    }
+        : base(message) => this.pool = pool;
 
     public bool IsIdle => Volatile.Read(ref state) == Idle;
 
@@ -39,6 +36,8 @@ internal sealed unsafe class StartedMessage : StartedOperation
     public MessageStatus Expected { get; private set; }
 
     protected override bool EndsUnderLock => false;
+
+    private MessageOperation Message => Unsafe.As<MessageOperation>(Operation);
 
     public static StartedMessage Create(RequestPool pool, Endpoint endpoint, bool receives)
     {
@@ -54,13 +53,12 @@ internal sealed unsafe class StartedMessage : StartedOperation
     public long Send<T>(ReadOnlyMemory<T> data, int destination, int tag)
         where T : unmanaged
     {
-        message.Begin("send");
-        pin = data.Pin();
-        isPinned = true;
+        Message.Begin("send");
+        void* start = Keep(data.Pin());
         long number = Claim();
         try
         {
-            message.StartSend(pin.Pointer, (long)data.Length * sizeof(T), destination, tag);
+            Message.StartSend(start, (long)data.Length * sizeof(T), destination, tag);
         }
         catch (Exception cause)
         {
@@ -76,17 +74,15 @@ internal sealed unsafe class StartedMessage : StartedOperation
     public long Receive<T>(Memory<T> buffer, int source, int tag, CancellationToken token)
         where T : unmanaged
     {
-        message.Begin("receive");
+        Message.Begin("receive");
         long bytes = (long)buffer.Length * sizeof(T);
         if (MemoryMarshal.TryGetArray<T>(buffer, out ArraySegment<T> segment))
         {
-            message.Incoming.Into(segment.Array!, (long)segment.Offset * sizeof(T), bytes);
+            Message.Incoming.Into(segment.Array!, (long)segment.Offset * sizeof(T), bytes);
         }
         else
         {
-            pin = buffer.Pin();
-            isPinned = true;
-            message.Incoming.Into(pin.Pointer, bytes);
+            Message.Incoming.Into(Keep(buffer.Pin()), bytes);
         }
 
         return Post<T>(new MessageStatus(source, tag, bytes), token);
@@ -95,20 +91,20 @@ internal sealed unsafe class StartedMessage : StartedOperation
     /// <inheritdoc cref="Incoming.Into(Func{long, Array})"/>
     public long Receive(Func<long, Array> newArray, int source, int tag, CancellationToken token)
     {
-        message.Begin("receive");
-        message.Incoming.Into(newArray);
+        Message.Begin("receive");
+        Message.Incoming.Into(newArray);
         return Post<byte>(new MessageStatus(source, tag, 0), token);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override MessageStatus StatusOf(long number, MessageStatus expected) => history.StatusOf(number, expected);
 
-    public bool TryCancel(long number) => pool.Router.TryCancel(message.Incoming, number);
+    public bool TryCancel(long number) => pool.Router.TryCancel(Message.Incoming, number);
 
     public override void NoteAsked(bool isSoleWait)
     {
-        message.IsAskedFor = true;
-        message.IsAttended |= isSoleWait;
+        Message.IsAskedFor = true;
+        Message.IsAttended |= isSoleWait;
     }
 
     /// <summary>Ends it if its message has, or if waiting longer makes no sense. Any thread may call it at any time.</summary>
@@ -152,7 +148,7 @@ internal sealed unsafe class StartedMessage : StartedOperation
         bool isCutShort = !TryEnd();
         if (isCutShort)
         {
-            Abort(failure(message.Name));
+            Abort(failure(Message.Name));
             Retire();
         }
 
@@ -162,10 +158,10 @@ internal sealed unsafe class StartedMessage : StartedOperation
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     protected override void Attend(bool isFirstTime)
     {
-        message.IsAttended = true;
+        Message.IsAttended = true;
         if (isFirstTime)
         {
-            message.Spin();
+            Message.Spin();
         }
         else
         {
@@ -173,7 +169,7 @@ internal sealed unsafe class StartedMessage : StartedOperation
         }
     }
 
-    protected override void Glance() => message.Spin();
+    protected override void Glance() => Message.Spin();
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     protected override void ReleaseBuffers(bool hasSucceeded)
@@ -183,17 +179,26 @@ internal sealed unsafe class StartedMessage : StartedOperation
             Unpin();
         }
 
-        if (hasSucceeded && message.Receives)
+        if (hasSucceeded && Message.Receives)
         {
-            history.Add(Started, message.Status, Expected);
+            history.Add(Started, Message.Status, Expected);
         }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void* Keep(MemoryHandle pinned)
+    {
+        pin ??= new StrongBox<MemoryHandle>();
+        pin.Value = pinned;
+        isPinned = true;
+        return pinned.Pointer;
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     private void Unpin()
     {
         isPinned = false;
-        pin.Dispose();
+        pin!.Value.Dispose();
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -203,13 +208,13 @@ internal sealed unsafe class StartedMessage : StartedOperation
         Expected = expected;
         if (token.CanBeCanceled)
         {
-            message.Limit(Timeout.InfiniteTimeSpan, token);
+            Message.Limit(Timeout.InfiniteTimeSpan, token);
         }
 
         long number = Claim();
         try
         {
-            message.StartReceive<T>(expected.Source, expected.Tag);
+            Message.StartReceive<T>(expected.Source, expected.Tag);
         }
         catch (Exception cause)
         {
@@ -224,8 +229,8 @@ internal sealed unsafe class StartedMessage : StartedOperation
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private long Claim()
     {
-        message.IsAttended = false;
-        message.IsAskedFor = false;
+        Message.IsAttended = false;
+        Message.IsAskedFor = false;
         state = Claimed;
         pool.Count(1);
         return NextNumber();
@@ -252,9 +257,9 @@ internal sealed unsafe class StartedMessage : StartedOperation
             return false;
         }
 
-        if (!HasFailed && message.IsCancelled)
+        if (!HasFailed && Message.IsCancelled)
         {
-            Fail(new OperationCanceledException("The receive was cancelled.", message.Token));
+            Fail(new OperationCanceledException("The receive was cancelled.", Message.Token));
         }
 
         Complete();
