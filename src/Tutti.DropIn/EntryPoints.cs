@@ -110,10 +110,23 @@ internal static unsafe class EntryPoints
 
     /// <summary>Gives an <c>enum state</c>.</summary>
     [UnmanagedCallersOnly(EntryPoint = "tutti_request_state")]
-    private static int State(nint handle) =>
-        session.Requests.Find(handle) is not { IsActive: true } request ? 0
-        : request.HasEnded() ? 2
-        : 1;
+    private static int State(nint handle, int waits)
+    {
+        if (session.Requests.Find(handle) is not { IsActive: true } request)
+        {
+            return 0;
+        }
+
+        try
+        {
+            return (waits != 0 ? session.Requests.HasEnded(request, waits: true) : request.HasEnded()) ? 2 : 1;
+        }
+        catch (TuttiException)
+        {
+            // The communicator has failed, so the next poll ends the request with that failure.
+            return 1;
+        }
+    }
 
     [UnmanagedCallersOnly(EntryPoint = "tutti_request_complete")]
     private static int Complete(nint address, int waits, nint* errorComm)

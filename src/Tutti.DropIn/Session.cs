@@ -48,6 +48,7 @@ internal sealed class Session
         byte[] captured = world.Rank == 0 ? Settings.Capture() : [];
         rank = world.Rank;
         Abi = new Abi(world.Mpi);
+        ProgramThreads.AreConcurrent = world.Mpi.ThreadLevel == ThreadLevel.Multiple;
         survey = JobSurvey.Take(world, captured, seesRequests, seesComms);
         report = survey.Reports ? new Report() : null;
         if (survey.Times)

@@ -72,12 +72,12 @@ internal sealed class Comm(Abi abi, nint handle, int rank, int size) : Tracked(h
     public void EndVotes() => votes?.ForEach(static vote => vote.Await());
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Hold() => Interlocked.Increment(ref holders);
+    public void Hold() => ProgramThreads.Add(ref holders, 1);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Release()
     {
-        if (Interlocked.Decrement(ref holders) == 0)
+        if (ProgramThreads.Add(ref holders, -1) == 0)
         {
             Group?.Close();
         }

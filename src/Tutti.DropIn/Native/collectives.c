@@ -144,7 +144,7 @@ __attribute__((noinline)) static int follow(struct call *call, int answer, int *
     if (answer == PASS_AND_TELL) return pass_on_and_tell(call);
     if (answer != 0) return raise_error(call->comm, answer);
     if (call->variant == PERSISTENT) live_requests++;
-    if (call->variant == NONBLOCKING) active_requests++;
+    if (call->variant == NONBLOCKING) count_active(1);
     return 0;
 }
 

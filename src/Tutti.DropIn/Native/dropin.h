@@ -50,7 +50,7 @@ int tutti_comm_created(long parent, long comm, int descent);
 int tutti_comm_freeing(long comm);
 void tutti_comm_freed_unseen(long comm);
 int tutti_request_start(long request, uint64_t mode, long *comm);
-int tutti_request_state(long request);
+int tutti_request_state(long request, int waits);
 int tutti_request_complete(long request_address, int waits, long *comm);
 int tutti_request_free(long request_address);
 int tutti_progress(long *waiting_since);
@@ -135,6 +135,14 @@ extern const char *const comm_functions[];
 /* requests.c: how many persistent requests of ours exist, and how many of any kind are started and not completed. */
 extern atomic_int live_requests, active_requests;
 extern atomic_int has_passed_persistent;
+
+/* As ProgramThreads.cs. */
+static inline void count_active(int change)
+{
+    if (has_threads) active_requests += change;
+    else atomic_store_explicit(&active_requests, active_requests + change, memory_order_relaxed);
+}
+
 enum state state_of(long request);
 int poll_requests(long *since);
 

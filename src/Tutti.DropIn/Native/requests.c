@@ -35,7 +35,7 @@ static int next_of_ours(long requests, int index, int count)
 /* It moves nothing on. */
 enum state state_of(long request)
 {
-    return active_requests && may_be_ours(request) ? IN_DEFAULT_MODE(tutti_request_state(request)) : INACTIVE;
+    return active_requests && may_be_ours(request) ? IN_DEFAULT_MODE(tutti_request_state(request, 0)) : INACTIVE;
 }
 
 /* Moves all of ours on, and says whether any is still under way. With a time, it pauses between the polls of a wait. */
@@ -61,10 +61,10 @@ static int complete(long request, int waits, long status)
     long comm = 0;
     int code = IN_DEFAULT_MODE(tutti_request_complete(request, waits, &comm));
     if (code < 0) return code;
-    active_requests--;
+    count_active(-1);
     if (status != mpi_abi()->status_ignore) PMPI(Wait, request, status);
     free_deferred();
-    return raise_error(comm, code);
+    return code ? raise_error(comm, code) : 0;
 }
 
 /* Adds one request's code to that of the call so far. Once one fails, every status needs a code. */
@@ -94,7 +94,7 @@ static int start(long request)
     uint64_t mode = mode_of(get_floating_point());
     int code = IN_DEFAULT_MODE(tutti_request_start(handle_at(request, 0), mode, &comm));
     if (code == PASS) return NEXT(Start, request);
-    if (code == 0) active_requests++;
+    if (code == 0) count_active(1);
     return raise_error(comm, code);
 }
 
@@ -188,6 +188,9 @@ static int wait_without_testall(int count, long requests, long statuses)
 EXPORT int MPI_Waitall(int count, long requests, long statuses)
 {
     if (!active_requests) return NEXT(Waitall, count, requests, statuses);
+
+    /* Ours must end anyway, and waiting for one is much quicker than testing the whole array in turn. */
+    FOR_OURS(index, count, requests) IN_DEFAULT_MODE(tutti_request_state(handle_at(requests, index), 1));
     if (has_passed_persistent && requests) return wait_without_testall(count, requests, statuses);
     for (long since = 0;;) {
         int flag = 0, code = NEXT(Testall, count, requests, &flag, statuses);

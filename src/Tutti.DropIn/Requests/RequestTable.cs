@@ -26,7 +26,7 @@ internal sealed unsafe class RequestTable(Abi abi, Progress progress, MpiComm se
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public MpiRequest Take()
     {
-        gate.Enter();
+        EnterGate();
         MpiRequest? request = unused;
         unused = request?.Next;
         gate.Exit();
@@ -41,7 +41,7 @@ internal sealed unsafe class RequestTable(Abi abi, Progress progress, MpiComm se
             request.Release(Retention);
         }
 
-        gate.Enter();
+        EnterGate();
         request.Next = unused;
         unused = request;
         gate.Exit();
@@ -116,6 +116,15 @@ internal sealed unsafe class RequestTable(Abi abi, Progress progress, MpiComm se
         }
 
         return !table.All.Any();
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void EnterGate()
+    {
+        if (ProgramThreads.AreConcurrent)
+        {
+            gate.Enter();
+        }
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]

@@ -98,11 +98,13 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Start(BoundCall call, bool pollsFirst = true)
     {
-        if (Add(call))
+        // With nothing before it, no other thread is at work here, and a call that ends at once need never be in line.
+        bool isTried = pollsFirst && head is null;
+        if (!(isTried && TryEndAtOnce(call)) && Add(call))
         {
             // The thread that emptied the queue may still be finishing with the last drain.
             drain = drain is { IsInFlight: false } ? drain : new Drain(this);
-            drain.Start(pollsFirst);
+            drain.Start(pollsFirst && !isTried);
         }
     }
 
@@ -110,7 +112,7 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool Add(BoundCall call)
     {
-        Debug.Assert(!call.IsInFlight && call.Next is null, "A call is in one queue at a time.");
+        Debug.Assert(call.Next is null && (call != tail || head is null), "A call is in line once.");
         call.MarkStarted();
         gate.Enter();
         bool isFirst = head is null;
@@ -214,6 +216,34 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
         {
             call = Remove(call, cause);
         }
+    }
+
+    /// <summary>Says whether the call has ended, well or not. Otherwise it leaves its step for the first in line.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private bool TryEndAtOnce(BoundCall call)
+    {
+        call.MarkStarted();
+        try
+        {
+            Operation? running = Group.HasFailed ? null : Begin(call, mayConfirm: false);
+            if (running is null || !running.Poll(call.Cancellation))
+            {
+                step = running;
+                return false;
+            }
+
+            lanes.EndLoan();
+            call.Finish();
+        }
+        catch (Exception failure)
+        {
+            Group.Fail(failure);
+            call.MarkEnded(failure);
+            return true;
+        }
+
+        call.MarkEnded(failure: null);
+        return true;
     }
 
     /// <summary>Gives the next call. After the last one, another thread may be using the queue at once.</summary>
