@@ -15,6 +15,7 @@ internal sealed class Comm(Abi abi, nint handle, int rank, int size) : Tracked(h
     /// <summary>The handle itself, and each request: those may outlive it.</summary>
     private int holders = 1;
     private List<Vote>? votes;
+    private bool hasConcessions;
 
     public int Rank => rank;
 
@@ -46,6 +47,9 @@ internal sealed class Comm(Abi abi, nint handle, int rank, int size) : Tracked(h
     /// <summary>How many calls have gone to MPI because it was new.</summary>
     public int EarlyCalls { get; set; }
 
+    /// <summary>How many broadcasts we have seen on it, if it has one rank.</summary>
+    public long LoneBroadcasts { get; set; }
+
     /// <summary>Whether its last exchanges between all ranks were dense and short.</summary>
     public bool IsDense { get; set; }
 
@@ -68,6 +72,13 @@ internal sealed class Comm(Abi abi, nint handle, int rank, int size) : Tracked(h
         return votes[^1];
     }
 
+    /// <inheritdoc cref="NativeHalf.Concede"/>
+    public unsafe Concession* NewConcession(int row)
+    {
+        hasConcessions = true;
+        return NativeHalf.Concede(Handle, size, row);
+    }
+
     /// <summary>Comes before MPI frees the communicator or ends. Both are collective, so they may wait.</summary>
     public void EndVotes() => votes?.ForEach(static vote => vote.Await());
 
@@ -86,7 +97,7 @@ internal sealed class Comm(Abi abi, nint handle, int rank, int size) : Tracked(h
     public void Free()
     {
         IsFreed = true;
-        if (Races is not null)
+        if (hasConcessions)
         {
             NativeHalf.ForgetConcessions(Handle);
         }

@@ -8,7 +8,7 @@ internal unsafe struct Concession
 {
     public long Calls;
 
-    // The sizes that it holds for. Those of an allgatherv are sums over its blocks, and a call with no size counts as 0.
+    // The sizes that it holds for. Those of an allgatherv are sums over its blocks. From 0 it holds for all calls.
     public long FromBytes;
     public long EndBytes;
 

@@ -151,7 +151,7 @@ __attribute__((noinline)) static int follow(struct call *call, int answer, int *
 static int serve(struct call *call, int *is_passed)
 {
     enum route route = is_taking_calls ? route_of(call) : TO_MPI;
-    int is_wanted = route == ASKED_ABOUT || (route == SOME_TO_MPI && !is_conceded(call, 1));
+    int is_wanted = route == ASKED_ABOUT || (route == SOME_TO_MPI && !is_conceded(call));
     return follow(call, is_wanted ? offer(call, 0) : PASS, is_passed);
 }
 
@@ -174,13 +174,12 @@ __attribute__((noinline)) static int dispatch(struct call *call)
     return RARELY(answer != 0 || call->variant != BLOCKING) ? follow(call, answer, NULL) : 0;
 }
 
-/* Gives the function that an export can jump to, if its call is MPI's and that is quick to see. */
+/* Gives the function that an export can jump to, if its call is MPI's and nothing is left to do but that. */
 __attribute__((always_inline)) static inline function passes_at_once(const struct call *call)
 {
-    enum route route = route_of(call);
-    if (!RARELY(route < NOT_ASKED_ABOUT) || is_timing || call->is_large || call->variant == PERSISTENT) return NULL;
+    if (is_timing || call->is_large || call->variant == PERSISTENT) return NULL;
     function next = atomic_load_explicit(&next_forms[function_of(call)][0], memory_order_relaxed);
-    return next && next != missing && (route == TO_MPI || (call->variant == BLOCKING && is_conceded(call, 0))) ? next : NULL;
+    return next && next != missing && (route_of(call) == TO_MPI || (call->variant == BLOCKING && is_conceded(call))) ? next : NULL;
 }
 
 /* Field by field, so that the compiler drops the stores that an export overwrites. */
@@ -204,12 +203,18 @@ static inline void clear(struct call *call)
     if (!large) call.send_count = (int)call.send_count; \
     if (!large) call.receive_count = (int)call.receive_count
 
-/* The first struct call stays in registers, and has ended before the jump to MPI. */
+/* A call that passes at once keeps its arguments in registers, and jumps to MPI. */
 #define FORM(symbol, name, its_variant, large, ...) \
-    EXPORT int symbol(EACH(PARAMETER, __VA_ARGS__)) \
+    __attribute__((noinline)) static int try_to_pass_##symbol(EACH(PARAMETER, __VA_ARGS__)) \
     { \
         function next = ({ READ(name, its_variant, large, __VA_ARGS__); passes_at_once(&call); }); \
-        if (next) return ((typeof(symbol) *)(void *)next)(__VA_ARGS__); \
+        if (next) return ((typeof(try_to_pass_##symbol) *)(void *)next)(__VA_ARGS__); \
+        READ(name, its_variant, large, __VA_ARGS__); \
+        return dispatch(&call); \
+    } \
+    EXPORT int symbol(EACH(PARAMETER, __VA_ARGS__)) \
+    { \
+        if (RARELY(routes[ROW_##name * VARIANTS + its_variant] < NOT_ASKED_ABOUT)) return try_to_pass_##symbol(__VA_ARGS__); \
         READ(name, its_variant, large, __VA_ARGS__); \
         return dispatch(&call); \
     }

@@ -6,6 +6,7 @@
 
 /* One collective in one class of sizes. Concession.cs fills it. */
 struct concession {
+    /* From 0 bytes, it holds for all calls. */
     long calls, from_bytes, end_bytes;
 
     /* A predefined datatype and its size, which spare asking MPI, or 0. */
@@ -33,7 +34,7 @@ long size_of_type(long type);
 
 static inline struct place *place_of(long comm) { return &concessions.places[(uint64_t)comm * 0x9e3779b97f4a7c15 >> (64 - PLACE_BITS)]; }
 
-/* Gives the elements that a call's class depends on, and their type. The type is 0 if all its calls are of one class. */
+/* Gives the elements that a call's class depends on, and their type. */
 __attribute__((always_inline)) static inline long elements_of(const struct call *call, long ranks, long *type)
 {
     long total = 0;
@@ -47,8 +48,6 @@ __attribute__((always_inline)) static inline long elements_of(const struct call 
     case ROW_Allgather:
     case ROW_Alltoall:
         return *type = call->receive_type, call->receive_count;
-    case ROW_Bcast:
-        return *type = call->send_type, call->send_count;
     case ROW_Gather:
     case ROW_Scatter:
         if (call->row == ROW_Gather ? call->send == concessions.in_place : call->receive != concessions.in_place) {
@@ -57,24 +56,25 @@ __attribute__((always_inline)) static inline long elements_of(const struct call 
 
         return *type = call->send_type, call->send_count;
     default:
-        return *type = 0, 0;
+        return *type = call->send_type, call->send_count;
     }
 }
 
-/* Says whether a blocking call is MPI's, and then counts it. Unless it may ask MPI for a size, it can miss one. */
-__attribute__((always_inline)) static inline int is_conceded(const struct call *call, int may_ask)
+/* Says whether a blocking call is MPI's, and then counts it. */
+__attribute__((always_inline)) static inline int is_conceded(const struct call *call)
 {
     long comm = call->comm & concessions.handle_bits, type;
     struct place *place = place_of(comm);
     if (atomic_load_explicit(&place->comm, memory_order_relaxed) != comm || !place->first[call->row]) return 0;
 
     struct concession *found = place->first[call->row];
-    long elements = elements_of(call, place->ranks, &type);
-    type &= concessions.handle_bits;
-    if (type != found->type && !may_ask) return 0;
+    if (found->from_bytes > 0) {
+        long elements = elements_of(call, place->ranks, &type);
+        type &= concessions.handle_bits;
+        long bytes = elements * (type == found->type ? found->type_bytes : size_of_type(type));
+        while (found && (bytes < found->from_bytes || bytes >= found->end_bytes)) found = found->next;
+    }
 
-    long bytes = elements * (type == found->type ? found->type_bytes : size_of_type(type));
-    while (found && (bytes < found->from_bytes || bytes >= found->end_bytes)) found = found->next;
     if (!found || found->calls == 0) return 0;
 
     found->calls--;

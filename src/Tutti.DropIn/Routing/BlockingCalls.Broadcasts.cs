@@ -44,12 +44,24 @@ internal sealed unsafe partial class BlockingCalls
     {
         if (comm.Size == 1)
         {
-            return given.Root == 0 ? Reason.None : null;
+            return given.Root == 0 ? SkipAlone(comm, given.Row) : null;
         }
 
         return Unsafe.As<Races>(comm.Races)?.ShortBroadcasts is { IsTuttis: false, IsMpis: true } standing
             ? PassIfShort(comm, standing, given)
             : null;
+    }
+
+    /// <summary>On one rank there is nothing to do, which MPI finds out in less time than it takes to enter the C# half.</summary>
+    private Reason SkipAlone(Comm comm, int row)
+    {
+        const int CallsBeforeConceding = 16;
+        if (tell is null && comm.LoneBroadcasts++ == CallsBeforeConceding)
+        {
+            Races.ConcedeAll(comm, row);
+        }
+
+        return Reason.None;
     }
 
     /// <summary>No rank waits for the root's length, unless it has room for a long broadcast.</summary>

@@ -37,6 +37,16 @@ internal sealed unsafe class Races(Comm comm, Action<Verdict>? tell)
     /// <summary>Follows MPI's turn, with the time that MPI took.</summary>
     public static void EndPassedCall(Comm comm, long nanoseconds) => ((Races)comm.Races!).End(nanoseconds);
 
+    /// <summary>Leaves a collective to MPI for good, without a race.</summary>
+    public static void ConcedeAll(Comm comm, int row)
+    {
+        Concession* concession = comm.NewConcession(row);
+        if (concession is not null)
+        {
+            concession->Calls = long.MaxValue;
+        }
+    }
+
     /// <param name="row">The call's collective.</param>
     /// <param name="signature">What that does.</param>
     /// <param name="bytes">Its size, which all ranks know.</param>
@@ -113,7 +123,7 @@ internal sealed unsafe class Races(Comm comm, Action<Verdict>? tell)
     private void Concede(Standing standing, Datatype? type)
     {
         CallKind kind = standing.Kind;
-        Concession* concession = NativeHalf.Concede(comm.Handle, comm.Size, kind.Row);
+        Concession* concession = comm.NewConcession(kind.Row);
         if (concession is null)
         {
             return;

@@ -14,9 +14,8 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
     /// <summary>A race costs about as much as hundreds of short calls within a node, so only a kind that is used often has one.</summary>
     private long tuttisCalls =
         kind.IsLong ? 3
-        : !isOneNode ? 31
-        : kind.FromBytes is 0 or >= CallKind.ShortBroadcastBytes ? 512
-        : 4096;
+        : isOneNode ? 512
+        : 31;
 
     private long mpisCalls;
     private int callsSinceVote;

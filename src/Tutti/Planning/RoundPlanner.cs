@@ -142,14 +142,6 @@ internal sealed class RoundPlanner(
             chunk = Math.Max(chunk, layout.Ranks * Math.Min(chunk, PageBytes));
         }
 
-        // A rank that comes early stages a whole round while it waits. That gains more than short rounds do, until the buffers leave the cache.
-        const int ChunksOfLongRound = 4;
-        const int MostChunksInCache = 16;
-        if (problem.Flow == Flow.Transpose && Cost.StagedBytes <= MostChunksInCache * profile.Node.ChunkBytes)
-        {
-            chunk = Math.Max(chunk, ChunksOfLongRound * profile.Node.ChunkBytes);
-        }
-
         return Math.Max(1, (Cost.StagedBytes + chunk - 1) / chunk);
     }
 
