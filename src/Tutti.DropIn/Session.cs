@@ -96,7 +96,11 @@ internal sealed class Session
     [MethodImpl(MethodImplOptions.NoInlining)]
     public int Offer(in Arguments given, bool isValidComm, bool hasTraps)
     {
-        if (Comms.TryPeek(given.Comm, out Comm? comm) && given.Variant == Variant.Blocking && blocking!.TryRepeat(comm, given, hasTraps))
+        if (
+            Comms.TryPeek(given.Comm, out Comm? comm)
+            && given.Variant == Variant.Blocking
+            && blocking!.TryRepeat(comm, given, hasTraps)
+        )
         {
             report?.Count(given.Function, Reason.None);
             return 0;

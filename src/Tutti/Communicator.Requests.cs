@@ -18,7 +18,10 @@ public sealed partial class Communicator
         using var observed = Observation.Of(group.Context, "start send", bytes);
         fixed (T* from = send.Span)
         {
-            if (endpoint.TrySendAtOnce(from, bytes, destination, tag) || endpoint.TrySendAfterPoll(from, bytes, destination, tag))
+            if (
+                endpoint.TrySendAtOnce(from, bytes, destination, tag)
+                || endpoint.TrySendAfterPoll(from, bytes, destination, tag)
+            )
             {
                 return Request.Ended;
             }

@@ -12,5 +12,6 @@ internal static class ProgramThreads
 
     /// <summary>Gives the new count.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static int Add(ref int count, int change) => AreConcurrent ? Interlocked.Add(ref count, change) : count += change;
+    public static int Add(ref int count, int change) =>
+        AreConcurrent ? Interlocked.Add(ref count, change) : count += change;
 }

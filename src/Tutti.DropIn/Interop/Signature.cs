@@ -39,7 +39,8 @@ internal readonly record struct Signature(
     public bool WaitsForAll { get; } = Peers == Peers.None && !Collective.HasRoot && Collective.Flow != Flow.Scan;
 
     /// <summary>Whether it takes an array of counts.</summary>
-    public bool HasArrays { get; } = Peers == Peers.None ? Collective.HasCounts : Send >= Spread.Counted || Receive >= Spread.Counted;
+    public bool HasArrays { get; } =
+        Peers == Peers.None ? Collective.HasCounts : Send >= Spread.Counted || Receive >= Spread.Counted;
 
     /// <summary>Whether a bound call keeps something for each rank of its communicator.</summary>
     public bool HasBlockForEachRank => Peers == Peers.None ? Collective.HasCounts : Peers != Peers.Neighbors;

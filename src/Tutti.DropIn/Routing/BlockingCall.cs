@@ -117,7 +117,13 @@ internal sealed unsafe class BlockingCall(bool isShared, nint inPlace) : MpiCall
         {
             Send = Receive = (byte*)send + Form.SendStart;
         }
-        else if (Form.Core.Collective == Collective.Allreduce && send != 0 && receive != 0 && receive != inPlace && send != receive)
+        else if (
+            Form.Core.Collective == Collective.Allreduce
+            && send != 0
+            && receive != 0
+            && receive != inPlace
+            && send != receive
+        )
         {
             Send = (byte*)(send == inPlace ? receive : send);
             Receive = (byte*)receive;

@@ -94,7 +94,9 @@ internal sealed unsafe partial class BlockingCalls
             call.Forget();
         }
 
-        return Unsafe.As<Races>(comm.Races)!.Choose(standing, movesData: true, reader.FindIfKnown(given.Send), since: 0);
+        return Unsafe
+            .As<Races>(comm.Races)!
+            .Choose(standing, movesData: true, reader.FindIfKnown(given.Send), since: 0);
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]

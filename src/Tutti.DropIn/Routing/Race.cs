@@ -89,7 +89,8 @@ internal sealed class Race(int callsPerTurn, bool hasHeat, long handicapNanoseco
     {
         const double TuttisLead = 1.15;
         const double MpisLead = 2;
-        bool tuttiWins = TuttisLead * fastest.Tutti[^1] < fastest.Mpi[0] && TuttisLead * slowest.Tutti[^1] < slowest.Mpi[0];
+        bool tuttiWins =
+            TuttisLead * fastest.Tutti[^1] < fastest.Mpi[0] && TuttisLead * slowest.Tutti[^1] < slowest.Mpi[0];
         bool mpiWins = MpisLead * fastest.Mpi[^1] < fastest.Tutti[0] && slowest.Mpi[0] < slowest.Tutti[0];
         return tuttiWins || mpiWins ? (mpiWins, fastest.Ratio) : null;
     }

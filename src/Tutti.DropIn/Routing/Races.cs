@@ -102,7 +102,8 @@ internal sealed unsafe class Races(Comm comm, Action<Verdict>? tell)
     [MethodImpl(MethodImplOptions.NoInlining)]
     private void End(long nanosecondsInMpi)
     {
-        long nanoseconds = entry == 0 ? nanosecondsInMpi : (long)((Stopwatch.GetTimestamp() - entry) * (1e9 / Stopwatch.Frequency));
+        long nanoseconds =
+            entry == 0 ? nanosecondsInMpi : (long)((Stopwatch.GetTimestamp() - entry) * (1e9 / Stopwatch.Frequency));
         Race race = running!;
         running = null;
         race.Add(comm, nanoseconds, hasData);
@@ -110,7 +111,8 @@ internal sealed unsafe class Races(Comm comm, Action<Verdict>? tell)
 
     /// <summary>Whether even MPI's calls of a kind must first hear the root's length, in the C# half.</summary>
     private bool FollowsRoot(CallKind kind) =>
-        kind is { Signature.Collective: Collective.Broadcast, IsShortBroadcast: false } && comm.Group!.Layout.Nodes == 1;
+        kind is { Signature.Collective: Collective.Broadcast, IsShortBroadcast: false }
+        && comm.Group!.Layout.Nodes == 1;
 
     /// <summary>The C half would also count the calls that the profile leaves to MPI.</summary>
     private bool MayConcede(CallKind kind)

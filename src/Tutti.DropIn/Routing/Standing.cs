@@ -91,7 +91,11 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
         const long HandicapNanoseconds = 100;
         bool hasSize = kind.FromBytes != 0;
         bool isShort = hasSize && !kind.IsLong && isOneNode;
-        return new Race(isShort ? Race.ManyCalls : Race.FewCalls, kind.IsLong, !hasSize && isOneNode ? HandicapNanoseconds : 0);
+        return new Race(
+            isShort ? Race.ManyCalls : Race.FewCalls,
+            kind.IsLong,
+            !hasSize && isOneNode ? HandicapNanoseconds : 0
+        );
     }
 
     /// <summary>Races must cost far below 1% of the time, and an outcome that holds is tested ever more rarely.</summary>

@@ -10,7 +10,8 @@ internal sealed unsafe partial class Interpreter
     private static byte* AddressOf(Cursor cursor, int region, Slice slice) =>
         cursor.Regions[region] + slice.Offset + (cursor.RoundInPass * slice.Stride);
 
-    private CallRound CallOf(Cursor cursor) => BodyOf(call.Program!, cursor).Call ?? new(call.Sizes, cursor.Round - first);
+    private CallRound CallOf(Cursor cursor) =>
+        BodyOf(call.Program!, cursor).Call ?? new(call.Sizes, cursor.Round - first);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void CopySlices(Cursor cursor, in Instruction instruction, in Operand target, in Operand source)

@@ -49,7 +49,8 @@ internal sealed unsafe class LaneSet(GroupContext group, long key, int tagId, La
     public bool FitsMain(BoundCall call, out Interpreter interpreter)
     {
         interpreter = main!;
-        return call.OtherLayout is null && interpreter.Lane.Slots.Size.Covers(call.Program!.Slot, interpreter.Lane.Layout);
+        return call.OtherLayout is null
+            && interpreter.Lane.Slots.Size.Covers(call.Program!.Slot, interpreter.Lane.Layout);
     }
 
     /// <summary>Opens the lane for some nodes, or for the group's own. A shortage is the same on all ranks of a node.</summary>
