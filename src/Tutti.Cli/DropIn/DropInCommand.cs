@@ -61,7 +61,8 @@ internal sealed class DropInCommand : Command
 
               Open MPI  mpirun -x LD_PRELOAD={path} {command}
               MPICH     mpirun -genv LD_PRELOAD {path} {command}
-              Slurm     srun --export=ALL,LD_PRELOAD={path} {command}
+              Slurm     srun --mpi=pmix --export=ALL,LD_PRELOAD={path} {command}
+                        (--mpi=pmi2 with MPICH)
 
             TUTTI_REPORT=1 shows which calls it took. TUTTI_DISABLE=all turns it off.
             """

@@ -15,6 +15,7 @@ internal sealed unsafe class DatatypeCache
     private const int HeapBudget = 8 << 20;
     private const int NativeBudget = 512 << 20;
     private const int UsesBeforeCaching = 8;
+    private const int MostDoublings = 7;
 
     private static DatatypeCache? current;
     private static long deaths;
@@ -27,6 +28,9 @@ internal sealed unsafe class DatatypeCache
 
     /// <summary>Only a hint, so threads may race for a slot. It also spares allocating the same description again.</summary>
     private readonly (Datatype? Type, int Uses)[] uncached = new (Datatype?, int)[Tracked.Hashes];
+
+    /// <summary>How often the uses before caching have doubled for a handle. MPI gives a freed one to the next type, which may look the same.</summary>
+    private readonly byte[] doublings = new byte[Tracked.Hashes];
     private long heapBytes;
     private long nativeBytes;
 
@@ -68,6 +72,8 @@ internal sealed unsafe class DatatypeCache
         if (cached.Remove(handle) is Datatype type)
         {
             Interlocked.Increment(ref deaths);
+            ref byte doubled = ref doublings[Tracked.Hash(handle)];
+            doubled = (byte)Math.Min(doubled + 1, MostDoublings);
             Charge(type, -1);
             (type.Map as FlatMap)?.Release();
         }
@@ -118,10 +124,11 @@ internal sealed unsafe class DatatypeCache
 
         // Simple types get half of the budget, since they lose little without it.
         bool isSame = last?.Handle == handle && last.Map == map && last.Bounds == bounds;
-        slot.Uses = isSame ? Math.Min(slot.Uses + 1, UsesBeforeCaching) : 1;
+        int enoughUses = UsesBeforeCaching << doublings[Tracked.Hash(handle)];
+        slot.Uses = isSame ? Math.Min(slot.Uses + 1, enoughUses) : 1;
         bool caches =
             flattener.IsSimple && map is not PackerMap
-                ? slot.Uses == UsesBeforeCaching && heapBytes < HeapBudget / 2
+                ? slot.Uses == enoughUses && heapBytes < HeapBudget / 2
                 : heapBytes < HeapBudget;
         if (caches || flat?.NativeBytes > 0)
         {

@@ -177,7 +177,7 @@ __attribute__((noinline)) static int dispatch(struct call *call)
 /* Gives the function that an export can jump to, if its call is MPI's and nothing is left to do but that. */
 __attribute__((always_inline)) static inline function passes_at_once(const struct call *call)
 {
-    if (is_timing || call->is_large || call->variant == PERSISTENT) return NULL;
+    if (is_timing || !is_taking_calls || call->is_large || call->variant == PERSISTENT) return NULL;
     function next = atomic_load_explicit(&next_forms[function_of(call)][0], memory_order_relaxed);
     return next && next != missing && (route_of(call) == TO_MPI || (call->variant == BLOCKING && is_conceded(call))) ? next : NULL;
 }

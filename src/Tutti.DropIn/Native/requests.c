@@ -185,12 +185,24 @@ static int wait_without_testall(int count, long requests, long statuses)
     return complete_all(count, requests, NEXT(Waitall, count, requests, statuses), statuses);
 }
 
+/* Then waiting for each is much quicker than testing the array in turn. One of MPI's may move only while it is tested. */
+static int are_all_ours(int count, long requests)
+{
+    for (int index = 0; index < count; index++) {
+        long request = handle_at(requests, index);
+        if (request != mpi_abi()->request_null && state_of(request) == INACTIVE) return 0;
+    }
+
+    return 1;
+}
+
 EXPORT int MPI_Waitall(int count, long requests, long statuses)
 {
     if (!active_requests) return NEXT(Waitall, count, requests, statuses);
+    if (requests && are_all_ours(count, requests)) {
+        FOR_OURS(index, count, requests) IN_DEFAULT_MODE(tutti_request_state(handle_at(requests, index), 1));
+    }
 
-    /* Ours must end anyway, and waiting for one is much quicker than testing the whole array in turn. */
-    FOR_OURS(index, count, requests) IN_DEFAULT_MODE(tutti_request_state(handle_at(requests, index), 1));
     if (has_passed_persistent && requests) return wait_without_testall(count, requests, statuses);
     for (long since = 0;;) {
         int flag = 0, code = NEXT(Testall, count, requests, &flag, statuses);

@@ -40,6 +40,17 @@ public class NonBlockingTests
             .AssertHandledAll("Iallreduce", "Ireduce", "Iscan", "Ireduce_scatter_block");
 
     [Fact]
+    public void A_wait_for_all_keeps_testing_MPIs_requests_beside_ours()
+    {
+        string signal = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName());
+        Preload
+            .Launch(Launcher.Mpich, "2", [Preload.Alone(Launcher.Mpich, "polled_request.c"), signal])
+            .PrintedOk()
+            .AssertHandledAll("Ibarrier");
+        File.Delete(signal);
+    }
+
+    [Fact]
     public void Large_counts_work_on_a_library_that_lacks_them() =>
         Preload
             .Scenarios(Launcher.OpenMpi, "3", "large_nonblocking_forms")

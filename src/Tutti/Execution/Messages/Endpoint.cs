@@ -32,10 +32,8 @@ internal sealed unsafe class Endpoint
     /// <summary>Whether every send waits for its receive.</summary>
     public bool IsSynchronous { get; set; }
 
-    // When a call next asks for failures elsewhere, and lets a held sender go on. Races on these are harmless.
+    /// <summary>When a call that does not wait next asks for failures elsewhere.</summary>
     public long NextInquiry { get; set; }
-
-    public long NextAdmission { get; set; }
 
     /// <summary>For all blocking calls.</summary>
     public MessageOperation Blocking => field ??= NewBlocking();

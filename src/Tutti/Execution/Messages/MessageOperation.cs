@@ -29,6 +29,7 @@ internal sealed unsafe partial class MessageOperation(Endpoint endpoint, Outgoin
     private int elementBytes;
     private Type? elementType;
     private long seenMoves;
+    private long nextAdmission;
     private long deadline = Never;
 
     public override string Name => name;
@@ -280,10 +281,10 @@ internal sealed unsafe partial class MessageOperation(Endpoint endpoint, Outgoin
             IsAttended
             && source != Envelope.NoRank
             && endpoint.Router.HoldsOffers
-            && Environment.TickCount64 >= endpoint.NextAdmission
+            && Environment.TickCount64 >= nextAdmission
         )
         {
-            endpoint.NextAdmission = Environment.TickCount64 + (source == Envelope.AnyRank ? 100 : 5);
+            nextAdmission = Environment.TickCount64 + (source == Envelope.AnyRank ? 100 : 5);
             endpoint.Router.AdmitOne(endpoint.Inbox, source);
         }
     }
