@@ -208,7 +208,7 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private bool Spin(in PairBlock receive) =>
-        waitPolicy.Spin(receive.Link!.NextHeader, 1, receive.Link.NextChunk, receive.Bytes);
+        waitPolicy.Spin(receive.Link!.NextHeader, 1, receive.Link.NextData(receive.Bytes), receive.Bytes);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private ref LocalPeer LocalOf(int peer) => ref locals[isOneNode ? peer : Group.Layout.LocalIndexOf(peer)];

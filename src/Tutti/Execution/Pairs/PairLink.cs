@@ -12,7 +12,8 @@ internal sealed unsafe class PairLink
     public const int Bytes = AreasStart + (2 * FirstAreaBytes);
 
     private const int RingBytes = 4096;
-    private const int InlineBytes = 48;
+    private const int InlineBytes = 248;
+    private const int SpareBytes = InlineBytes + sizeof(long);
     private const int Spacing = 128;
     private const int FirstAreaBytes = 1024;
     private const int LongestChunk = 32 << 10;
@@ -29,10 +30,10 @@ internal sealed unsafe class PairLink
     private const long IsChunk = 1L << 62;
 
     // The block has a line for closing, a line with what each side has taken, both rings, and both first areas.
-    // A record never wraps: the last of a lap ends in the spare line behind its ring.
+    // A record never wraps: the last of a lap ends in the spare bytes behind its ring.
     private const int TakenStart = Block.ReservedBytes + Spacing;
     private const int RingsStart = TakenStart + (2 * Spacing);
-    private const int AreasStart = RingsStart + (2 * (RingBytes + Spacing));
+    private const int AreasStart = RingsStart + (2 * (RingBytes + SpareBytes));
 
     private readonly Arena arena;
     private readonly long handle;
@@ -57,6 +58,9 @@ internal sealed unsafe class PairLink
     private long head;
     private long tail;
 
+    /// <summary>Behind the peer's last one.</summary>
+    private byte* nextChunk;
+
     /// <summary>How far the arena is known to be mapped.</summary>
     private long mappedEnd;
 
@@ -68,8 +72,8 @@ internal sealed unsafe class PairLink
         this.side = side;
         origin = arena.Origin;
         byte* start = origin + handle;
-        outgoing = start + RingsStart + (side * (RingBytes + Spacing));
-        incoming = start + RingsStart + ((1 - side) * (RingBytes + Spacing));
+        outgoing = start + RingsStart + (side * (RingBytes + SpareBytes));
+        incoming = start + RingsStart + ((1 - side) * (RingBytes + SpareBytes));
         takenHere = (Taken*)(start + TakenStart + (side * Spacing));
         takenByPeer = (Taken*)(start + TakenStart + ((1 - side) * Spacing));
         area = handle + AreasStart + (side * FirstAreaBytes);
@@ -80,9 +84,6 @@ internal sealed unsafe class PairLink
     /// <summary>The word that is above 0 once the peer has sent another record.</summary>
     public long* NextHeader => (long*)(incoming + (taken & (RingBytes - 1)));
 
-    /// <summary>Where the peer's next chunk is likely to lie.</summary>
-    public byte* NextChunk { get; private set; }
-
     private long* Closing => (long*)(origin + handle + Block.ReservedBytes);
 
     /// <summary>Both ranks call it once, each whenever it likes. Both get null if there is no room.</summary>
@@ -91,6 +92,10 @@ internal sealed unsafe class PairLink
         long handle = engine.Arena.Join(key, new BlockRequest(Bytes, AreasStart, Holders: 2));
         return handle == Arena.Refused ? null : new PairLink(engine, handle, isLower ? 0 : 1, localRanks);
     }
+
+    /// <summary>Where the peer's next block is likely to lie, if it has so many bytes.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public byte* NextData(long bytes) => bytes <= InlineBytes ? (byte*)(NextHeader + 1) : nextChunk;
 
     /// <summary>Sends as much of a block as there is room for, and says whether that was anything.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -214,7 +219,7 @@ internal sealed unsafe class PairLink
 
             if (chunk is not null)
             {
-                NextChunk = data + ((length + 63) & -64);
+                nextChunk = data + ((length + 63) & -64);
                 Volatile.Write(ref takenHere->AreaEnd, chunk->AreaEnd);
             }
 
