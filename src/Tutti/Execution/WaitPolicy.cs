@@ -2,7 +2,6 @@ using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics.Arm;
 using System.Runtime.Intrinsics.X86;
-using Tutti.Bytecode;
 using Tutti.Engines;
 using Tutti.Model;
 
@@ -33,8 +32,6 @@ internal sealed unsafe class WaitPolicy(Engine engine, CoreSharing sharing)
 
     /// <summary>Some tens of microseconds in all.</summary>
     private const int TurnsPerSpin = 256;
-
-    private const int MostFetchedBytes = 512;
 
     private const long LongestNapNanoseconds = 2_000_000;
 
@@ -92,12 +89,8 @@ internal sealed unsafe class WaitPolicy(Engine engine, CoreSharing sharing)
         };
 
     /// <summary>Polls a flag for a moment, if this rank has a core to itself.</summary>
-    /// <param name="flag">The word.</param>
-    /// <param name="wanted">What it must reach.</param>
-    /// <param name="data">What will be read next. If that is a few lines, they are fetched with the flag and not after it.</param>
-    /// <param name="bytes">Its length.</param>
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    public bool Spin(long* flag, long wanted, byte* data = null, long bytes = 0)
+    public bool Spin(long* flag, long wanted)
     {
         if (!Spins(0))
         {
@@ -105,8 +98,7 @@ internal sealed unsafe class WaitPolicy(Engine engine, CoreSharing sharing)
         }
 
         spunWaits++;
-        bytes = bytes is > Region.PayloadBytes and <= MostFetchedBytes ? bytes : 0;
-        return Look(flag, wanted, FirstLooks, data, bytes) || SpinOn(flag, wanted);
+        return Look(flag, wanted, FirstLooks) || SpinOn(flag, wanted);
     }
 
     /// <summary>Passes the time between two polls of a wait that last moved at <paramref name="since"/>.</summary>
@@ -185,12 +177,11 @@ internal sealed unsafe class WaitPolicy(Engine engine, CoreSharing sharing)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static bool Look(long* flag, long wanted, int looks, byte* data = null, long bytes = 0)
+    private static bool Look(long* flag, long wanted, int looks)
     {
         for (int look = 0; look < looks; look++)
         {
             Relax();
-            Bytes.Prefetch(data, bytes);
             if (Volatile.Read(ref *flag) >= wanted)
             {
                 return true;

@@ -58,8 +58,8 @@ internal sealed class PairBlocks
     /// <summary>What the last run found. A truncation comes before a block that was only short.</summary>
     public PairMismatch? Mismatch { get; set; }
 
-    /// <summary>The exchange that has found each block's way, so that running them again need not.</summary>
-    public PairExchange? RoutedBy { get; set; }
+    /// <summary>What has found each block's way, so that running them again need not.</summary>
+    public PairRouter? RoutedBy { get; set; }
 
     public bool HasRemote { get; set; }
 

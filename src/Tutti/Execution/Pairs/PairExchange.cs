@@ -1,6 +1,5 @@
 using System.Runtime.CompilerServices;
 using Tutti.Engines;
-using Tutti.Model;
 
 namespace Tutti.Execution.Pairs;
 
@@ -16,11 +15,8 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
     private const int Channel = 0;
 
     private readonly int rank = group.Rank;
-    private readonly int ranks = group.Size;
+    private readonly PairRouter router = new(group, key, hasTag: tagId != TagPool.None);
     private readonly WaitPolicy waitPolicy = group.Progress.WaitPolicy;
-    private readonly int node = group.Layout.NodeOf(group.Rank);
-    private readonly bool isOneNode = group.Layout.Nodes == 1;
-    private readonly LocalPeer[] locals = new LocalPeer[group.Layout.RanksOf(group.Layout.NodeOf(group.Rank)).Length];
     private MessageWindow? sending;
     private MessageWindow? receiving;
     private PairBlocks blocks = null!;
@@ -33,7 +29,7 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Begin(BoundCall call)
     {
-        if (blocks != call.Pairs || blocks.RoutedBy != this)
+        if (blocks != call.Pairs || blocks.RoutedBy != router)
         {
             Route(call);
         }
@@ -43,13 +39,7 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
         hasBegun = false;
     }
 
-    public void Close()
-    {
-        foreach (LocalPeer peer in locals)
-        {
-            peer.Link?.Close();
-        }
-    }
+    public void Close() => router.Close();
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     protected override bool Advance(bool spins)
@@ -59,15 +49,9 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
             return GoOn(spins);
         }
 
-        // Most exchanges end in one pass.
+        // Within a node, most exchanges end in one pass.
         hasBegun = true;
-        bool hasEnded = true;
-        foreach (ref PairBlock block in blocks.Sends)
-        {
-            Restart(ref block);
-            hasEnded = hasEnded && (block.Link is null || (block.Link.Send(ref block, number) && block.HasEnded));
-        }
-
+        bool hasEnded = SendLocally(restarts: true);
         foreach (ref PairBlock block in blocks.Receives)
         {
             Restart(ref block);
@@ -159,7 +143,7 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
                 Moves += receiving!.Post(blocks) + sending!.Post(blocks);
             }
 
-            bool hasSent = SendLocally();
+            bool hasSent = SendLocally(restarts: false);
             if (isFirstPass)
             {
                 CopyAllOwn();
@@ -207,11 +191,7 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool Spin(in PairBlock receive) =>
-        waitPolicy.Spin(receive.Link!.NextHeader, 1, receive.Link.NextData(receive.Bytes), receive.Bytes);
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private ref LocalPeer LocalOf(int peer) => ref locals[isOneNode ? peer : Group.Layout.LocalIndexOf(peer)];
+    private bool Spin(in PairBlock receive) => waitPolicy.Spin(receive.Link!.NextHeader, wanted: 1);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     private void Route(BoundCall call)
@@ -222,92 +202,24 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
             running = call;
         }
 
-        if (blocks.RoutedBy != this)
+        if (blocks.RoutedBy != router)
         {
-            blocks.HasRemote = Route(blocks.Sends) | Route(blocks.Receives);
-            FindTwins();
-            blocks.RoutedBy = this;
+            router.Route(blocks);
         }
     }
-
-    /// <summary>Says whether any is remote.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool Route(Span<PairBlock> some)
-    {
-        bool hasRemote = false;
-        foreach (ref PairBlock block in some)
-        {
-            int peer = block.Peer;
-            bool isLinked = peer != rank && (isOneNode || Group.Layout.NodeOf(peer) == node) && HasLink(peer);
-            BoundCall.Assign(ref block.Link, isLinked ? LocalOf(peer).Link : null);
-            block.IsRemote = !isLinked && peer != rank;
-            hasRemote |= block.IsRemote;
-        }
-
-        return hasRemote;
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool HasLink(int peer) => LocalOf(peer).Link is not null || TryLink(peer);
-
-    /// <summary>Two ranks that find no room both use messages.</summary>
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private bool TryLink(int peer)
-    {
-        ref LocalPeer local = ref LocalOf(peer);
-        if (!local.HasAsked)
-        {
-            int own = Group.Engine.Rank;
-            int other = Group.Members[peer];
-            long pair = ((long)Math.Max(own, other) << 32) | (uint)Math.Min(own, other);
-            local.HasAsked = true;
-            local.Link = PairLink.TryOpen(Group.Engine, StableHash.Mix(key, pair), own < other, locals.Length);
-        }
-
-        return local.Link is not null
-            || (
-                tagId == TagPool.None
-                    ? throw Group.Fail(new TuttiException(Group.Engine.Arena.ShortageOf(PairLink.Bytes).Message))
-                    : false
-            );
-    }
-
-    /// <summary>Several blocks between the same two ranks match in order.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void FindTwins()
-    {
-        Span<PairBlock> sends = blocks.Sends;
-        int send = 0;
-        foreach (ref PairBlock receive in blocks.Receives)
-        {
-            receive.Twin = -1;
-            if (receive.Peer != rank && !blocks.OverwritesInput)
-            {
-                continue;
-            }
-
-            while (send < sends.Length && TurnOf(sends[send].Peer) < TurnOf(receive.Peer))
-            {
-                send++;
-            }
-
-            if (send < sends.Length && sends[send].Peer == receive.Peer)
-            {
-                receive.Twin = send++;
-            }
-        }
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private int TurnOf(int peer) => PairBlocks.TurnOf(rank, peer, ranks);
 
     /// <summary>Says whether all has left. A block waits for the one before it, if that is for the same peer.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool SendLocally()
+    private bool SendLocally(bool restarts)
     {
         int busyPeer = -1;
         foreach (ref PairBlock block in blocks.Sends)
         {
+            if (restarts)
+            {
+                Restart(ref block);
+            }
+
             if (!block.HasEnded && block.Peer != busyPeer)
             {
                 Moves += block.Link!.Send(ref block, number) ? 1 : 0;
@@ -364,11 +276,5 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
         {
             blocks.NoteMismatch(receive, bytes);
         }
-    }
-
-    private struct LocalPeer
-    {
-        public PairLink? Link;
-        public bool HasAsked;
     }
 }

@@ -58,9 +58,6 @@ internal sealed unsafe class PairLink
     private long head;
     private long tail;
 
-    /// <summary>Behind the peer's last one.</summary>
-    private byte* nextChunk;
-
     /// <summary>How far the arena is known to be mapped.</summary>
     private long mappedEnd;
 
@@ -92,10 +89,6 @@ internal sealed unsafe class PairLink
         long handle = engine.Arena.Join(key, new BlockRequest(Bytes, AreasStart, Holders: 2));
         return handle == Arena.Refused ? null : new PairLink(engine, handle, isLower ? 0 : 1, localRanks);
     }
-
-    /// <summary>Where the peer's next block is likely to lie, if it has so many bytes.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public byte* NextData(long bytes) => bytes <= InlineBytes ? (byte*)(NextHeader + 1) : nextChunk;
 
     /// <summary>Sends as much of a block as there is room for, and says whether that was anything.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -219,7 +212,6 @@ internal sealed unsafe class PairLink
 
             if (chunk is not null)
             {
-                nextChunk = data + ((length + 63) & -64);
                 Volatile.Write(ref takenHere->AreaEnd, chunk->AreaEnd);
             }
 
