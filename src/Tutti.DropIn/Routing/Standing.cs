@@ -14,8 +14,9 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
     /// <summary>A race costs about as much as hundreds of short calls within a node, so only a kind that is used often has one.</summary>
     private long tuttisCalls =
         kind.IsLong ? 3
-        : isOneNode ? 512
-        : 31;
+        : !isOneNode ? 31
+        : kind.FromBytes is 0 or >= CallKind.ShortBroadcastBytes ? 512
+        : 4096;
 
     private long mpisCalls;
     private int callsSinceVote;
@@ -65,7 +66,8 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
             : 64;
         if (callsSinceVote++ < lag)
         {
-            _ = race.Vote!.HasEnded();
+            // A test moves the vote on, and costs as much as a short call.
+            _ = (kind.IsLong || callsSinceVote % 8 == 1) && race.Vote!.HasEnded();
             return null;
         }
 

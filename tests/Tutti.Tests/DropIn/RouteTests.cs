@@ -61,7 +61,7 @@ public class RouteTests
         Job job = Preload
             .Launch(Launcher.OpenMpi, "2", [Preload.Alone(Launcher.OpenMpi, "fresh_types.c")], variables)
             .PrintedOk();
-        Assert.Equal(2, Regex.Count(job.Error, @"reached MPI: 6\d{3}\n"));
+        Assert.Equal(2, Regex.Count(job.Error, @"reached MPI: [23]\d{3}\n"));
     }
 
     [Theory]
