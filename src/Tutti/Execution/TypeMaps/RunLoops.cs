@@ -121,7 +121,7 @@ internal static unsafe class RunLoops
         [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
         public void RunLookingAhead(long bytes)
         {
-            const int RunsAhead = 4;
+            const int RunsAhead = 8;
             for (long row = 0; row < outer.Count; row++)
             {
                 byte* looseRun = loose + (row * outer.Loose);
