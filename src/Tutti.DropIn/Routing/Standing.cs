@@ -87,17 +87,15 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
         Concession = concession;
     }
 
-    /// <summary>The outcome for an exchange between pairs holds for all sizes, so a few nanoseconds at a short one must not decide it.</summary>
+    /// <summary>
+    /// Within a node, timing a short call distorts it by tens of nanoseconds. And the outcome holds for longer calls too,
+    /// which gain more than that. So there MPI must win by more.
+    /// </summary>
     private Race NewRace()
     {
         const long HandicapNanoseconds = 100;
-        bool hasSize = kind.FromBytes != 0;
-        bool isShort = hasSize && !kind.IsLong && isOneNode;
-        return new Race(
-            isShort ? Race.ManyCalls : Race.FewCalls,
-            kind.IsLong,
-            !hasSize && isOneNode ? HandicapNanoseconds : 0
-        );
+        bool isShort = kind.FromBytes != 0 && !kind.IsLong && isOneNode;
+        return new Race(isShort ? Race.ManyCalls : Race.FewCalls, kind.IsLong, isOneNode ? HandicapNanoseconds : 0);
     }
 
     /// <summary>Races must cost far below 1% of the time, and an outcome that holds is tested ever more rarely.</summary>
