@@ -8,13 +8,17 @@ namespace Tutti.DropIn.Routing;
 /// </summary>
 /// <param name="callsPerTurn">The first quarter of them find the other side's caches and backlog, and are not counted.</param>
 /// <param name="hasHeat">Whether the ranks also pool their times after one turn each, and stop there if a side is far ahead.</param>
+/// <param name="hasRoot">Whether data flows one way, so that senders can run ahead.</param>
 /// <param name="handicapNanoseconds">What is added to each time of MPI's.</param>
-internal sealed class Race(int callsPerTurn, bool hasHeat, long handicapNanoseconds)
+internal sealed class Race(int callsPerTurn, bool hasHeat, bool hasRoot, long handicapNanoseconds)
 {
     public const int FewCalls = 4;
 
     /// <summary>For calls so short that noise hides a difference in a few of them.</summary>
     public const int ManyCalls = 32;
+
+    /// <summary>Chance gives one side such a share of few calls in about one race of a hundred.</summary>
+    private const double Clearly = 0.81;
 
     private const int Turns = 6;
     private const int TurnsOfHeat = 2;
@@ -68,15 +72,13 @@ internal sealed class Race(int callsPerTurn, bool hasHeat, long handicapNanoseco
         bool isBehind = slowest.TuttiShare >= Always || (fastest.TuttiShare >= Often && slowest.MpiShare < Always);
         if (isBehind || deciding.MpiShare <= deciding.TuttiShare)
         {
-            return (false, fastest.Ratio);
+            bool isInDoubt = hasRoot && slowest.TuttiShare < Clearly && fastest.Ratio < 2;
+            return isInDoubt ? JudgeBySlowest(slowest, fastest.Ratio) : (false, fastest.Ratio);
         }
 
-        // Chance gives one side such a share of few calls in about one race of a hundred.
-        const double Clearly = 0.81;
         if (callsPerTurn == FewCalls && deciding.MpiShare < Clearly)
         {
-            Lengthen();
-            return null;
+            return Lengthen();
         }
 
         // Among many calls, a lead that chance can give shows that the choice matters little.
@@ -113,13 +115,26 @@ internal sealed class Race(int callsPerTurn, bool hasHeat, long handicapNanoseco
         return (double)wins / (side.Length * other.Length);
     }
 
-    /// <summary>MPI seems to be faster, so longer turns cost little and will tell.</summary>
-    private void Lengthen()
+    /// <summary>Senders that only fill buffers look fast, and the pace that their receivers can keep shows only in long turns.</summary>
+    private (bool MpiWins, double Ratio)? JudgeBySlowest(Sides slowest, double tuttisRatio)
+    {
+        const double LeastLead = 0.3;
+        if (callsPerTurn == FewCalls)
+        {
+            return Lengthen();
+        }
+
+        return slowest.MpiShare - slowest.TuttiShare >= LeastLead ? (true, slowest.Ratio) : (false, tuttisRatio);
+    }
+
+    /// <summary>The two are close, so longer turns cost little and will tell. There is no outcome yet.</summary>
+    private (bool MpiWins, double Ratio)? Lengthen()
     {
         callsPerTurn = ManyCalls;
         times = new long[2 * AllCalls];
         hasHeat = false;
         calls = 0;
+        return null;
     }
 
     private bool IsOfMpi(int call) => ((TurnsOfMpi >> (call / callsPerTurn)) & 1) != 0;

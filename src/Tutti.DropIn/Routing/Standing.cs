@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using Tutti.DropIn.Interop;
+using Tutti.Model;
 
 namespace Tutti.DropIn.Routing;
 
@@ -95,7 +96,12 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
     {
         const long HandicapNanoseconds = 100;
         bool isShort = kind.FromBytes != 0 && !kind.IsLong && isOneNode;
-        return new Race(isShort ? Race.ManyCalls : Race.FewCalls, kind.IsLong, isOneNode ? HandicapNanoseconds : 0);
+        return new Race(
+            isShort ? Race.ManyCalls : Race.FewCalls,
+            kind.IsLong,
+            kind.Signature.Collective.HasRoot,
+            isOneNode ? HandicapNanoseconds : 0
+        );
     }
 
     /// <summary>Races must cost far below 1% of the time, and an outcome that holds is tested ever more rarely.</summary>

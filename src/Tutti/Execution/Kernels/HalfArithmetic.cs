@@ -25,7 +25,7 @@ internal readonly struct HalfArithmetic<TOperator> : ILanes<ushort>
 
     public static bool HasVectors => true;
 
-    public static bool HasWideVectors => false;
+    public static bool HasWideVectors => TOperator.Reduction == Reduction.Sum && Vector<byte>.Count >= 32;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static ushort Combine(ushort left, ushort right) =>
@@ -54,8 +54,35 @@ internal readonly struct HalfArithmetic<TOperator> : ILanes<ushort>
         );
     }
 
-    public static Vector512<ushort> Combine(Vector512<ushort> left, Vector512<ushort> right) =>
-        throw new NotSupportedException();
+    /// <summary>Only for sums. It is <see cref="FiniteSum"/> at 512 bits.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Vector512<ushort> Combine(Vector512<ushort> left, Vector512<ushort> right)
+    {
+        Vector512<ushort> size = Vector512.Create((ushort)Magnitude);
+        if (
+            Vector512.GreaterThanOrEqualAny(
+                Vector512.Max(left & size, right & size),
+                Vector512.Create((ushort)Infinity)
+            )
+        )
+        {
+            return InHalves(left, right);
+        }
+
+        Vector512<int> upper = (Scaled(left.AsInt32()) + Scaled(right.AsInt32())).AsInt32();
+        Vector512<int> lower = (Scaled(left.AsInt32() << 16) + Scaled(right.AsInt32() << 16)).AsInt32();
+        Vector512<int> magnitude = Vector512.Create(int.MaxValue);
+        Vector512<int> magnitudes = (Rounded(upper & magnitude) << 16) | Rounded(lower & magnitude);
+        Vector512<int> signs = (upper & Vector512.Create(int.MinValue)) | ((lower >>> 16) & Vector512.Create(Sign));
+        return (magnitudes | signs).AsUInt16();
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private static Vector512<ushort> InHalves(Vector512<ushort> left, Vector512<ushort> right) =>
+        Vector512.Create(
+            Combine(left.GetLower().AsVector(), right.GetLower().AsVector()).AsVector256(),
+            Combine(left.GetUpper().AsVector(), right.GetUpper().AsVector()).AsVector256()
+        );
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Vector<ushort> Extreme(Vector<short> left, Vector<short> right, Vector<short> largest)
@@ -90,6 +117,18 @@ internal readonly struct HalfArithmetic<TOperator> : ILanes<ushort>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Vector<float> Scaled(Vector<int> pairs) =>
         Vector.AsVectorSingle((pairs >> (16 - ExtraDigits)) & Vector.Create(int.MinValue | (Magnitude << ExtraDigits)));
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector512<float> Scaled(Vector512<int> pairs) =>
+        ((pairs >> (16 - ExtraDigits)) & Vector512.Create(int.MinValue | (Magnitude << ExtraDigits))).AsSingle();
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector512<int> Rounded(Vector512<int> scaled)
+    {
+        Vector512<int> isOdd = (scaled >>> ExtraDigits) & Vector512<int>.One;
+        Vector512<int> belowHalf = Vector512.Create((1 << (ExtraDigits - 1)) - 1);
+        return Vector512.Min((scaled + belowHalf + isOdd) >>> ExtraDigits, Vector512.Create(Infinity));
+    }
 
     /// <summary>Rounds the bits of a scaled magnitude to the nearest Half, and a tie to the even one.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
