@@ -53,7 +53,7 @@ internal sealed class Race(int callsPerTurn, bool hasHeat, bool hasRoot, long ha
     }
 
     /// <summary>Waits for the vote. A tie goes to Tutti.</summary>
-    /// <returns>Whether it does, and how many times as long the loser takes. Null if the race must go on.</returns>
+    /// <returns>Whether MPI wins, and how many times as long the loser takes. Null if the race must go on.</returns>
     public (bool MpiWins, double Ratio)? Judge()
     {
         ReadOnlySpan<long> pooled = Vote!.Await();

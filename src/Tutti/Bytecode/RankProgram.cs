@@ -63,8 +63,7 @@ internal sealed record RankProgram(Body[] Bodies, int Window, Access Access, Slo
     public int ReduceOperands { get; } = MostReduceOperands(Bodies);
 
     /// <summary>Whether running it needs no more of a lane than room for its bound values.</summary>
-    public bool IsLight { get; } =
-        Window == 1 && MostReduceOperands(Bodies) == 0 && Array.TrueForAll(Bodies, body => body.Transfers == 0);
+    public bool IsLight => (Transfers | ReduceOperands | (Window - 1)) == 0;
 
     public int Rounds { get; } = Bodies.Sum(body => body.Rounds);
 
