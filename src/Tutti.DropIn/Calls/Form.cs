@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Tutti.DropIn.Datatypes;
 using Tutti.DropIn.Interop;
 using Tutti.DropIn.Reductions;
@@ -6,7 +7,18 @@ using Tutti.Groups;
 namespace Tutti.DropIn.Calls;
 
 /// <summary>The handles that a form is resolved from. A datatype that this rank ignores is 0.</summary>
-internal readonly record struct FormKey(int Row, bool IsInPlace, nint SendType, nint ReceiveType, nint Op, ulong Mode);
+internal readonly record struct FormKey(int Row, bool IsInPlace, nint SendType, nint ReceiveType, nint Op, ulong Mode)
+{
+    /// <summary>Unlike <c>Equals</c>, it is sure to be inlined.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool Is(in FormKey other) =>
+        Row == other.Row
+        && SendType == other.SendType
+        && ReceiveType == other.ReceiveType
+        && Op == other.Op
+        && Mode == other.Mode
+        && IsInPlace == other.IsInPlace;
+}
 
 /// <summary>What a collective's handles come to, on any communicator: its datatypes, its kernel, and whether we can take it.</summary>
 internal sealed class Form(FormKey key, Signature signature, CallForm core, Datatype? sendType, Datatype? receiveType)
@@ -49,5 +61,5 @@ internal sealed class Form(FormKey key, Signature signature, CallForm core, Data
     /// The last count of <see cref="DatatypeCache.Deaths"/> at which its handles are known to mean the same. Predefined ones
     /// always do, and that of a user operation can never be relied on.
     /// </summary>
-    public long ValidThrough { get; set; }
+    public long ValidThrough { get; set; } = Never;
 }

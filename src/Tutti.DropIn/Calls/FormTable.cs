@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using Tutti.Configuration;
 using Tutti.DropIn.Datatypes;
@@ -21,6 +22,12 @@ internal sealed class FormTable(Abi abi, DatatypeCache types, Operations operati
     private readonly Slot[] slots = new Slot[1 << SlotBits];
     private readonly Signature[] signatures = [.. Enumerable.Range(0, Functions.Rows).Select(Functions.SignatureOf)];
 
+    /// <summary>For each row, whether the profile leaves some of its sizes to MPI.</summary>
+    private readonly bool[] areInProfile =
+    [
+        .. Enumerable.Range(0, Functions.Rows).Select(row => IsInProfile(Functions.SignatureOf(row), settings)),
+    ];
+
     public DatatypeCache Types => types;
 
     /// <summary>How many forms have been made. A call that repeats makes none.</summary>
@@ -42,60 +49,77 @@ internal sealed class FormTable(Abi abi, DatatypeCache types, Operations operati
         ulong mode = op == 0 ? 0 : given.Mode;
         ulong mixed = (ulong)(sendType + (3 * receiveType) + (5 * op) + (2 * given.Row) + (isInPlace ? 1 : 0)) + mode;
         ref Form? slot = ref slots[(int)(mixed * 0x9e3779b97f4a7c15 >> (64 - SlotBits))].Form;
+        var key = new FormKey(given.Row, isInPlace, sendType, receiveType, op, mode);
         Form? form = slot;
-        bool isAlike =
-            form is not null
-            && form.Key.Row == given.Row
-            && form.Key.SendType == sendType
-            && form.Key.ReceiveType == receiveType
-            && form.Key.Op == op
-            && form.Key.Mode == mode
-            && form.Key.IsInPlace == isInPlace;
-        return isAlike && form!.ValidThrough >= DatatypeCache.Deaths
+        return form is not null && form.Key.Is(key) && form.ValidThrough >= DatatypeCache.Deaths
             ? form
-            : slot = Resolve(new FormKey(given.Row, isInPlace, sendType, receiveType, op, mode), isAlike ? form : null);
+            : slot = Resolve(key, form);
+    }
+
+    private static bool IsInProfile(Signature signature, Settings settings) =>
+        settings.Options.Reproducible != true
+        && signature is { Peers: not Peers.Neighbors, Send: not Spread.Typed }
+        && Array.Exists(settings.Profile.MpiWinRanges, range => range.Collective == signature.Collective);
+
+    /// <summary>Whether a form that was made earlier is what a key comes to now.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static bool Fits(
+        [NotNullWhen(true)] Form? form,
+        in FormKey key,
+        Datatype? send,
+        Datatype? receive,
+        Kernel? kernel
+    ) =>
+        form is { Refusal: Reason.None }
+        && form.SendType == send
+        && (key.ReceiveType == 0 || form.ReceiveType == receive)
+        && form.KernelOfMpi == kernel
+        && form.Key.Is(key);
+
+    /// <summary>Looks up the handles, and makes a form only if they mean something new.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private Form Resolve(in FormKey key, Form? last)
+    {
+        long deaths = DatatypeCache.Deaths;
+        Collective collective = signatures[key.Row].Collective;
+        Datatype? send = TypeOf(key.SendType, collective, receives: false);
+        Datatype? receive =
+            key.ReceiveType == key.SendType && send is not null
+                ? send
+                : TypeOf(key.ReceiveType, collective, receives: true);
+
+        // A user operation's handle may belong to another than last time, so it is looked up on every call.
+        Kernel? kernel = key.Op != 0 && send is not null ? operations.Find(key.Op, send) : null;
+        Datatype? newest = send is { IsPredefined: false } ? send : receive;
+        Form? form = Fits(last, key, send, receive, kernel) ? last : Unsafe.As<Form>(newest?.LastForm);
+        if (!Fits(form, key, send, receive, kernel))
+        {
+            form = Make(key, send, receive, kernel);
+            newest?.LastForm = form;
+        }
+
+        bool arePredefined = send?.IsPredefined != false && receive?.IsPredefined != false;
+        bool areCached = send?.IsCached != false && receive?.IsCached != false;
+        form.ValidThrough =
+            form.Refusal == Reason.InvalidArgument || !areCached ? Form.Never
+            : arePredefined && (key.Op == 0 || operations.IsPredefined(key.Op)) ? long.MaxValue
+            : key.Op != 0 ? Form.Never
+            : deaths;
+        return form;
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private Form Resolve(FormKey key, Form? last)
+    private Form Make(in FormKey key, Datatype? send, Datatype? receive, Kernel? kernel)
     {
-        long deaths = DatatypeCache.Deaths;
+        Resolutions++;
         Signature signature = signatures[key.Row];
         Collective collective = signature.Collective;
-        bool isLenient = collective.Flow is Flow.Gather or Flow.Scatter && collective != Collective.Broadcast;
-        Datatype? send = TypeOf(key.SendType, mayBeUncommitted: isLenient && !collective.Gathers);
-        Datatype? receive =
-            key.ReceiveType == key.SendType && send is not null ? send : TypeOf(key.ReceiveType, isLenient);
         bool isInvalid = (key.SendType != 0 && send is null) || (key.ReceiveType != 0 && receive is null);
-
-        // A user operation's handle may belong to another than last time, so it is looked up on every call.
         bool reduces = collective.Reduces && collective != Collective.Barrier;
-        Kernel? kernel = reduces && send is not null ? operations.Find(key.Op, send) : null;
-        bool arePredefined = send?.IsPredefined != false && receive?.IsPredefined != false;
-        long validThrough =
-            isInvalid ? Form.Never
-            : arePredefined && (!reduces || operations.IsPredefined(key.Op)) ? long.MaxValue
-            : reduces ? Form.Never
-            : deaths;
-        if (
-            last is { Refusal: Reason.None }
-            && last.SendType == send
-            && (reduces || collective == Collective.Broadcast || last.ReceiveType == receive)
-            && last.KernelOfMpi == kernel
-        )
-        {
-            last.ValidThrough = validThrough;
-            return last;
-        }
-
-        Resolutions++;
         Kernel? inMode = kernel is null || key.Mode == 0 ? kernel : new ModeKernel(kernel, key.Mode);
         Traits traits = key.IsInPlace && collective == Collective.Alltoall ? Traits.InPlace : Traits.None;
         var core = new CallForm(collective, collective == Collective.Barrier ? Call.Barrier.Kernel : inMode, traits);
         bool hasSameSides = reduces || collective == Collective.Broadcast;
-        bool hasProfile =
-            settings.Options.Reproducible != true
-            && signature is { Peers: not Peers.Neighbors, Send: not Spread.Typed };
         return new Form(key, signature, core, send, hasSameSides ? send : receive)
         {
             Refusal =
@@ -107,14 +131,20 @@ internal sealed class FormTable(Abi abi, DatatypeCache types, Operations operati
                 !reduces ? int.MaxValue
                 : kernel is null ? 0
                 : operations.ExactRanks(key.Op, send!),
-            IsInProfile =
-                hasProfile && Array.Exists(settings.Profile.MpiWinRanges, range => range.Collective == collective),
-            ValidThrough = validThrough,
+            IsInProfile = areInProfile[key.Row],
         };
     }
 
-    private Datatype? TypeOf(nint handle, bool mayBeUncommitted) =>
-        handle == 0 ? null : types.Find(handle) ?? (mayBeUncommitted ? types.FindUncommitted(handle) : null);
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Datatype? TypeOf(nint handle, Collective collective, bool receives) =>
+        handle == 0 ? null : types.Find(handle) ?? FindUncommitted(handle, collective, receives);
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private Datatype? FindUncommitted(nint handle, Collective collective, bool receives)
+    {
+        bool isLenient = collective.Flow is Flow.Gather or Flow.Scatter && collective != Collective.Broadcast;
+        return isLenient && (receives || !collective.Gathers) ? types.FindUncommitted(handle) : null;
+    }
 
     /// <summary>Spares the type check that a reference into an array of classes needs.</summary>
     private struct Slot

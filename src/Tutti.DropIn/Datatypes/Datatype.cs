@@ -23,13 +23,13 @@ internal sealed unsafe class Datatype(nint handle, TypeBounds bounds, TypeMap? m
     public long Start { get; } = map is null ? bounds.TrueStart : 0;
 
     /// <summary>Whether its handle always means the same.</summary>
-    public bool IsPredefined { get; init; }
+    public bool IsPredefined { get; private init; }
 
     /// <summary>
     /// Whether its handle means this type until <see cref="DatatypeCache.Deaths"/> changes. If not, the handle must be
     /// resolved again for the next call: nobody will hear of its death.
     /// </summary>
-    public bool IsCached { get; init; }
+    public bool IsCached { get; private init; }
 
     public TypeBounds Bounds => bounds;
 
@@ -47,6 +47,12 @@ internal sealed unsafe class Datatype(nint handle, TypeBounds bounds, TypeMap? m
 
     /// <summary>The kernel of each predefined operation, once it has been used.</summary>
     public Kernel?[]? Kernels { get; set; }
+
+    /// <summary>The last form that was made with it. Unlike those of a handle, it outlasts other types with that handle.</summary>
+    public object? LastForm { get; set; }
+
+    public Datatype AsCached(bool isPredefined) =>
+        new(Handle, bounds, map, isOneRun) { IsCached = true, IsPredefined = isPredefined };
 
     /// <summary>Whether so many elements are one run, which then begins at <see cref="TrueStart"/>.</summary>
     public bool IsGapless(long count) => map is null || (count == 1 && isOneRun);

@@ -7,8 +7,8 @@ namespace Tutti.DropIn.Datatypes;
 
 /// <summary>
 /// Finds the datatype behind a handle. A cached type carries an attribute, whose deletion tells us of its death however
-/// it is freed. The attribute costs more than flattening a simple type, so such a type gets one only once it has been
-/// used often: ScaLAPACK makes a vector for each broadcast.
+/// it is freed. The attribute costs more than finding a simple type by its recipe, so such a type gets one only once it
+/// has been used often.
 /// </summary>
 internal sealed unsafe class DatatypeCache
 {
@@ -24,9 +24,10 @@ internal sealed unsafe class DatatypeCache
     private readonly int key;
     private readonly Packer packer;
     private readonly PredefinedParts predefined;
+    private readonly Recipes recipes;
     private readonly HandleTable<Datatype> cached = new();
 
-    /// <summary>Only a hint, so threads may race for a slot. It also spares allocating the same description again.</summary>
+    /// <summary>Only a hint, so threads may race for a slot.</summary>
     private readonly (Datatype? Type, int Uses)[] uncached = new (Datatype?, int)[Tracked.Hashes];
 
     /// <summary>How often the uses before caching have doubled for a handle. MPI gives a freed one to the next type, which may look the same.</summary>
@@ -39,13 +40,14 @@ internal sealed unsafe class DatatypeCache
         this.abi = abi;
         this.packer = packer;
         key = keys.Type;
-        predefined = new PredefinedParts(packer);
+        predefined = new PredefinedParts(abi, packer);
+        recipes = new Recipes(predefined);
         current = this;
     }
 
     /// <summary>
-    /// Changes whenever a cached handle dies, and whenever a type is resolved that is not <see cref="Datatype.IsCached"/>.
-    /// So if it is read <b>before</b> some handles are resolved, they mean the same for as long as it stays the same.
+    /// Changes whenever a cached handle dies. So if it is read <b>before</b> some handles are resolved, those that are
+    /// <see cref="Datatype.IsCached"/> mean the same for as long as it stays the same.
     /// </summary>
     public static long Deaths => Volatile.Read(ref deaths);
 
@@ -88,71 +90,76 @@ internal sealed unsafe class DatatypeCache
             return null;
         }
 
-        TypeBounds bounds = TypeCalls.BoundsOf(handle);
-
         // By the time that it calls a type's attribute callbacks, Open MPI has forgotten how the type was made.
         if (NativeHalf.IsFreeingType())
         {
-            return Describe(handle, bounds, PackerMap.Of(packer, handle, bounds), isOneRun: false, caches: false);
+            return PackedByMpi(handle, TypeCalls.BoundsOf(handle));
         }
 
         var envelope = TypeEnvelope.Of(handle);
-        ref (Datatype? Type, int Uses) slot = ref uncached[Tracked.Hash(handle)];
-        Datatype? last = slot.Type;
+        long* words = stackalloc long[Recipes.MostWords];
+        ReadOnlySpan<long> recipe = recipes.Read(handle, envelope, words);
+        return recipes.Find(recipe) is Datatype known ? CountUse(known) : Learn(handle, envelope, recipe);
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private Datatype Learn(nint handle, in TypeEnvelope envelope, ReadOnlySpan<long> recipe)
+    {
+        Datatype type = Flatten(handle, envelope);
+        if (envelope.IsPredefined)
+        {
+            return cached.Add(type.AsCached(isPredefined: true));
+        }
+
+        if (recipes.TryAdd(recipe, type))
+        {
+            return CountUse(type);
+        }
+
+        return heapBytes < HeapBudget || type.Map is FlatMap { NativeBytes: > 0 } ? Cache(type) : type;
+    }
+
+    [SkipLocalsInit]
+    private Datatype Flatten(nint handle, in TypeEnvelope envelope)
+    {
+        TypeBounds bounds = TypeCalls.BoundsOf(handle);
         long* scratch = stackalloc long[PatternBuilder.ScratchBytes / sizeof(long)];
         long room = heapBytes < HeapBudget ? Math.Max(0, NativeBudget - nativeBytes) : 0;
         var flattener = new Flattener(abi, predefined, new PatternBuilder(scratch, (int)room));
-        TypeMap? map;
-        bool isOneRun = false;
-        if (
-            flattener.TryFlatten(handle, envelope, bounds, last?.Map as FlatMap, out Pattern element, out FlatMap? flat)
-        )
+        if (!flattener.TryFlatten(handle, envelope, bounds, out Pattern element, out FlatMap? map))
         {
-            map = flat;
-            isOneRun = element.IsRun;
-            bounds = isOneRun ? bounds with { TrueStart = element.Start, TrueExtent = element.Size } : bounds;
-        }
-        else
-        {
-            map = PackerMap.Of(packer, handle, bounds);
+            return PackedByMpi(handle, bounds);
         }
 
-        if (envelope.IsPredefined)
-        {
-            return cached.Add(new Datatype(handle, bounds, map, isOneRun) { IsPredefined = true, IsCached = true });
-        }
-
-        // Simple types get half of the budget, since they lose little without it.
-        bool isSame = last?.Handle == handle && last.Map == map && last.Bounds == bounds;
-        int enoughUses = UsesBeforeCaching << doublings[Tracked.Hash(handle)];
-        slot.Uses = isSame ? Math.Min(slot.Uses + 1, enoughUses) : 1;
-        bool caches =
-            flattener.IsSimple && map is not PackerMap
-                ? slot.Uses == enoughUses && heapBytes < HeapBudget / 2
-                : heapBytes < HeapBudget;
-        if (caches || flat?.NativeBytes > 0)
-        {
-            slot = default;
-            return Describe(handle, bounds, map, isOneRun, caches: true);
-        }
-
-        return slot.Type = isSame ? Uncached(last!) : Describe(handle, bounds, map, isOneRun, caches: false);
+        bounds = element.IsRun ? bounds with { TrueStart = element.Start, TrueExtent = element.Size } : bounds;
+        return new Datatype(handle, bounds, map, element.IsRun);
     }
 
-    private static Datatype Uncached(Datatype type)
+    private Datatype PackedByMpi(nint handle, in TypeBounds bounds) =>
+        new(handle, bounds, PackerMap.Of(packer, handle, bounds), isOneRun: false);
+
+    /// <summary>Caches a simple type that has been used often in a row. Such types get half of the budget, since they lose little without it.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Datatype CountUse(Datatype type)
     {
-        Interlocked.Increment(ref deaths);
-        return type;
+        int hash = Tracked.Hash(type.Handle);
+        ref (Datatype? Type, int Uses) slot = ref uncached[hash];
+        int enoughUses = UsesBeforeCaching << doublings[hash];
+        slot = (type, slot.Type == type ? Math.Min(slot.Uses + 1, enoughUses) : 1);
+        if (slot.Uses < enoughUses || heapBytes >= HeapBudget / 2)
+        {
+            return type;
+        }
+
+        slot = default;
+        return Cache(type);
     }
 
-    private Datatype Describe(nint handle, in TypeBounds bounds, TypeMap? map, bool isOneRun, bool caches)
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private Datatype Cache(Datatype found)
     {
-        var type = new Datatype(handle, bounds, map, isOneRun) { IsCached = caches };
-        return caches ? Cache(type) : Uncached(type);
-    }
+        Datatype type = found.AsCached(isPredefined: false);
 
-    private Datatype Cache(Datatype type)
-    {
         // Setting the attribute a second time would delete it, so only the thread that comes first does.
         Datatype first = cached.Add(type);
         if (first != type)
@@ -169,7 +176,7 @@ internal sealed unsafe class DatatypeCache
         }
 
         Forget(type.Handle);
-        return Describe(type.Handle, type.Bounds, PackerMap.Of(packer, type.Handle, type.Bounds), false, caches: false);
+        return PackedByMpi(type.Handle, type.Bounds);
     }
 
     private void Charge(Datatype type, int sign)

@@ -18,15 +18,11 @@ internal unsafe ref struct Flattener(Abi abi, PredefinedParts predefined, Patter
 
     private PatternBuilder builder = builder;
 
-    /// <summary>Whether the type has few arguments and only predefined parts, so that flattening it again is cheap.</summary>
-    public bool IsSimple { get; private set; } = true;
-
     /// <summary>Fails if a constructor is unknown, or the type is too deep or too long. The flattener is used up.</summary>
     public bool TryFlatten(
         nint type,
         in TypeEnvelope envelope,
         in TypeBounds bounds,
-        FlatMap? known,
         out Pattern element,
         out FlatMap? map
     )
@@ -41,7 +37,7 @@ internal unsafe ref struct Flattener(Abi abi, PredefinedParts predefined, Patter
             }
 
             bool isRight = element.Size == bounds.Size;
-            map = isRight ? builder.Finish(element, bounds.Extent, known) : null;
+            map = isRight ? builder.Finish(element, bounds.Extent) : null;
             return isRight;
         }
         catch (Exception failure) when (failure is NotSupportedException or OutOfMemoryException or MpiException)
@@ -62,7 +58,6 @@ internal unsafe ref struct Flattener(Abi abi, PredefinedParts predefined, Patter
             var envelope = TypeEnvelope.Of(type);
             if (!envelope.IsPredefined)
             {
-                IsSimple = false;
                 return new TypePart(Derived(type, envelope, depth), TypeCalls.ExtentOf(type));
             }
 
@@ -81,7 +76,6 @@ internal unsafe ref struct Flattener(Abi abi, PredefinedParts predefined, Patter
         }
 
         long words = envelope.Numbers + envelope.Types;
-        IsSimple &= words <= FewArguments;
         long* stack = stackalloc long[FewArguments];
         long* numbers = words <= FewArguments ? stack : (long*)NativeMemory.Alloc((nuint)words, sizeof(long));
         nint types = (nint)(numbers + envelope.Numbers);
@@ -96,22 +90,10 @@ internal unsafe ref struct Flattener(Abi abi, PredefinedParts predefined, Patter
         }
         finally
         {
-            FreeParts(types, owned);
+            _ = predefined.FreeOthers(types, owned);
             if (numbers != stack)
             {
                 NativeMemory.Free(numbers);
-            }
-        }
-    }
-
-    private readonly void FreeParts(nint types, long count)
-    {
-        for (int index = 0; index < count; index++)
-        {
-            nint part = abi.Read(types, index);
-            if (predefined.Find(part) is null && !TypeEnvelope.Of(part).IsPredefined)
-            {
-                TypeCalls.Free(part);
             }
         }
     }

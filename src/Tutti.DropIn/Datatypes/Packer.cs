@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Tutti.DropIn.Interop;
 using Tutti.Engines.Mpi;
 
@@ -11,6 +12,7 @@ internal sealed unsafe class Packer(Abi abi, MpiComm self)
     private readonly Lock sending = new();
 
     /// <summary>Whether a handle is a committed datatype. Any other question about a bad one would raise an error.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool Accepts(nint type)
     {
         long room;

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Tutti.DropIn.Interop;
 using Tutti.Execution;
 
@@ -26,7 +27,7 @@ internal sealed class PredefinedPart(nint handle, long extent, Pattern[] runs) :
 }
 
 /// <summary>Learns each predefined type once.</summary>
-internal sealed unsafe class PredefinedParts(Packer packer)
+internal sealed unsafe class PredefinedParts(Abi abi, Packer packer)
 {
     private readonly HandleTable<PredefinedPart> known = new();
 
@@ -38,6 +39,32 @@ internal sealed unsafe class PredefinedParts(Packer packer)
         bool isPadded = bounds.Size != 0 && bounds.Size != bounds.Extent;
         Pattern[] runs = isPadded ? Probe(type, bounds) : [Pattern.Run(0, bounds.Size)];
         return known.Add(new PredefinedPart(type, bounds.Extent, runs));
+    }
+
+    /// <summary>Frees the parts that MPI has given for a type, but for the predefined ones, and says whether it freed any.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool FreeOthers(nint parts, long count)
+    {
+        bool hasFreed = false;
+        for (int index = 0; index < count; index++)
+        {
+            nint part = abi.Read(parts, index);
+            hasFreed |= Find(part) is null && FreeIfDerived(part);
+        }
+
+        return hasFreed;
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static bool FreeIfDerived(nint type)
+    {
+        if (TypeEnvelope.Of(type).IsPredefined)
+        {
+            return false;
+        }
+
+        TypeCalls.Free(type);
+        return true;
     }
 
     /// <summary>No call tells where a pair has its padding. Packing bytes that hold their own offsets does.</summary>

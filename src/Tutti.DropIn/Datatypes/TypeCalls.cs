@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Tutti.DropIn.Interop;
 
 namespace Tutti.DropIn.Datatypes;
@@ -28,6 +29,7 @@ internal static unsafe class TypeCalls
 
     public static void Free(nint type) => _ = TypeFree.Call((nint)(&type));
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static long ExtentOf(nint type)
     {
         long start;
@@ -36,6 +38,7 @@ internal static unsafe class TypeCalls
         return extent;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static long SizeOf(nint type)
     {
         long size;
@@ -43,6 +46,7 @@ internal static unsafe class TypeCalls
         return size;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static TypeBounds BoundsOf(nint type)
     {
         long trueStart;

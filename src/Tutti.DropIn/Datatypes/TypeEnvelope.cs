@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Tutti.DropIn.Interop;
 using Tutti.Engines.Mpi;
 
@@ -19,17 +20,22 @@ internal readonly unsafe record struct TypeEnvelope(
     ];
 
     /// <summary>Such a type lasts for ever, and must not be freed.</summary>
-    public bool IsPredefined =>
-        Combiner
-            is Combiner.Named
-                or Combiner.F90Real
-                or Combiner.F90Complex
-                or Combiner.F90Integer
-                or Combiner.ValueIndex;
+    public bool IsPredefined
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get =>
+            Combiner
+                is Combiner.Named
+                    or Combiner.F90Real
+                    or Combiner.F90Complex
+                    or Combiner.F90Integer
+                    or Combiner.ValueIndex;
+    }
 
     public long Numbers => Ints + Addresses + LargeCounts;
 
     /// <summary>The older call raises an error for a type from a <c>_c</c> constructor.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static TypeEnvelope Of(nint type)
     {
         long ints = 0;
@@ -56,6 +62,7 @@ internal readonly unsafe record struct TypeEnvelope(
     /// <param name="type">The type whose envelope this is.</param>
     /// <param name="numbers">Has room for <see cref="Numbers"/>.</param>
     /// <param name="types">Has room for <see cref="Types"/> handles. The caller frees those that are not predefined.</param>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void ReadContents(nint type, long* numbers, nint types)
     {
         nint ints = (nint)numbers;

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Tutti.DropIn.Interop;
 
 /// <summary>A failure that has a fitting MPI error code.</summary>
@@ -5,11 +7,15 @@ internal sealed class MpiException(int code, string message) : Exception(message
 {
     public int Code => code;
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static void Check(int code, string function)
     {
         if (code != 0)
         {
-            throw new MpiException(code, $"{function} failed with error code {code}.");
+            throw Failed(code, function);
         }
     }
+
+    private static MpiException Failed(int code, string function) =>
+        new(code, $"{function} failed with error code {code}.");
 }

@@ -36,6 +36,7 @@ internal static unsafe partial class NativeHalf
     public static partial void TimingTotal(string function, out CallTotal total);
 
     [LibraryImport(Library, EntryPoint = "tutti_is_freeing_type")]
+    [SuppressGCTransition]
     [return: MarshalAs(UnmanagedType.Bool)]
     public static partial bool IsFreeingType();
 

@@ -39,9 +39,6 @@ internal sealed unsafe class FlatMap : TypeMap
 
     public long MeanRunBytes => stream.Size / stream.Runs;
 
-    public bool Matches(in Pattern otherStream, long extent, ReadOnlySpan<long> nodes) =>
-        stream == otherStream && Extent == extent && nodes.SequenceEqual(managed);
-
     public override void Pack(byte* buffer, long offset, byte* packed, long length) =>
         Move(buffer, offset, packed, length, packs: true);
 

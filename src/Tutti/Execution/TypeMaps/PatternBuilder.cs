@@ -155,8 +155,7 @@ internal unsafe ref struct PatternBuilder
     /// <summary>Ends the building. Gives null if consecutive elements are one run.</summary>
     /// <param name="element">One element.</param>
     /// <param name="extent">The distance between elements.</param>
-    /// <param name="known">Is returned in place of a new map that would equal it.</param>
-    public FlatMap? Finish(in Pattern element, long extent, FlatMap? known = null)
+    public FlatMap? Finish(in Pattern element, long extent)
     {
         Pattern stream = Repeat(element, 2, extent);
         if (stream.IsRun)
@@ -167,7 +166,7 @@ internal unsafe ref struct PatternBuilder
         if (used <= ScratchBytes)
         {
             var built = new ReadOnlySpan<long>(nodes, used / sizeof(long));
-            return known?.Matches(stream, extent, built) == true ? known : new FlatMap(stream, extent, built.ToArray());
+            return new FlatMap(stream, extent, built.ToArray());
         }
 
         nodes = (byte*)NativeMemory.Realloc(nodes, (nuint)used);
