@@ -42,6 +42,9 @@ internal static unsafe class WarmUp
             call.Buffers = new Buffers(&unread, &unread);
             world.Queue.Run(call);
         }
+
+        // That packs what calls read into few pages, and later plans find their memory touched already.
+        GC.Collect(0, GCCollectionMode.Forced, blocking: true, compacting: true);
     }
 
     private static void TouchPages(Group world)

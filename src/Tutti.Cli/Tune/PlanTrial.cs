@@ -24,12 +24,8 @@ internal sealed class PlanTrial : ITrial
         Memory<float> receive
     )
     {
-        var call = new BoundCall
-        {
-            Program = program,
-            Kernel = BuiltIn<float>.Find(Reduction.Sum),
-            Shape = program.Shape,
-        };
+        var call = new BoundCall { Kernel = BuiltIn<float>.Find(Reduction.Sum), Shape = program.Shape };
+        call.BindProgram(program);
         var signature = new CallSignature(blueprint.Problem.Collective.Name);
         plan = new Plan<float>(new PersistentCall(comm.Group, blueprint, call, signature), needsSharedBuffers: false);
         this.send = send[..plan.SendLength];

@@ -17,6 +17,9 @@ internal sealed class Comm(Abi abi, nint handle, int rank, int size) : Tracked(h
     private List<Vote>? votes;
     private bool hasConcessions;
 
+    /// <summary>A bit for each collective that has been left to MPI for good.</summary>
+    private long concededRows;
+
     public int Rank => rank;
 
     public int Size => size;
@@ -47,8 +50,8 @@ internal sealed class Comm(Abi abi, nint handle, int rank, int size) : Tracked(h
     /// <summary>How many calls have gone to MPI because it was new.</summary>
     public int EarlyCalls { get; set; }
 
-    /// <summary>How many broadcasts we have seen on it, if it has one rank.</summary>
-    public long LoneBroadcasts { get; set; }
+    /// <summary>How many blocking calls we have seen on it, if it has one rank.</summary>
+    public long LoneCalls { get; set; }
 
     /// <summary>Whether its last exchanges between all ranks were dense and short.</summary>
     public bool IsDense { get; set; }
@@ -77,6 +80,18 @@ internal sealed class Comm(Abi abi, nint handle, int rank, int size) : Tracked(h
     {
         hasConcessions = true;
         return NativeHalf.Concede(Handle, size, row);
+    }
+
+    /// <summary>Leaves a collective to MPI for good, if the C half has room for that.</summary>
+    public unsafe void ConcedeAll(int row)
+    {
+        bool isNew = (concededRows & (1L << row)) == 0;
+        concededRows |= 1L << row;
+        Concession* concession = isNew ? NewConcession(row) : null;
+        if (concession is not null)
+        {
+            concession->Calls = long.MaxValue;
+        }
     }
 
     /// <summary>Comes before MPI frees the communicator or ends. Both are collective, so they may wait.</summary>

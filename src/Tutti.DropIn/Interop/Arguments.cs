@@ -15,10 +15,6 @@ internal readonly record struct BufferArguments(nint Address, long Count, nint T
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static unsafe long Read(nint array, int index, bool isWide) =>
         isWide ? ((long*)array)[index] : ((int*)array)[index];
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool IsLike(in BufferArguments other) =>
-        Count == other.Count && Type == other.Type && Counts == other.Counts && Displacements == other.Displacements;
 }
 
 /// <summary>The arguments of any collective: <c>struct call</c> of <c>dropin.h</c>. What a function lacks is 0.</summary>
@@ -47,14 +43,4 @@ internal readonly struct Arguments
     public readonly nint Request;
 
     public int Function => Functions.Of(Row, Variant);
-
-    /// <summary>Whether two blocking calls of one collective on one communicator differ at most in their buffers' addresses.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool IsLike(in Arguments other) =>
-        Send.IsLike(other.Send)
-        && Receive.IsLike(other.Receive)
-        && Root == other.Root
-        && Op == other.Op
-        && Mode == other.Mode
-        && IsLarge == other.IsLarge;
 }

@@ -102,7 +102,7 @@ static int pass_on(struct call *call)
 
 /* Flushing denormals, as Intel's compilers have it, affects only kernels. So it can stay on if no other call's may run.
  * Turning traps off and on costs a short call a quarter of its time, so the C# half does that where it must. */
-__attribute__((noinline)) static int offer_in_mode(struct call *call, int is_valid_comm, uint64_t host)
+HOT_CODE __attribute__((noinline)) static int offer_in_mode(struct call *call, int is_valid_comm, uint64_t host)
 {
     uint64_t changes = changes_of(host);
     int runs_alone = call->variant == BLOCKING && !active_requests && !has_threads;
@@ -166,10 +166,10 @@ __attribute__((noinline)) static int serve_timed(struct call *call)
     return code;
 }
 
-__attribute__((noinline)) static int dispatch(struct call *call)
+HOT_CODE __attribute__((noinline)) static int dispatch(struct call *call, enum route route)
 {
     if (RARELY(is_timing)) return serve_timed(call);
-    if (RARELY(!is_taking_calls || route_of(call) != ASKED_ABOUT)) return serve(call, NULL);
+    if (RARELY(!is_taking_calls || route != ASKED_ABOUT)) return serve(call, NULL);
     int answer = offer(call, 0);
     return RARELY(answer != 0 || call->variant != BLOCKING) ? follow(call, answer, NULL) : 0;
 }
@@ -210,16 +210,18 @@ static inline void clear(struct call *call)
         function next = ({ READ(name, its_variant, large, __VA_ARGS__); passes_at_once(&call); }); \
         if (next) return ((typeof(try_to_pass_##symbol) *)(void *)next)(__VA_ARGS__); \
         READ(name, its_variant, large, __VA_ARGS__); \
-        return dispatch(&call); \
+        return dispatch(&call, route_of(&call)); \
     } \
     EXPORT int symbol(EACH(PARAMETER, __VA_ARGS__)) \
     { \
-        if (RARELY(routes[ROW_##name * VARIANTS + its_variant] < NOT_ASKED_ABOUT)) return try_to_pass_##symbol(__VA_ARGS__); \
+        enum route route = routes[ROW_##name * VARIANTS + its_variant]; \
+        if (RARELY(route < NOT_ASKED_ABOUT)) return try_to_pass_##symbol(__VA_ARGS__); \
         READ(name, its_variant, large, __VA_ARGS__); \
-        return dispatch(&call); \
+        return dispatch(&call, route); \
     }
 
 #define WITHOUT_COUNTS(name, nonblocking_name, ...) \
+    HOT_CODE int MPI_##name(EACH(PARAMETER, __VA_ARGS__)); \
     FORM(MPI_##name, name, BLOCKING, 0, __VA_ARGS__) \
     FORM(MPI_##nonblocking_name, name, NONBLOCKING, 0, __VA_ARGS__, request) \
     FORM(MPI_##name##_init, name, PERSISTENT, 0, __VA_ARGS__, info, request) \

@@ -12,6 +12,7 @@
 
 /* What every call reads lies together, so that a cold call misses the cache once for it. */
 #define HOT __attribute__((section(".data.hot")))
+#define HOT_CODE __attribute__((section(".text.hot")))
 
 #define RARELY(condition) __builtin_expect(!!(condition), 0)
 

@@ -18,18 +18,19 @@ namespace Tutti.DropIn.Routing;
 /// <param name="inPlace">The library's <c>MPI_IN_PLACE</c>.</param>
 internal sealed unsafe class BlockingCall(bool isShared, nint inPlace) : MpiCall
 {
-    // What the kept arguments came to. A call on one rank has no queue, and one that is never raced has no standing.
+    // What the kept arguments came to. A call that is never raced has no standing.
     public Form? Form;
     public CallQueue? Queue;
     public Standing? Standing;
 
-    /// <summary>Whether it is a broadcast that takes its length from the root.</summary>
-    public bool FollowsRoot;
+    /// <summary>For a broadcast that takes its length from another rank, that rank.</summary>
+    public int Leader = CallQueue.NoLeader;
 
     /// <summary>As <see cref="Form.ValidThrough"/>.</summary>
     private long validThrough = Form.Never;
 
-    private Arguments kept;
+    private KeptArguments kept;
+    private bool hasArrays;
     private KeptBlocks sendBlocks;
     private KeptBlocks receiveBlocks;
 
@@ -37,19 +38,29 @@ internal sealed unsafe class BlockingCall(bool isShared, nint inPlace) : MpiCall
     public long Entry { get; private set; }
 
     /// <summary>A call is expected to be in a race if the last one was.</summary>
-    private bool IsInRace => Standing is { IsTuttis: false, Running: not null };
+    private bool IsInRace
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => Standing is { IsTuttis: false, Running: not null };
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool IsBoundTo(in Arguments given)
+    public bool IsBoundTo(in Arguments given) =>
+        validThrough >= DatatypeCache.Deaths
+        && kept.AreLike(given)
+        && (kept.HaveBuffersOf(given) ? !hasArrays || HasSameBlocks(given) : TryMove(given));
+
+    /// <summary>Runs it as it is bound, unless that needs a decision, or its leader sends another length.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryRun(CallQueue queue)
     {
-        if (validThrough < DatatypeCache.Deaths || !given.IsLike(kept))
+        if (Standing is { IsTuttis: false } || !queue.TryRun(this, Leader))
         {
             return false;
         }
 
-        long moves = (given.Send.Address ^ kept.Send.Address) | (given.Receive.Address ^ kept.Receive.Address);
-        return (moves | (uint)sendBlocks.Count | (uint)receiveBlocks.Count) == 0
-            || (moves == 0 ? HasSameBlocks(given) : TryMove(given));
+        Standing?.CountTuttis();
+        return true;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -69,19 +80,26 @@ internal sealed unsafe class BlockingCall(bool isShared, nint inPlace) : MpiCall
 
     /// <summary>Follows binding. A call that works on copies or through type maps lets go of those, and cannot stay bound.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Keep(Comm comm, Form form, CallQueue? queue, in Arguments given)
+    public void Keep(Comm comm, Form form, CallQueue queue, in Arguments given)
     {
-        if (isShared || !form.CanStayBound || Placement >= Placement.OverInput || given.IsLarge)
+        if (
+            isShared
+            || !form.CanStayBound
+            || Placement >= Placement.OverInput
+            || given.IsLarge
+            || form.ValidThrough == Form.Never
+        )
         {
             return;
         }
 
-        if (form.Signature.HasArrays)
+        hasArrays = form.Signature.HasArrays;
+        if (hasArrays)
         {
             KeepBlocks(comm, form, given);
         }
 
-        kept = given;
+        kept.Keep(given);
         Assign(ref Form, form);
         Assign(ref Queue, queue);
         validThrough = form.ValidThrough;
@@ -105,7 +123,8 @@ internal sealed unsafe class BlockingCall(bool isShared, nint inPlace) : MpiCall
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private bool HasSameBlocks(in Arguments given) => sendBlocks.Are(given.Send) && receiveBlocks.Are(given.Receive);
+    private bool HasSameBlocks(in Arguments given) =>
+        !given.IsLarge && sendBlocks.Are(given.Send) && receiveBlocks.Are(given.Receive);
 
     /// <summary>Programs make the same allreduce or broadcast from many places, each with its own variables.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
@@ -135,7 +154,7 @@ internal sealed unsafe class BlockingCall(bool isShared, nint inPlace) : MpiCall
         }
 
         Buffers = new Buffers(Send, Receive);
-        kept = given;
+        kept.Keep(given);
         return true;
     }
 }

@@ -23,12 +23,6 @@ internal sealed unsafe partial class BlockingCalls
         return form.SignatureOf(root, bytes) ^ (((skipped + 1) * 0x61c887) & CallForm.HashMask);
     }
 
-    /// <summary>For a broadcast that is still bound. Unless short ones are Tutti's, the root may skip it and never signal.</summary>
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private static bool HasRootsLength(Comm comm, BlockingCall call, int root) =>
-        Unsafe.As<Races>(comm.Races)?.ShortBroadcasts is not { IsTuttis: false }
-        && (comm.Rank == root || call.Queue!.PeekSignature(root) == call.Signature);
-
     /// <summary>Waits until the root has signalled in this broadcast, or has left it to MPI.</summary>
     private static bool HasSkipped(Group group, int root)
     {
@@ -44,24 +38,12 @@ internal sealed unsafe partial class BlockingCalls
     {
         if (comm.Size == 1)
         {
-            return given.Root == 0 ? SkipAlone(comm, given.Row) : null;
+            return given.Root == 0 ? CountAlone(comm, given.Row) : null;
         }
 
         return Unsafe.As<Races>(comm.Races)?.ShortBroadcasts is { IsTuttis: false, IsMpis: true } standing
             ? PassIfShort(comm, standing, given)
             : null;
-    }
-
-    /// <summary>On one rank there is nothing to do, which MPI finds out in less time than it takes to enter the C# half.</summary>
-    private Reason SkipAlone(Comm comm, int row)
-    {
-        const int CallsBeforeConceding = 16;
-        if (tell is null && comm.LoneBroadcasts++ == CallsBeforeConceding)
-        {
-            Races.ConcedeAll(comm, row);
-        }
-
-        return Reason.None;
     }
 
     /// <summary>No rank waits for the root's length, unless it has room for a long broadcast.</summary>
@@ -102,13 +84,34 @@ internal sealed unsafe partial class BlockingCalls
     [MethodImpl(MethodImplOptions.NoInlining)]
     private Reason RunBroadcast(Comm comm, Group group, Form form, in Arguments given, BlockingCall call)
     {
+        // All is made ready for this rank's own length while the root is on its way.
         int root = given.Root;
-        long room = call.Count;
-
-        // Binding comes first, so that it is done while the root is on its way.
         call.Bind(form, group, root);
-        call.Keep(comm, form, group.Queue, given);
-        long expected = SignatureOf(group, form.Core, root, bytes: 0);
+        call.Signature = SignatureOf(group, form.Core, root, call.Count);
+        call.Leader = comm.Rank == root ? CallQueue.NoLeader : root;
+
+        // Unless short ones are Tutti's, the root may skip the next broadcast and never signal.
+        if (Unsafe.As<Races>(comm.Races)?.ShortBroadcasts is not { IsTuttis: false })
+        {
+            call.Keep(comm, form, group.Queue, given);
+        }
+
+        _ = FindStanding(comm, form, call);
+        if (form.IsInProfile || call.Staging is not null || !call.TryRun(group.Queue))
+        {
+            return FollowRoot(comm, group, form, root, call);
+        }
+
+        call.Unbind();
+        return Reason.None;
+    }
+
+    /// <summary>Routes a bound broadcast by the root's length.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private Reason FollowRoot(Comm comm, Group group, Form form, int root, BlockingCall call)
+    {
+        long room = call.Count;
+        long expected = call.Signature & CallForm.HashMask;
         if (comm.Rank != root)
         {
             call.BeginWaiting();

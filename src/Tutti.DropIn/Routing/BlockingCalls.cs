@@ -36,29 +36,16 @@ internal sealed unsafe partial class BlockingCalls(
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryRepeat(Comm comm, in Arguments given, bool hasTraps)
     {
-        if (!HasOwnCall(comm, given.Row, out BlockingCall? call) || !call.IsBoundTo(given))
-        {
-            return false;
-        }
-
-        if (call.Queue is not CallQueue queue)
-        {
-            RunAlone(call.Form!, call);
-            return true;
-        }
-
-        Standing? standing = call.Standing;
         if (
-            standing is { IsTuttis: false }
-            || (hasTraps & !queue.IsWithinNode)
-            || (call.FollowsRoot && !HasRootsLength(comm, call, given.Root))
-            || !queue.TryRun(call)
+            !HasOwnCall(comm, given.Row, out BlockingCall? call)
+            || !call.IsBoundTo(given)
+            || (hasTraps && !call.Queue!.IsWithinNode)
+            || !call.TryRun(call.Queue!)
         )
         {
             return false;
         }
 
-        standing?.CountTuttis();
         ThrowIfTruncated(comm, call);
         return true;
     }
@@ -80,14 +67,13 @@ internal sealed unsafe partial class BlockingCalls(
 
         if (comm.Size == 1 && form.Signature.Peers == Peers.None)
         {
-            call.Keep(comm, form, queue: null, given);
             RunAlone(form, call);
-            return Reason.None;
+            bool suitsMpi = !form.HasGaps && (form.Core.Description.IsVector || abi.Vendor.PlacesLoneBlocksRight);
+            return suitsMpi ? CountAlone(comm, given.Row) : Reason.None;
         }
 
         Group group = comm.Group!;
-        call.FollowsRoot = form.Core.Collective == Collective.Broadcast && group.Layout.Nodes == 1 && !checks;
-        return call.FollowsRoot
+        return form.Core.Collective == Collective.Broadcast && group.Queue.IsWithinNode && !checks
             ? RunBroadcast(comm, group, form, given, call)
             : RouteAndRun(comm, group, form, given, call);
     }
@@ -104,7 +90,7 @@ internal sealed unsafe partial class BlockingCalls(
     [MethodImpl(MethodImplOptions.NoInlining)]
     private BlockingCall CallFor(Comm comm, int row)
     {
-        if (comm.Size > MostRanksWithOwnCall || (comm.Group is null && comm.Size > 1) || checks)
+        if (comm.Size > MostRanksWithOwnCall || comm.Group is null || checks)
         {
             return callOfThread ??= new BlockingCall(isShared: true, abi.InPlace);
         }
@@ -185,6 +171,34 @@ internal sealed unsafe partial class BlockingCalls(
         return opener.Open(comm, mayWait: form.Signature.WaitsForAll || checks);
     }
 
+    /// <summary>On one rank MPI is done in less time than it takes to enter the C# half, so it soon gets the calls.</summary>
+    private Reason CountAlone(Comm comm, int row)
+    {
+        const int CallsBeforeConceding = 16;
+        if (tell is null && ++comm.LoneCalls > CallsBeforeConceding)
+        {
+            comm.ConcedeAll(row);
+        }
+
+        return Reason.None;
+    }
+
+    /// <summary>Reductions stay out of races, so that their bits never depend on timing.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Standing? FindStanding(Comm comm, Form form, BlockingCall call)
+    {
+        bool isRaced =
+            adapts
+            && form.Key.Op == 0
+            && comm.Size > 1
+            && !(form.Signature is { Peers: Peers.Neighbors, Send: not Spread.Whole } && comm.Topology!.MayRepeat);
+        Standing? standing = isRaced
+            ? Unsafe.As<Races>(comm.Races ??= new Races(comm, tell)).Find(form.Key.Row, form.Signature, call.BlockBytes)
+            : null;
+        BoundCall.Assign(ref call.Standing, standing);
+        return standing;
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Reason Route(Comm comm, Group group, Form form, BlockingCall call)
     {
@@ -193,29 +207,15 @@ internal sealed unsafe partial class BlockingCalls(
             return Reason.ProfileSaysMpi;
         }
 
-        // Reductions stay out of races, so that their bits never depend on timing.
-        if (
-            !adapts
-            || form.Key.Op != 0
-            || comm.Size == 1
-            || (form.Signature is { Peers: Peers.Neighbors, Send: not Spread.Whole } && comm.Topology!.MayRepeat)
-        )
+        Standing? standing = FindStanding(comm, form, call);
+        if (standing is not { IsTuttis: false })
         {
-            call.Standing = null;
-            return Reason.None;
-        }
-
-        Races races = Unsafe.As<Races>(comm.Races ??= new Races(comm, tell));
-        Standing standing = races.Find(form.Key.Row, form.Signature, call.BlockBytes);
-        BoundCall.Assign(ref call.Standing, standing);
-        if (standing.IsTuttis)
-        {
-            standing.CountTuttis();
+            standing?.CountTuttis();
             return Reason.None;
         }
 
         bool movesData = call.BlockBytes > 0 || !call.Pairs.Sends.IsEmpty || !call.Pairs.Receives.IsEmpty;
-        return races.Choose(standing, movesData, form.ReceiveType ?? form.SendType, call.Entry);
+        return ((Races)comm.Races!).Choose(standing, movesData, form.ReceiveType ?? form.SendType, call.Entry);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -9,12 +9,18 @@ internal unsafe struct KeptBlocks
     private long[]? blocks;
 
     /// <summary>0 if the side has no arrays that MPI would read.</summary>
-    public int Count { get; private set; }
+    private int count;
+    private bool hasDisplacements;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public readonly bool Are(in BufferArguments side)
     {
-        for (int block = 0; block < Count; block++)
+        if (count > 0 && (side.Counts == 0 || hasDisplacements != (side.Displacements != 0)))
+        {
+            return false;
+        }
+
+        for (int block = 0; block < count; block++)
         {
             if (blocks![block] != BlockOf(side, block))
             {
@@ -26,10 +32,11 @@ internal unsafe struct KeptBlocks
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Keep(in BufferArguments side, int count)
+    public void Keep(in BufferArguments side, int blockCount)
     {
-        Count = side.Counts == 0 ? 0 : count;
-        for (int block = 0; block < Count; block++)
+        count = side.Counts == 0 ? 0 : blockCount;
+        hasDisplacements = side.Displacements != 0;
+        for (int block = 0; block < count; block++)
         {
             blocks ??= new long[count];
             blocks[block] = BlockOf(side, block);

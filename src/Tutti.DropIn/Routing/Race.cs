@@ -3,14 +3,15 @@ using Tutti.DropIn.Communicators;
 namespace Tutti.DropIn.Routing;
 
 /// <summary>
-/// Tutti and MPI take turns on one kind of call, and the ranks then pool their times. The rank that comes last to a call
-/// waits for no one, so the shortest time of any rank is about the call's net time, however uneven the work is.
+/// Tutti and MPI take turns on one kind of call, and the ranks then pool their times. What counts most is a call's net
+/// time, from the last rank's entry to the last one's exit, since uneven work does not change it. Ranks with different
+/// clocks are taken to leave together, which makes it the shortest time of any rank.
 /// </summary>
 /// <param name="callsPerTurn">The first quarter of them find the other side's caches and backlog, and are not counted.</param>
 /// <param name="hasHeat">Whether the ranks also pool their times after one turn each, and stop there if a side is far ahead.</param>
 /// <param name="hasRoot">Whether data flows one way, so that senders can run ahead.</param>
-/// <param name="handicapNanoseconds">What is added to each time of MPI's.</param>
-internal sealed class Race(int callsPerTurn, bool hasHeat, bool hasRoot, long handicapNanoseconds)
+/// <param name="isOneNode">Whether the ranks share a clock.</param>
+internal sealed class Race(int callsPerTurn, bool hasHeat, bool hasRoot, bool isOneNode)
 {
     public const int FewCalls = 4;
 
@@ -26,8 +27,16 @@ internal sealed class Race(int callsPerTurn, bool hasHeat, bool hasRoot, long ha
     /// <summary>A bit for each turn that is MPI's. The order has no short period, which a program's might match.</summary>
     private const int TurnsOfMpi = 0b100110;
 
-    /// <summary>For each call its time, and then for each its negative: the maxima give the longest and the shortest.</summary>
-    private long[] times = new long[2 * Turns * callsPerTurn];
+    /// <summary>
+    /// Within a node, timing a short call distorts it by tens of nanoseconds. And the outcome holds for longer calls too,
+    /// which gain more than that. So there MPI must win by more.
+    /// </summary>
+    private const long HandicapNanoseconds = 100;
+
+    /// <summary>Each call has its duration, its entry and its exit. The vote gives their maxima.</summary>
+    private const int TimesPerCall = 3;
+
+    private long[] times = new long[TimesPerCall * Turns * callsPerTurn];
     private int calls;
 
     public bool IsMpisTurn => IsOfMpi(calls);
@@ -41,11 +50,15 @@ internal sealed class Race(int callsPerTurn, bool hasHeat, bool hasRoot, long ha
     private int AllCalls => Turns * callsPerTurn;
 
     /// <summary>Follows each call. A rank that had nothing to move tells nothing of the net time.</summary>
-    public void Add(Comm comm, long nanoseconds, bool hasMovedData)
+    public void Add(Comm comm, long entry, long exit, bool hasMovedData)
     {
-        nanoseconds += IsMpisTurn ? handicapNanoseconds : 0;
-        times[calls] = nanoseconds;
-        times[AllCalls + calls] = hasMovedData ? -nanoseconds : -int.MaxValue;
+        const long Ignored = long.MinValue / 2;
+        exit += IsMpisTurn && isOneNode ? HandicapNanoseconds : 0;
+        long origin = isOneNode ? 0 : exit;
+        Span<long> own = times.AsSpan(TimesPerCall * calls, TimesPerCall);
+        own[0] = exit - entry;
+        own[1] = hasMovedData ? entry - origin : Ignored;
+        own[2] = hasMovedData ? exit - origin : Ignored;
         if (++calls == AllCalls || (hasHeat && calls == TurnsOfHeat * callsPerTurn))
         {
             Vote = comm.CastVote(times);
@@ -56,24 +69,24 @@ internal sealed class Race(int callsPerTurn, bool hasHeat, bool hasRoot, long ha
     /// <returns>Whether MPI wins, and how many times as long the loser takes. Null if the race must go on.</returns>
     public (bool MpiWins, double Ratio)? Judge()
     {
-        ReadOnlySpan<long> pooled = Vote!.Await();
+        long[] pooled = Vote!.Await();
         Vote = null;
-        Sides fastest = Split(pooled.Slice(AllCalls, calls), sign: -1);
-        Sides slowest = Split(pooled[..calls], sign: 1);
+        Sides net = Split(call => pooled[(TimesPerCall * call) + 2] - pooled[(TimesPerCall * call) + 1]);
+        Sides slowest = Split(call => pooled[TimesPerCall * call]);
         if (calls < AllCalls)
         {
-            return JudgeHeat(fastest, slowest);
+            return JudgeHeat(net, slowest);
         }
 
-        // A root may leave early while its data is slow to arrive, so the slowest ranks count too, though they also wait.
+        // Net time misses a sender that is held up until its receiver comes, so the slowest ranks count too, though they also wait.
         const double Always = 0.97;
         const double Often = 0.5;
-        Sides deciding = slowest.MpiShare > fastest.MpiShare ? slowest : fastest;
-        bool isBehind = slowest.TuttiShare >= Always || (fastest.TuttiShare >= Often && slowest.MpiShare < Always);
+        Sides deciding = slowest.MpiShare > net.MpiShare ? slowest : net;
+        bool isBehind = slowest.TuttiShare >= Always || (net.TuttiShare >= Often && slowest.MpiShare < Always);
         if (isBehind || deciding.MpiShare <= deciding.TuttiShare)
         {
-            bool isInDoubt = hasRoot && slowest.TuttiShare < Clearly && fastest.Ratio < 2;
-            return isInDoubt ? JudgeBySlowest(slowest, fastest.Ratio) : (false, fastest.Ratio);
+            bool isInDoubt = hasRoot && slowest.TuttiShare < Clearly && net.Ratio < 2;
+            return isInDoubt ? JudgeBySlowest(slowest, net.Ratio) : (false, net.Ratio);
         }
 
         if (callsPerTurn == FewCalls && deciding.MpiShare < Clearly)
@@ -87,14 +100,13 @@ internal sealed class Race(int callsPerTurn, bool hasHeat, bool hasRoot, long ha
     }
 
     /// <summary>One side must be far ahead in every pair of calls, and MPI further. Tutti's senders may only be filling its slots.</summary>
-    private static (bool MpiWins, double Ratio)? JudgeHeat(Sides fastest, Sides slowest)
+    private static (bool MpiWins, double Ratio)? JudgeHeat(Sides net, Sides slowest)
     {
         const double TuttisLead = 1.15;
         const double MpisLead = 2;
-        bool tuttiWins =
-            TuttisLead * fastest.Tutti[^1] < fastest.Mpi[0] && TuttisLead * slowest.Tutti[^1] < slowest.Mpi[0];
-        bool mpiWins = MpisLead * fastest.Mpi[^1] < fastest.Tutti[0] && slowest.Mpi[0] < slowest.Tutti[0];
-        return tuttiWins || mpiWins ? (mpiWins, fastest.Ratio) : null;
+        bool tuttiWins = TuttisLead * net.Tutti[^1] < net.Mpi[0] && TuttisLead * slowest.Tutti[^1] < slowest.Mpi[0];
+        bool mpiWins = MpisLead * net.Mpi[^1] < net.Tutti[0] && slowest.Mpi[0] < slowest.Tutti[0];
+        return tuttiWins || mpiWins ? (mpiWins, net.Ratio) : null;
     }
 
     /// <summary>The share of all pairs of calls in which one side is faster by more than 3%.</summary>
@@ -131,7 +143,7 @@ internal sealed class Race(int callsPerTurn, bool hasHeat, bool hasRoot, long ha
     private (bool MpiWins, double Ratio)? Lengthen()
     {
         callsPerTurn = ManyCalls;
-        times = new long[2 * AllCalls];
+        times = new long[TimesPerCall * AllCalls];
         hasHeat = false;
         calls = 0;
         return null;
@@ -139,15 +151,15 @@ internal sealed class Race(int callsPerTurn, bool hasHeat, bool hasRoot, long ha
 
     private bool IsOfMpi(int call) => ((TurnsOfMpi >> (call / callsPerTurn)) & 1) != 0;
 
-    private Sides Split(ReadOnlySpan<long> each, int sign)
+    private Sides Split(Func<int, long> timeOf)
     {
         List<long> tutti = [];
         List<long> mpi = [];
-        for (int call = 0; call < each.Length; call++)
+        for (int call = 0; call < calls; call++)
         {
             if (call % callsPerTurn >= callsPerTurn / 4)
             {
-                (IsOfMpi(call) ? mpi : tutti).Add(sign * each[call]);
+                (IsOfMpi(call) ? mpi : tutti).Add(timeOf(call));
             }
         }
 

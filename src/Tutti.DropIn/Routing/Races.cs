@@ -37,16 +37,6 @@ internal sealed unsafe class Races(Comm comm, Action<Verdict>? tell)
     /// <summary>Follows MPI's turn, with the time that MPI took.</summary>
     public static void EndPassedCall(Comm comm, long nanoseconds) => ((Races)comm.Races!).End(nanoseconds);
 
-    /// <summary>Leaves a collective to MPI for good, without a race.</summary>
-    public static void ConcedeAll(Comm comm, int row)
-    {
-        Concession* concession = comm.NewConcession(row);
-        if (concession is not null)
-        {
-            concession->Calls = long.MaxValue;
-        }
-    }
-
     /// <param name="row">The call's collective.</param>
     /// <param name="signature">What that does.</param>
     /// <param name="bytes">Its size, which all ranks know.</param>
@@ -89,6 +79,8 @@ internal sealed unsafe class Races(Comm comm, Action<Verdict>? tell)
         return isMpis ? Reason.MpiWonRace : Reason.None;
     }
 
+    private static long Nanoseconds(long timestamp) => timestamp * (1_000_000_000 / Stopwatch.Frequency);
+
     [MethodImpl(MethodImplOptions.NoInlining)]
     private Standing Add(CallKind kind)
     {
@@ -102,11 +94,10 @@ internal sealed unsafe class Races(Comm comm, Action<Verdict>? tell)
     [MethodImpl(MethodImplOptions.NoInlining)]
     private void End(long nanosecondsInMpi)
     {
-        long nanoseconds =
-            entry == 0 ? nanosecondsInMpi : (long)((Stopwatch.GetTimestamp() - entry) * (1e9 / Stopwatch.Frequency));
+        long exit = Nanoseconds(Stopwatch.GetTimestamp());
         Race race = running!;
         running = null;
-        race.Add(comm, nanoseconds, hasData);
+        race.Add(comm, entry == 0 ? exit - nanosecondsInMpi : Nanoseconds(entry), exit, hasData);
     }
 
     /// <summary>Whether even MPI's calls of a kind must first hear the root's length, in the C# half.</summary>

@@ -16,7 +16,7 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
     private long tuttisCalls =
         kind.IsLong ? 3
         : !isOneNode ? 31
-        : kind.FromBytes is 0 or >= CallKind.ShortBroadcastBytes ? 512
+        : kind.FromBytes is 0 or >= CallKind.ShortBroadcastBytes || kind.IsShortBroadcast ? 512
         : 4096;
 
     private long mpisCalls;
@@ -88,19 +88,14 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
         Concession = concession;
     }
 
-    /// <summary>
-    /// Within a node, timing a short call distorts it by tens of nanoseconds. And the outcome holds for longer calls too,
-    /// which gain more than that. So there MPI must win by more.
-    /// </summary>
     private Race NewRace()
     {
-        const long HandicapNanoseconds = 100;
         bool isShort = kind.FromBytes != 0 && !kind.IsLong && isOneNode;
         return new Race(
             isShort ? Race.ManyCalls : Race.FewCalls,
             kind.IsLong,
             kind.Signature.Collective.HasRoot,
-            isOneNode ? HandicapNanoseconds : 0
+            isOneNode
         );
     }
 

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Tutti.Model;
 using Tutti.Planning;
 
@@ -62,8 +63,15 @@ internal sealed record RankProgram(Body[] Bodies, int Window, Access Access, Slo
     /// <summary>The most operands of any reduction that is not plain.</summary>
     public int ReduceOperands { get; } = MostReduceOperands(Bodies);
 
-    /// <summary>Whether running it needs no more of a lane than room for its bound values.</summary>
-    public bool IsLight => (Transfers | ReduceOperands | (Window - 1)) == 0;
+    /// <summary>Whether it may work in the buffers of other ranks.</summary>
+    public bool TouchesPeers => Access != Access.Staged;
+
+    /// <summary>Whether a lane need make no room for it.</summary>
+    public bool IsLight
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => (Transfers | ReduceOperands | (Window - 1)) == 0 && !TouchesPeers;
+    }
 
     public int Rounds { get; } = Bodies.Sum(body => body.Rounds);
 

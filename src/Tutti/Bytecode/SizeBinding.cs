@@ -35,11 +35,6 @@ internal readonly record struct Summand(Quantity Quantity, int Index, long Limit
 /// <param name="rowOrder">The blocks in the order of the row of data. Empty if no summand needs it.</param>
 internal sealed class SizeBinding(long sliceBytes, Summand[] summands, int values, int[] rowOrder)
 {
-    private static long lastId;
-
-    /// <summary>Above 0, and different for every binding. It is cheaper to store than a reference.</summary>
-    public long Id { get; } = Interlocked.Increment(ref lastId);
-
     /// <summary>Whether the values depend on no block's own length or offset.</summary>
     public bool NeedsOnlyLongest { get; } =
         Array.TrueForAll(summands, summand =>

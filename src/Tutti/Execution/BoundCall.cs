@@ -15,7 +15,7 @@ internal unsafe class BoundCall
     public Collective Collective;
 
     /// <summary>Null for an exchange of <see cref="Pairs"/>.</summary>
-    public RankProgram? Program;
+    public RankProgram? Program => program;
 
     /// <summary>The nodes that the program was compiled for, if they are not the group's own.</summary>
     public Layout? OtherLayout;
@@ -41,10 +41,12 @@ internal unsafe class BoundCall
     /// <summary>The next call in its queue.</summary>
     public BoundCall? Next;
 
-    // The bound values of its two rounds in flight, if they are too many for a lane to keep.
-    public long[]? EvenValues;
-    public long[]? OddValues;
+    public BoundValues Values = new();
 
+    /// <summary>The longest block that <see cref="Rounds"/> and <see cref="Values"/> are for.</summary>
+    private long boundBytes;
+
+    private RankProgram? program;
     private volatile bool isInFlight;
     private PairBlocks? pairs;
 
@@ -65,11 +67,7 @@ internal unsafe class BoundCall
     /// <summary>Why the last start ended badly, if it did.</summary>
     public Exception? Failure { get; private set; }
 
-    public long Rounds
-    {
-        [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        get => Program!.Binding?.Rounds(Sizes.Longest) ?? Program.Rounds;
-    }
+    public long Rounds { get; private set; }
 
     /// <summary>The data that this rank gives.</summary>
     public long SentBytes =>
@@ -88,12 +86,29 @@ internal unsafe class BoundCall
         }
     }
 
+    /// <summary>Makes it a run of a program, with its present <see cref="Sizes"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void BindProgram(RankProgram next)
+    {
+        SizeBinding? binding = next.Binding;
+        long longest = Sizes.Longest;
+        if (longest == boundBytes && ReferenceEquals(next, program) && binding is not { NeedsOnlyLongest: false })
+        {
+            return;
+        }
+
+        Assign(ref program, next);
+        boundBytes = longest;
+        Rounds = binding?.Rounds(longest) ?? next.Rounds;
+        Values.Reset(next);
+    }
+
     /// <summary>Makes it an exchange between pairs, with no blocks yet.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public PairBlocks BindPairs(Collective collective, bool overwritesInput)
     {
         Collective = collective;
-        Program = null;
+        program = null;
         Buffers = default;
         Pairs.Reset(overwritesInput);
         return Pairs;
@@ -112,8 +127,14 @@ internal unsafe class BoundCall
     public void Shrink()
     {
         const int MostKeptBlocks = 64;
-        if (Sizes.Lengths.Length > MostKeptBlocks || pairs?.Capacity > MostKeptBlocks)
+        if (
+            Sizes.Lengths.Length > MostKeptBlocks
+            || pairs?.Capacity > MostKeptBlocks
+            || Values.Room > 4 * MostKeptBlocks
+        )
         {
+            program = null;
+            Values = new BoundValues();
             Sizes = new BlockSizes();
             pairs = null;
         }

@@ -11,61 +11,73 @@ namespace Tutti.Execution;
 internal sealed unsafe partial class Interpreter
 {
     /// <summary>Runs a round as far as it goes, and says whether it has ended.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    [SkipLocalsInit]
-    private bool Step(Cursor cursor, Body body, bool spins)
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool Step(Cursor cursor, bool spins)
     {
-        int next = cursor.Next;
-        if (next == Cursor.Acquiring && !lane.TryAcquire(cursor.Round, body))
+        if (cursor.Next == Cursor.Acquiring)
         {
-            return false;
+            if (!lane.TryAcquire(cursor.Round, cursor.Body))
+            {
+                return false;
+            }
+
+            cursor.Next = 0;
+            Moves++;
         }
 
-        for (next = Math.Max(next, 0); (uint)next < (uint)body.Code.Length; next++)
+        Instruction[] code = cursor.Body.Code;
+        for (int next = cursor.Next; (uint)next < (uint)code.Length; next++)
         {
-            ref Instruction instruction = ref body.Code[next];
-            if (instruction.WaitStage != 0 && !HasCome(cursor, body, instruction, spins))
+            ref Instruction instruction = ref code[next];
+            if ((instruction.WaitStage != 0 && !HasCome(cursor, instruction, spins)) || !Work(cursor, instruction))
             {
-                break;
-            }
-
-            ref Operand operands = ref Unsafe.Add(
-                ref MemoryMarshal.GetArrayDataReference(body.Operands),
-                instruction.FirstOperand
-            );
-            if (instruction.IsPlain && call.Gaps is null)
-            {
-                byte* target = cursor.Address(operands);
-                byte* source = cursor.Address(Unsafe.Add(ref operands, 1));
-                long length = cursor.LengthOf(instruction);
-                if (instruction.Opcode == Opcode.Copy)
-                {
-                    Bytes.Copy(target, source, length);
-                }
-                else
-                {
-                    call.Kernel!.Combine(target, source, cursor.Address(Unsafe.Add(ref operands, 2)), length);
-                }
-            }
-            else if (instruction.Opcode != Opcode.Sync && !Perform(cursor, instruction, ref operands))
-            {
-                break;
+                Moves += next - cursor.Next;
+                cursor.Next = next;
+                return false;
             }
 
             if (instruction.SignalStage != 0)
             {
-                Signal(cursor, body, instruction.SignalStage);
+                Signal(cursor, instruction.SignalStage);
             }
         }
 
-        Moves += next - cursor.Next;
-        cursor.Next = next;
-        return next == body.Code.Length;
+        Moves += code.Length - cursor.Next;
+        cursor.Next = code.Length;
+        return true;
+    }
+
+    /// <summary>Says whether the instruction is done. Only the completion of a transfer may not be.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool Work(Cursor cursor, in Instruction instruction)
+    {
+        ref Operand operands = ref Unsafe.Add(
+            ref MemoryMarshal.GetArrayDataReference(cursor.Body.Operands),
+            instruction.FirstOperand
+        );
+        if (!instruction.IsPlain || call.Gaps is not null)
+        {
+            return instruction.Opcode == Opcode.Sync || Perform(cursor, instruction, ref operands);
+        }
+
+        byte* target = cursor.OwnAddress(operands);
+        byte* source = cursor.OwnAddress(Unsafe.Add(ref operands, 1));
+        long length = cursor.LengthOf(instruction);
+        if (instruction.Opcode == Opcode.Copy)
+        {
+            Bytes.Copy(target, source, length);
+        }
+        else
+        {
+            call.Kernel!.Combine(target, source, cursor.OwnAddress(Unsafe.Add(ref operands, 2)), length);
+        }
+
+        return true;
     }
 
     /// <summary>Whether the peer that an instruction waits for has got so far.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool HasCome(Cursor cursor, Body body, in Instruction instruction, bool spins)
+    private bool HasCome(Cursor cursor, in Instruction instruction, bool spins)
     {
         long* flag = cursor.FlagOf(instruction.WaitPeer);
         long wanted = cursor.Stamp(instruction.WaitStage);
@@ -74,7 +86,7 @@ internal sealed unsafe partial class Interpreter
             return false;
         }
 
-        if (!body.WritesShared)
+        if (!cursor.Body.WritesShared)
         {
             Bytes.Prefetch(lane.FlagsOf(cursor.Round + 8) + (instruction.WaitPeer * Region.FlagSpacing));
         }
@@ -83,12 +95,12 @@ internal sealed unsafe partial class Interpreter
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Signal(Cursor cursor, Body body, int stage)
+    private void Signal(Cursor cursor, int stage)
     {
-        long* flag = (long*)(cursor.Regions[Region.Flags] + ownFlag);
+        long* flag = (long*)(cursor.Flags + ownFlag);
         flag[1] = signature;
         Volatile.Write(ref *flag, cursor.Stamp(stage));
-        if (body.HearsFromAll)
+        if (cursor.Body.HearsFromAll)
         {
             lane.ClaimNextFlag(cursor.Round);
         }
@@ -102,7 +114,6 @@ internal sealed unsafe partial class Interpreter
     [MethodImpl(MethodImplOptions.NoInlining)]
     private TuttiException Mismatch(int peer) => Group.Mismatch(Name, lane.LocalRanks[peer]);
 
-    /// <summary>Says whether the instruction is done. Only the completion of a transfer may not be.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     private bool Perform(Cursor cursor, in Instruction instruction, ref Operand operands)
     {
@@ -115,8 +126,8 @@ internal sealed unsafe partial class Interpreter
                 return HasEnded(cursor, instruction.Transfer);
             case Opcode.Publish:
                 long* own = AddressesOf(cursor, lane.Local);
-                own[Region.Send] = cursor.Regions[Region.Send] - Origin;
-                own[Region.Receive] = cursor.Regions[Region.Receive] - Origin;
+                own[Region.Send] = (byte*)cursor.Regions[Region.Send] - Origin;
+                own[Region.Receive] = (byte*)cursor.Regions[Region.Receive] - Origin;
                 break;
             case Opcode.Attach:
                 Attach(cursor, instruction.Peer);
@@ -156,8 +167,8 @@ internal sealed unsafe partial class Interpreter
         }
 
         long* published = AddressesOf(cursor, peer);
-        cursor.Regions[Region.OfPeer(peer, Region.Send)] = Origin + published[Region.Send];
-        cursor.Regions[Region.OfPeer(peer, Region.Receive)] = Origin + published[Region.Receive];
+        cursor.StartOf(Region.OfPeer(peer, Region.Send)) = (nint)(Origin + published[Region.Send]);
+        cursor.StartOf(Region.OfPeer(peer, Region.Receive)) = (nint)(Origin + published[Region.Receive]);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -270,9 +281,9 @@ internal sealed unsafe partial class Interpreter
             {
                 Copy(
                     operands.Region,
-                    cursor.Address(operands) + (row * (operands.Pitch + cursor.Values[operands.BoundPitch])),
+                    cursor.Address(operands) + (row * cursor.PitchOf(operands)),
                     source.Region,
-                    cursor.Address(source) + (row * (source.Pitch + cursor.Values[source.BoundPitch])),
+                    cursor.Address(source) + (row * cursor.PitchOf(source)),
                     length,
                     instruction.Streams
                 );

@@ -8,15 +8,14 @@ namespace Tutti.Execution;
 internal sealed unsafe partial class Interpreter
 {
     private static byte* AddressOf(Cursor cursor, int region, Slice slice) =>
-        cursor.Regions[region] + slice.Offset + (cursor.RoundInPass * slice.Stride);
+        (byte*)cursor.StartOf(region) + slice.Offset + (cursor.RoundInPass * slice.Stride);
 
-    private CallRound CallOf(Cursor cursor) =>
-        BodyOf(call.Program!, cursor).Call ?? new(call.Sizes, cursor.Round - first);
+    private CallRound CallOf(Cursor cursor) => cursor.Body.Call ?? new(call.Sizes, cursor.Round - first);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void CopySlices(Cursor cursor, in Instruction instruction, in Operand target, in Operand source)
     {
-        Body body = BodyOf(call.Program!, cursor);
+        Body body = cursor.Body;
         bool delivers = target.IsInTable;
         bool streams = instruction.Streams;
         Operand user = delivers ? target : source;
@@ -70,7 +69,7 @@ internal sealed unsafe partial class Interpreter
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void SwapPairs(Cursor cursor, in Instruction instruction, ref Operand operands)
     {
-        PairTable pairs = BodyOf(call.Program!, cursor).Pairs!;
+        PairTable pairs = cursor.Body.Pairs!;
         CallRound round = CallOf(cursor);
         byte* staging = instruction.Sources == 2 ? cursor.Address(Unsafe.Add(ref operands, 2)) : null;
         for (int row = 0; row < instruction.Rows; row++)
@@ -108,7 +107,7 @@ internal sealed unsafe partial class Interpreter
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private Transfer? PendingPair(Cursor cursor)
     {
-        for (int number = 0; number < BodyOf(call.Program!, cursor).Transfers; number++)
+        for (int number = 0; number < cursor.Body.Transfers; number++)
         {
             if (!HasEnded(cursor, number))
             {

@@ -2,6 +2,7 @@ using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using Tutti.Bytecode;
 using Tutti.Engines;
+using Tutti.Execution.Kernels;
 using Tutti.Model;
 using Tutti.Schedules;
 
@@ -31,10 +32,14 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
     private long started = lane.Rounds;
     private long end;
 
-    private int nextBody;
-    private long nextRoundInPass;
+    // Where the last round that was started lies in the program.
+    private int pass;
+    private long roundInPass;
 
     public Lane Lane => lane;
+
+    /// <summary>What the flags of this execution carry.</summary>
+    public long Signature => signature;
 
     public override string Name => call.Name;
 
@@ -42,31 +47,33 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Admit(BoundCall admitted)
     {
-        RankProgram program = admitted.Program!;
-        if (!program.IsLight || (program.Binding is SizeBinding binding && binding.Room > even.ValueRoom))
+        if (!admitted.Program!.IsLight)
         {
-            MakeRoom(program, admitted);
+            MakeRoom(admitted.Program, admitted.Kernel);
         }
     }
 
-    /// <summary>Ranks that give different <paramref name="number"/>s are told that they disagree.</summary>
+    /// <summary>Touches no shared memory. Ranks that give different <paramref name="number"/>s are told that they disagree.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Begin(BoundCall next, long number)
     {
         Debug.Assert(lane.Rounds == started, "The last execution has ended.");
         Debug.Assert(lane.Slots.Size.Covers(next.Program!.Slot, lane.Layout), "The program fits the slots.");
         Admit(next);
-        if (call != next)
-        {
-            call = next;
-        }
-
+        BoundCall.Assign(ref call!, next);
         signature = next.Signature ^ number;
-        first = lane.Rounds;
-        end = first + next.Rounds;
-        nextBody = 0;
-        nextRoundInPass = 0;
+        long round = first = started;
+        end = round + next.Rounds;
+        pass = 0;
+        roundInPass = 0;
+        if (next.Rounds > 0)
+        {
+            Open(next, round);
+        }
     }
+
+    /// <summary>Takes back <see cref="Begin"/>, if nothing has run.</summary>
+    public void Withdraw() => started = end = first;
 
     /// <summary>Sleeps on the flag that the oldest round waits for. Its owner wakes this rank when it raises it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -78,34 +85,32 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
             return false;
         }
 
-        ref Instruction instruction = ref BodyOf(call.Program!, cursor).Code[cursor.Next];
+        ref Instruction instruction = ref cursor.Body.Code[cursor.Next];
         return instruction.WaitStage != 0
             && Lane.TrySleep(cursor.FlagOf(instruction.WaitPeer), cursor.Stamp(instruction.WaitStage), nanoseconds);
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    protected override bool Advance(bool spins)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    [SkipLocalsInit]
+    public override bool Advance(bool spins)
     {
-        RankProgram program = call.Program!;
         while (lane.Rounds < end)
         {
-            long oldest = lane.Rounds;
-            Cursor cursor = CursorOf(program, oldest);
-            if (started == oldest)
+            if (started == lane.Rounds)
             {
-                Open(program, cursor);
+                OpenNext();
             }
 
-            Body body = BodyOf(program, cursor);
-            if (!Step(cursor, body, spins))
+            Cursor cursor = CursorOf(call.Program!, lane.Rounds);
+            if (!Step(cursor, spins))
             {
                 return RunAhead();
             }
 
             lane.FinishRound();
-            if (body.HearsFromAll)
+            if (cursor.Body.HearsFromAll)
             {
-                lane.LearnAllFinished(Math.Max(first, oldest + 1 - program.Window));
+                lane.LearnAllFinished(Math.Max(first, lane.Rounds - call.Program!.Window));
             }
         }
 
@@ -122,7 +127,7 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
         }
 
         int count = 0;
-        foreach (ref Instruction instruction in BodyOf(call.Program!, cursor).Code.AsSpan(cursor.Next))
+        foreach (ref Instruction instruction in cursor.Body.Code.AsSpan(cursor.Next))
         {
             // Past a signal or a send, a peer may be waiting for this rank in turn.
             bool releasesPeer = instruction.SignalStage != 0 || instruction.Opcode == Opcode.Send;
@@ -164,28 +169,22 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private void MakeRoom(RankProgram program, BoundCall admitted)
+    private void MakeRoom(RankProgram program, Kernel? kernel)
     {
-        int values = program.Binding?.Room ?? 0;
-        lane.Even.Reserve(program.Transfers, values, ref admitted.EvenValues);
+        even.Reserve(program);
         if (program.Window > 1)
         {
-            lane.Odd ??= new Cursor(lane.LocalRanks.Length);
-            lane.Odd.Reserve(program.Transfers, values, ref admitted.OddValues);
+            (lane.Odd ??= new Cursor(lane.LocalRanks.Length)).Reserve(program);
         }
 
         if (program.ReduceOperands > 0)
         {
-            lane.Reducer.Reserve(program.ReduceOperands, admitted.Kernel!.BlockLength);
+            lane.Reducer.Reserve(program.ReduceOperands, kernel!.BlockLength);
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Cursor CursorOf(RankProgram program, long round) => (round & (program.Window - 1)) != 0 ? lane.Odd! : even;
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static Body BodyOf(RankProgram program, Cursor cursor) =>
-        (cursor.IsOddLap ? program.OddLapBodies! : program.Bodies)[cursor.Body];
 
     private int TagOf(Cursor cursor) => TagPool.Tag(tagId, FirstChannel + (int)((cursor.Round - first) & 1));
 
@@ -197,40 +196,45 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
         long round = lane.Rounds + 1;
         if (program.Window > 1 && round < end)
         {
-            Cursor cursor = CursorOf(program, round);
             if (started == round)
             {
-                Open(program, cursor);
+                OpenNext();
             }
 
-            Step(cursor, BodyOf(program, cursor), spins: false);
+            Step(CursorOf(program, round), spins: false);
         }
 
         return false;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Open(RankProgram program, Cursor cursor)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private void OpenNext()
     {
-        long round = started++;
+        RankProgram program = call.Program!;
+        if (program.Binding is null && ++roundInPass == program.Bodies[pass].Rounds)
+        {
+            pass++;
+            roundInPass = 0;
+        }
+
+        Open(call, started);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Open(BoundCall running, long round)
+    {
+        RankProgram program = running.Program!;
+        Cursor cursor = CursorOf(program, round);
+        cursor.Regions[Region.Send] = (nint)running.Buffers.Send;
+        cursor.Regions[Region.Receive] = (nint)running.Buffers.Receive;
+        cursor.Regions[Region.Slot] = (nint)lane.SlotOf(round);
+        cursor.Regions[Region.Flags] = (nint)lane.FlagsOf(round);
         cursor.Round = round;
-        cursor.Body = nextBody;
-        cursor.IsOddLap = (round & lane.Depth) != 0 && program.OddLapBodies is not null;
-        cursor.RoundInPass = nextRoundInPass;
+        cursor.RoundInPass = roundInPass;
         cursor.Next = Cursor.Acquiring;
-        byte** regions = cursor.Regions;
-        regions[Region.Send] = call.Buffers.Send;
-        regions[Region.Receive] = call.Buffers.Receive;
-        regions[Region.Slot] = lane.SlotOf(round);
-        regions[Region.Flags] = lane.FlagsOf(round);
-        if (program.Binding is SizeBinding binding)
-        {
-            cursor.Bind(binding, call.Sizes, round - first);
-        }
-        else if (++nextRoundInPass == program.Bodies[nextBody].Rounds)
-        {
-            nextBody++;
-            nextRoundInPass = 0;
-        }
+        started = round + 1;
+        Body[] bodies = (round & lane.Depth) == 0 ? program.Bodies : program.OddLapBodies ?? program.Bodies;
+        BoundCall.Assign(ref cursor.Body!, bodies[pass]);
+        BoundCall.Assign(ref cursor.Values!, running.Values.Of(round - first, program, running.Sizes));
     }
 }

@@ -64,7 +64,7 @@ internal sealed class CallBinder(MemberSet set, ProgramCache programs, Access ac
     private static void Fill(BoundCall target, in CallForm form, CompiledProgram compiled)
     {
         target.Collective = form.Collective;
-        BoundCall.Assign(ref target.Program, compiled.Program);
+        target.BindProgram(compiled.Program!);
         BoundCall.Assign(ref target.OtherLayout, compiled.OtherLayout);
         BoundCall.Assign(ref target.Kernel, form.Kernel);
     }

@@ -18,6 +18,8 @@ namespace Tutti.Groups;
 /// <param name="tagId">That of the lanes. The queue returns it in the end.</param>
 internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int tagId) : Operation(group)
 {
+    public const int NoLeader = -1;
+
     private readonly Engine engine = group.Engine;
     private PairExchange? pairs;
     private FlagWait? flagWait;
@@ -61,37 +63,23 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Run(BoundCall call)
     {
-        Settle();
-        Finish(Begin(call, mayConfirm: true)!, call);
-        lanes.EndLoan();
+        if (!TryRun(call))
+        {
+            RunWhenReady(call);
+        }
     }
 
     /// <summary>The same, unless the call would have to wait for others, to find memory or to throw.</summary>
+    /// <param name="call">The call.</param>
+    /// <param name="leader">A rank of the one node. If it makes another call, then this one has done nothing, and fails.</param>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryRun(BoundCall call)
+    public bool TryRun(BoundCall call, int leader = NoLeader)
     {
-        if (head is not null || !Group.IsUsable)
-        {
-            return false;
-        }
-
-        Operation running;
-        if (call.Program is not null)
-        {
-            if (!lanes.FitsMain(call, out Interpreter interpreter))
-            {
-                return false;
-            }
-
-            running = BeginProgram(interpreter, call);
-        }
-        else
-        {
-            running = BeginPairs(call);
-        }
-
-        Finish(running, call);
-        return true;
+        Interpreter? interpreter = null;
+        return head is null
+            && Group.IsUsable
+            && (call.Program is null || lanes.FitsMain(call, out interpreter))
+            && RunOn(interpreter, call, leader);
     }
 
     /// <summary>Starts a call, and does what it can without waiting for another rank.</summary>
@@ -179,12 +167,12 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    protected override bool Advance(bool spins)
+    public override bool Advance(bool spins)
     {
         BoundCall? call = head;
         while (call is not null)
         {
-            if ((step ??= Begin(call, mayConfirm: false)) is not Operation running)
+            if ((step ??= Begin(call)) is not Operation running)
             {
                 return false;
             }
@@ -225,7 +213,7 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
         call.MarkStarted();
         try
         {
-            Operation? running = Group.HasFailed ? null : Begin(call, mayConfirm: false);
+            Operation? running = Group.HasFailed ? null : Begin(call);
             if (running is null || !running.Poll(call.Cancellation))
             {
                 step = running;
@@ -273,7 +261,7 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
 
     /// <summary>Null if the call must wait for memory.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Operation? Begin(BoundCall call, bool mayConfirm)
+    private Operation? Begin(BoundCall call)
     {
         Debug.Assert(!isClosed, "A closed queue has given its memory back.");
         if (call.Program is null)
@@ -281,8 +269,9 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
             return BeginPairs(call);
         }
 
-        Interpreter? interpreter = lanes.Fitting(call) ?? lanes.Fit(call, mayConfirm ? Confirm : null);
-        return interpreter is null ? null : BeginProgram(interpreter, call);
+        Interpreter? interpreter = lanes.Fitting(call) ?? lanes.Fit(call, confirm: null);
+        interpreter?.Begin(call, ++calls & CallForm.HashMask);
+        return interpreter;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -297,24 +286,58 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     [MethodImpl(MethodImplOptions.NoInlining)]
     private PairExchange MakePairs() => pairs = new PairExchange(Group, key, tagId);
 
-    /// <summary>An empty call signals nothing, so only its number shows that one rank alone made it.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Interpreter BeginProgram(Interpreter interpreter, BoundCall call)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private void RunWhenReady(BoundCall call)
     {
-        interpreter.Begin(call, ++calls & CallForm.HashMask);
-        return interpreter;
+        Settle();
+        RunOn(call.Program is null ? null : lanes.Fitting(call) ?? lanes.Fit(call, Confirm)!, call, NoLeader);
+        lanes.EndLoan();
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Finish(Operation running, BoundCall call)
+    /// <summary>Every blocking call runs here: a program on its interpreter, and an exchange between pairs without one.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private bool RunOn(Interpreter? interpreter, BoundCall call, int leader)
     {
-        if (!running.TryAdvance(IsWithinNode))
+        Debug.Assert(!isClosed, "A closed queue has given its memory back.");
+        if (interpreter is null)
         {
-            Wait(running, call);
+            BeginPairs(call);
+        }
+        else
+        {
+            // An empty call signals nothing, so only its number shows that one rank alone made it.
+            interpreter.Begin(call, ++calls & CallForm.HashMask);
+            if (leader != NoLeader && FlagWait.SignatureOf(leader) != interpreter.Signature)
+            {
+                interpreter.Withdraw();
+                calls--;
+                return false;
+            }
+        }
+
+        if (!TryAdvance(interpreter))
+        {
+            Wait(interpreter ?? (Operation)pairs!, call);
         }
 
         call.Buffers.Finish();
         engine.NoteCall();
+        return true;
+    }
+
+    /// <summary>As <see cref="Operation.TryAdvance"/>, without its virtual call, which is dear from cold caches.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private bool TryAdvance(Interpreter? interpreter)
+    {
+        try
+        {
+            return interpreter?.Advance(IsWithinNode) ?? pairs!.Advance(IsWithinNode);
+        }
+        catch (Exception failure)
+        {
+            (interpreter ?? (Operation)pairs!).GiveUp(failure);
+            throw;
+        }
     }
 
     /// <summary>Ranks of a node that are stuck in the group's call with the same number compare signatures.</summary>

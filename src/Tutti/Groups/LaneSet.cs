@@ -44,12 +44,13 @@ internal sealed unsafe class LaneSet(GroupContext group, long key, int tagId, La
         return found is not null && found.Lane.Slots.Size.Covers(call.Program!.Slot, found.Lane.Layout) ? found : null;
     }
 
-    /// <summary>Whether the call fits the lane for the group's own nodes, which must be open.</summary>
+    /// <summary>Whether the call fits the lane for the group's own nodes, as it is.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool FitsMain(BoundCall call, out Interpreter interpreter)
+    public bool FitsMain(BoundCall call, out Interpreter? interpreter)
     {
-        interpreter = main!;
+        interpreter = main;
         return call.OtherLayout is null
+            && interpreter is not null
             && interpreter.Lane.Slots.Size.Covers(call.Program!.Slot, interpreter.Lane.Layout);
     }
 

@@ -93,7 +93,7 @@ internal sealed unsafe class PersistentCall
             throw;
         }
 
-        var bound = new BoundCall { Program = program, Kernel = call.Kernel };
+        var bound = new BoundCall { Kernel = call.Kernel };
         bound.Shape = call.Collective == Collective.Barrier ? default : program.Shape;
         if (pairs is not null)
         {
@@ -101,6 +101,7 @@ internal sealed unsafe class PersistentCall
             bound.Shape = new BufferShape(pairs.End(0, group.Size), pairs.End(group.Size, group.Size), 0, 0);
         }
 
+        bound.BindProgram(program);
         return new PersistentCall(group, blueprint, bound, signature);
     }
 

@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text.RegularExpressions;
 using Tutti.Tests.Support;
 
@@ -22,6 +23,34 @@ public class RouteTests
                 .Value;
         }
     }
+
+    [Theory]
+    [InlineData(Launcher.OpenMpi)]
+    [InlineData(Launcher.Mpich)]
+    public void A_datatype_that_is_made_again_is_known_by_its_recipe(Launcher launcher)
+    {
+        // Of 1,200 calls, 200 have a type with a derived part.
+        Job job = Preload.Launch(launcher, "2", [Preload.Alone(launcher, "recipes.c")]).PrintedOk();
+        job.AssertHandledAll("Bcast");
+        string forms = Regex.Match(job.Error, @"resolved (\d+) forms").Groups[1].Value;
+        Assert.InRange(int.Parse(forms, CultureInfo.InvariantCulture), 210, 400);
+    }
+
+    [Fact]
+    public void Calls_on_one_rank_soon_go_to_MPI()
+    {
+        string program = Preload.Alone(Launcher.OpenMpi, "lone_rank.c");
+        Job job = Preload
+            .Launch(Launcher.OpenMpi, "2", [program], WithBrake("lone_rank.c"), "TUTTI_REPORT=0")
+            .PrintedOk();
+        Assert.Equal(2, Regex.Count(job.Error, @"reached MPI: 9\d\n"));
+    }
+
+    [Fact]
+    public void Calls_on_one_rank_that_MPICH_gets_wrong_stay_ours() =>
+        Preload
+            .Launch(Launcher.Mpich, "2", [Preload.Alone(Launcher.Mpich, "lone_rank.c")], "TUTTI_REPORT=0")
+            .PrintedOk();
 
     /// <summary>The compiler skips a name that it does not know, so renaming a method would go unnoticed.</summary>
     [Fact]
@@ -61,7 +90,7 @@ public class RouteTests
         Job job = Preload
             .Launch(Launcher.OpenMpi, "2", [Preload.Alone(Launcher.OpenMpi, "fresh_types.c")], variables)
             .PrintedOk();
-        Assert.Equal(2, Regex.Count(job.Error, @"reached MPI: [23]\d{3}\n"));
+        Assert.Equal(2, Regex.Count(job.Error, @"reached MPI: [56]\d{3}\n"));
     }
 
     [Theory]

@@ -10,6 +10,7 @@ internal sealed class MpiVendor
         NumbersWindowsInOrder = true,
         NeedsPmiFromSrun = true,
         HasHan = true,
+        PlacesLoneBlocksRight = true,
     };
 
     /// <summary>Also the libraries that derive from it.</summary>
@@ -42,6 +43,9 @@ internal sealed class MpiVendor
 
     /// <summary>Whether it has han, a node-aware set of collectives that a communicator can ask for.</summary>
     public bool HasHan { get; private init; }
+
+    /// <summary>Whether its gathers and scatters on one rank can be trusted. MPICH 4.0 ignores the displacement of an allgatherv.</summary>
+    public bool PlacesLoneBlocksRight { get; private init; }
 
     /// <param name="description">What <c>MPI_Get_library_version</c> gives.</param>
     public static MpiVendor Of(string description)
