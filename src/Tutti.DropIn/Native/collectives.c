@@ -54,7 +54,7 @@ enum route { TO_MPI = -2, SOME_TO_MPI, NOT_ASKED_ABOUT, ASKED_ABOUT };
 HOT static _Atomic signed char routes[ROWS * VARIANTS];
 
 /* The next definition of each, without and with large counts. */
-static _Atomic(function) next_forms[ROWS * VARIANTS][2];
+HOT static _Atomic(function) next_forms[ROWS * VARIANTS][2];
 
 static inline int function_of(const struct call *call) { return call->row * VARIANTS + call->variant; }
 
@@ -222,6 +222,7 @@ static inline void clear(struct call *call)
 
 #define WITHOUT_COUNTS(name, nonblocking_name, ...) \
     HOT_CODE int MPI_##name(EACH(PARAMETER, __VA_ARGS__)); \
+    HOT_CODE static int try_to_pass_MPI_##name(EACH(PARAMETER, __VA_ARGS__)); \
     FORM(MPI_##name, name, BLOCKING, 0, __VA_ARGS__) \
     FORM(MPI_##nonblocking_name, name, NONBLOCKING, 0, __VA_ARGS__, request) \
     FORM(MPI_##name##_init, name, PERSISTENT, 0, __VA_ARGS__, info, request) \

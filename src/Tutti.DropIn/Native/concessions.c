@@ -3,7 +3,7 @@
 #include "concessions.h"
 #include <stdlib.h>
 
-struct concessions concessions;
+HOT struct concessions concessions;
 
 /* Gives an empty concession, which lives as long as the communicator, or null if another has its place. */
 struct concession *tutti_concede(long comm, int ranks, int row)
@@ -17,6 +17,7 @@ struct concession *tutti_concede(long comm, int ranks, int row)
 
     concessions.handle_bits = mpi_abi()->handle_bytes == sizeof(long) ? -1L : UINT32_MAX;
     concessions.in_place = mpi_abi()->in_place;
+    concessions.type_null = mpi_abi()->type_null;
     place->ranks = ranks;
     made->next = place->first[row];
     place->first[row] = made;
@@ -35,8 +36,8 @@ void tutti_forget_concessions(long comm)
     place->comm = 0;
 }
 
-long size_of_type(long type)
+HOT_CODE long size_of_type(long type)
 {
     int64_t size = 0;
-    return type && type != mpi_abi()->type_null && PMPI(Type_size_x, type, &size) == 0 ? size : 0;
+    return type && type != concessions.type_null && PMPI(Type_size_x, type, &size) == 0 ? size : 0;
 }

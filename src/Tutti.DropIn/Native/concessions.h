@@ -26,7 +26,7 @@ struct place {
 
 enum { PLACE_BITS = 4 };
 
-extern struct concessions { long handle_bits, in_place; struct place places[1 << PLACE_BITS]; } concessions;
+extern struct concessions { long handle_bits, in_place, type_null; struct place places[1 << PLACE_BITS]; } concessions;
 
 long size_of_type(long type);
 

@@ -1,7 +1,6 @@
 /* Sums at 512 bits. Native AOT cannot choose a vector width at run time, so these few loops are C.
  * They give the same bits as Arithmetic.cs: left to right, with every NaN made .NET's. */
-#include <stdint.h>
-#include <stddef.h>
+#include "dropin.h"
 
 typedef void (*sum)(char *target, char *const *inputs, int count, long bytes);
 
@@ -19,7 +18,7 @@ typedef void (*sum)(char *target, char *const *inputs, int count, long bytes);
         __m512i is_nan = (__m512i)(total != total); \
         _mm512_mask_storeu_epi8(target + at, mask, (~is_nan & (__m512i)total) | (is_nan & _mm512_set1_epi64(nan))); \
     } \
-    WIDE static void name(char *target, char *const *inputs, int count, long bytes) \
+    HOT_CODE WIDE static void name(char *target, char *const *inputs, int count, long bytes) \
     { \
         char *const pair[] = { inputs[0], inputs[1] }; \
         long at = 0; \

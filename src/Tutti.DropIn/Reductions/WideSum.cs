@@ -12,13 +12,13 @@ internal sealed unsafe partial class WideSum : Kernel
     private const int ShortestBytes = 256;
 
     private readonly Kernel narrow;
-    private readonly delegate* unmanaged<byte*, byte**, int, long, void> sum;
+    private readonly delegate* unmanaged[SuppressGCTransition]<byte*, byte**, int, long, void> sum;
 
     private WideSum(Kernel narrow, nint function)
         : base(narrow.Name, narrow.Ordering, narrow.ElementBytes, mostInputs: 4)
     {
         this.narrow = narrow;
-        sum = (delegate* unmanaged<byte*, byte**, int, long, void>)function;
+        sum = (delegate* unmanaged[SuppressGCTransition]<byte*, byte**, int, long, void>)function;
     }
 
     /// <summary>The widest kernel for an operation on numbers of so many bytes.</summary>
@@ -38,20 +38,13 @@ internal sealed unsafe partial class WideSum : Kernel
         }
         else
         {
-            CombineWide(target, left, right, bytes);
+            Span<nint> pair = [(nint)left, (nint)right];
+            sum(target, (byte**)Unsafe.AsPointer(ref pair[0]), 2, bytes);
         }
     }
 
     protected override void Fuse(byte* target, byte** inputs, int count, long bytes) =>
         sum(target, inputs, count, bytes);
-
-    /// <summary>Apart, so that a short sum does not set up the frame of a native call.</summary>
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private void CombineWide(byte* target, byte* left, byte* right, long bytes)
-    {
-        byte** pair = stackalloc byte*[] { left, right };
-        sum(target, pair, 2, bytes);
-    }
 
     [LibraryImport(NativeHalf.Library, EntryPoint = "wide_sum")]
     private static partial nint Find(int isReal, int elementBytes);

@@ -52,9 +52,9 @@ internal sealed unsafe class BlockingCall(bool isShared, nint inPlace) : MpiCall
 
     /// <summary>Runs it as it is bound, unless that needs a decision, or its leader sends another length.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryRun(CallQueue queue)
+    public bool TryRunAgain()
     {
-        if (Standing is { IsTuttis: false } || !queue.TryRun(this, Leader))
+        if (Standing is { IsTuttis: false } || !Queue!.TryRun(this, Leader))
         {
             return false;
         }

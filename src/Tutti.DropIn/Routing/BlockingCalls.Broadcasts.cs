@@ -91,18 +91,23 @@ internal sealed unsafe partial class BlockingCalls
         call.Leader = comm.Rank == root ? CallQueue.NoLeader : root;
 
         // Unless short ones are Tutti's, the root may skip the next broadcast and never signal.
-        if (Unsafe.As<Races>(comm.Races)?.ShortBroadcasts is not { IsTuttis: false })
+        Standing? standing = FindStanding(comm, form, call);
+        Standing? shortOnes = Unsafe.As<Races>(comm.Races)?.ShortBroadcasts;
+        if (standing == shortOnes || shortOnes is not { IsTuttis: false })
         {
             call.Keep(comm, form, group.Queue, given);
         }
 
-        _ = FindStanding(comm, form, call);
-        if (form.IsInProfile || call.Staging is not null || !call.TryRun(group.Queue))
+        call.BeginWaiting();
+        bool isOurs = !form.IsInProfile && standing is not { IsTuttis: false, IsMpis: true };
+        if (!isOurs || call.Staging is not null || !group.Queue.TryRun(call, call.Leader))
         {
             return FollowRoot(comm, group, form, root, call);
         }
 
         call.Unbind();
+        _ = Count(comm, standing, form, call);
+        Races.EndCall(comm);
         return Reason.None;
     }
 
@@ -114,7 +119,6 @@ internal sealed unsafe partial class BlockingCalls
         long expected = call.Signature & CallForm.HashMask;
         if (comm.Rank != root)
         {
-            call.BeginWaiting();
             long signature = group.Queue.PeekSignature(root);
             bool isBroadcast = ((signature ^ expected) & CallForm.HashMask) == 0;
             call.BlockBytes = isBroadcast ? signature >>> CallForm.HashBits : room;

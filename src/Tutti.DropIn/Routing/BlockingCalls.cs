@@ -40,7 +40,7 @@ internal sealed unsafe partial class BlockingCalls(
             !HasOwnCall(comm, given.Row, out BlockingCall? call)
             || !call.IsBoundTo(given)
             || (hasTraps && !call.Queue!.IsWithinNode)
-            || !call.TryRun(call.Queue!)
+            || !call.TryRunAgain()
         )
         {
             return false;
@@ -130,6 +130,20 @@ internal sealed unsafe partial class BlockingCalls(
         call.Unbind();
     }
 
+    /// <summary>Counts a call in its standing, and gives <see cref="Reason.None"/> if it is Tutti's.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Reason Count(Comm comm, Standing? standing, Form form, BlockingCall call)
+    {
+        if (standing is not { IsTuttis: false })
+        {
+            standing?.CountTuttis();
+            return Reason.None;
+        }
+
+        bool movesData = call.BlockBytes > 0 || !call.Pairs.Sends.IsEmpty || !call.Pairs.Receives.IsEmpty;
+        return ((Races)comm.Races!).Choose(standing, movesData, form.ReceiveType ?? form.SendType, call.Entry);
+    }
+
     /// <summary>Sizes of exchanges between pairs are not common knowledge, so only a range of all sizes holds for them.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
     private static bool ProfileSaysMpi(Group group, Form form, MpiCall call)
@@ -200,23 +214,10 @@ internal sealed unsafe partial class BlockingCalls(
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Reason Route(Comm comm, Group group, Form form, BlockingCall call)
-    {
-        if (form.IsInProfile && ProfileSaysMpi(group, form, call))
-        {
-            return Reason.ProfileSaysMpi;
-        }
-
-        Standing? standing = FindStanding(comm, form, call);
-        if (standing is not { IsTuttis: false })
-        {
-            standing?.CountTuttis();
-            return Reason.None;
-        }
-
-        bool movesData = call.BlockBytes > 0 || !call.Pairs.Sends.IsEmpty || !call.Pairs.Receives.IsEmpty;
-        return ((Races)comm.Races!).Choose(standing, movesData, form.ReceiveType ?? form.SendType, call.Entry);
-    }
+    private Reason Route(Comm comm, Group group, Form form, BlockingCall call) =>
+        form.IsInProfile && ProfileSaysMpi(group, form, call)
+            ? Reason.ProfileSaysMpi
+            : Count(comm, FindStanding(comm, form, call), form, call);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Reason RouteAndRun(Comm comm, Group group, Form form, in Arguments given, BlockingCall call)

@@ -16,8 +16,8 @@ internal sealed unsafe class Standing(CallKind kind, bool isOneNode)
     private long tuttisCalls =
         kind.IsLong ? 3
         : !isOneNode ? 31
-        : kind.FromBytes is 0 or >= CallKind.ShortBroadcastBytes || kind.IsShortBroadcast ? 512
-        : 4096;
+        : kind.FromBytes is 0 or >= CallKind.ShortBroadcastBytes ? 512
+        : 2048;
 
     private long mpisCalls;
     private int callsSinceVote;

@@ -39,7 +39,7 @@ internal static unsafe class Bytes
         }
         else if (bytes > LongestOwnCopy && !StallsStringCopy(target, source))
         {
-            Buffer.MemoryCopy(source, target, bytes, bytes);
+            CopyLong(target, source, bytes);
         }
         else
         {
@@ -84,6 +84,21 @@ internal static unsafe class Bytes
         const int PageBytes = 4096;
         long ahead = (target - source) & (PageBytes - 1);
         return ahead is > 0 and < 32;
+    }
+
+    /// <summary>Leaving managed code properly costs as much as copying some kilobytes. Only a long copy may not hold up a collection.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private static void CopyLong(byte* target, byte* source, long bytes)
+    {
+        const long LongestUninterrupted = 128 << 10;
+        if (OperatingSystem.IsLinux() && bytes <= LongestUninterrupted)
+        {
+            _ = Posix.Move(target, source, bytes);
+        }
+        else
+        {
+            Buffer.MemoryCopy(source, target, bytes, bytes);
+        }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]

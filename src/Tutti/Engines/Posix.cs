@@ -125,6 +125,10 @@ internal static unsafe partial class Posix
 
     public static void WakeAll(int* word) => _ = SystemCall(Futex, word, 1, int.MaxValue, null);
 
+    [LibraryImport("libc", EntryPoint = "memmove")]
+    [SuppressGCTransition]
+    public static partial void* Move(void* target, void* source, long bytes);
+
     [LibraryImport(
         "libc",
         EntryPoint = "memfd_create",

@@ -90,7 +90,7 @@ public class RouteTests
         Job job = Preload
             .Launch(Launcher.OpenMpi, "2", [Preload.Alone(Launcher.OpenMpi, "fresh_types.c")], variables)
             .PrintedOk();
-        Assert.Equal(2, Regex.Count(job.Error, @"reached MPI: [56]\d{3}\n"));
+        Assert.Equal(2, Regex.Count(job.Error, @"reached MPI: [45]\d{3}\n"));
     }
 
     [Theory]
