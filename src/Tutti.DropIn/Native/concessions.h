@@ -67,6 +67,9 @@ __attribute__((always_inline)) static inline int is_conceded(const struct call *
     struct place *place = place_of(comm);
     if (atomic_load_explicit(&place->comm, memory_order_relaxed) != comm || !place->first[call->row]) return 0;
 
+    /* MPI may lack the large form. On one rank no peer counts along. */
+    if (call->is_large && place->ranks == 1) return 0;
+
     struct concession *found = place->first[call->row];
     if (found->from_bytes > 0) {
         long elements = elements_of(call, place->ranks, &type);

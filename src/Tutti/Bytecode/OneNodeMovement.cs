@@ -6,6 +6,9 @@ namespace Tutti.Bytecode;
 /// <summary>The collectives that only move data, when all ranks share a node.</summary>
 internal sealed class OneNodeMovement(NodeBuilder node, Round round)
 {
+    /// <summary>Shorter pieces slow down broadcasts that come back to back.</summary>
+    private const long PieceBytes = 32 << 10;
+
     private readonly int me = node.Local;
     private readonly int root = round.Problem.Root;
     private readonly long[] lengths = round.Lengths;
@@ -24,6 +27,10 @@ internal sealed class OneNodeMovement(NodeBuilder node, Round round)
                 round.InWhole(root)
             );
         }
+        else if (round.Collective == Collective.Broadcast && node.IsFlat && lengths[root] > PieceBytes)
+        {
+            BroadcastInPieces();
+        }
         else if (round.Collective.Gathers)
         {
             GatherStaged();
@@ -31,6 +38,32 @@ internal sealed class OneNodeMovement(NodeBuilder node, Round round)
         else
         {
             ScatterStaged();
+        }
+    }
+
+    /// <summary>The readers start on the first piece while the root writes the next.</summary>
+    private void BroadcastInPieces()
+    {
+        Operand outbox = node.Outbox(root, lengths[root]);
+        for (long done = 0; done < lengths[root]; done += PieceBytes)
+        {
+            long length = Math.Min(PieceBytes, lengths[root] - done);
+            node.Writes(root, outbox + done, length);
+            if (me == root)
+            {
+                node.Assembler.Copy(outbox + done, round.InOwn(root) + done, length);
+            }
+
+            node.EndStage();
+            if (me != root)
+            {
+                node.Copy(round.InWhole(root) + done, outbox + done, length);
+            }
+        }
+
+        if (me == root)
+        {
+            node.Assembler.Copy(round.InWhole(root), round.InOwn(root), lengths[root]);
         }
     }
 

@@ -133,8 +133,8 @@ internal sealed class RoundPlanner(
         }
         else if (problem.Collective == Collective.Broadcast)
         {
-            // The readers are idle until the first round has come, which matters most if there are few.
-            chunk = Math.Clamp(Cost.StagedBytes / 16, (chunk + 3) / 4, (chunk + 1) / 2);
+            // The readers are idle until the first round has come.
+            chunk = (chunk + 1) / 2;
         }
         else if (problem.Flow is not (Flow.Gather or Flow.Scatter))
         {

@@ -37,6 +37,13 @@ public class RouteTests
     }
 
     [Fact]
+    public void A_broadcast_may_end_anywhere_in_a_piece() =>
+        Preload
+            .Launch(Launcher.OpenMpi, "3", [Preload.Alone(Launcher.OpenMpi, "pieces.c")])
+            .PrintedOk()
+            .AssertHandledAll("Bcast");
+
+    [Fact]
     public void Calls_on_one_rank_soon_go_to_MPI()
     {
         string program = Preload.Alone(Launcher.OpenMpi, "lone_rank.c");

@@ -1,5 +1,6 @@
 /* Repeats collectives on one rank, until they go to MPI. MPICH would put the block of this allgatherv in the wrong place. */
 #include "check.h"
+#include <dlfcn.h>
 
 enum { CALLS = 100 };
 
@@ -29,6 +30,11 @@ int main(void)
         EXPECT(total, size * call);
     }
 
+#ifdef OPEN_MPI
+    /* Open MPI 4 has no such function. In place, the call touches no data. */
+    int (*large)(void *, void *, long, MPI_Datatype, MPI_Op, MPI_Comm) = dlsym(RTLD_DEFAULT, "MPI_Allreduce_c");
+    EXPECT(large(MPI_IN_PLACE, &rank, 1L << 32, MPI_INT, MPI_SUM, MPI_COMM_SELF), MPI_SUCCESS);
+#endif
     return end();
 }
 #endif
