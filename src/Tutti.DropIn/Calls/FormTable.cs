@@ -22,12 +22,6 @@ internal sealed class FormTable(Abi abi, DatatypeCache types, Operations operati
     private readonly Slot[] slots = new Slot[1 << SlotBits];
     private readonly Signature[] signatures = [.. Enumerable.Range(0, Functions.Rows).Select(Functions.SignatureOf)];
 
-    /// <summary>For each row, whether the profile leaves some of its sizes to MPI.</summary>
-    private readonly bool[] areInProfile =
-    [
-        .. Enumerable.Range(0, Functions.Rows).Select(row => IsInProfile(Functions.SignatureOf(row), settings)),
-    ];
-
     public DatatypeCache Types => types;
 
     /// <summary>How many forms have been made. A call that repeats makes none.</summary>
@@ -55,11 +49,6 @@ internal sealed class FormTable(Abi abi, DatatypeCache types, Operations operati
             ? form
             : slot = Resolve(key, form);
     }
-
-    private static bool IsInProfile(Signature signature, Settings settings) =>
-        settings.Options.Reproducible != true
-        && signature is { Peers: not Peers.Neighbors, Send: not Spread.Typed }
-        && Array.Exists(settings.Profile.MpiWinRanges, range => range.Collective == signature.Collective);
 
     /// <summary>Whether a form that was made earlier is what a key comes to now.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -131,9 +120,14 @@ internal sealed class FormTable(Abi abi, DatatypeCache types, Operations operati
                 !reduces ? int.MaxValue
                 : kernel is null ? 0
                 : operations.ExactRanks(key.Op, send!),
-            IsInProfile = areInProfile[key.Row],
+            IsInProfile = IsInProfile(signature),
         };
     }
+
+    private bool IsInProfile(Signature signature) =>
+        settings.Options.Reproducible != true
+        && signature is { Peers: not Peers.Neighbors, Send: not Spread.Typed }
+        && Array.Exists(settings.Profile.MpiWinRanges, range => range.Collective == signature.Collective);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Datatype? TypeOf(nint handle, Collective collective, bool receives) =>

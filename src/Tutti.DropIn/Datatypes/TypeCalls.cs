@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using Tutti.DropIn.Interop;
 
 namespace Tutti.DropIn.Datatypes;
@@ -29,7 +28,6 @@ internal static unsafe class TypeCalls
 
     public static void Free(nint type) => _ = TypeFree.Call((nint)(&type));
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static long ExtentOf(nint type)
     {
         long start;
@@ -38,7 +36,6 @@ internal static unsafe class TypeCalls
         return extent;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static long SizeOf(nint type)
     {
         long size;
@@ -46,7 +43,6 @@ internal static unsafe class TypeCalls
         return size;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static TypeBounds BoundsOf(nint type)
     {
         long trueStart;

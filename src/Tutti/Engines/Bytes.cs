@@ -86,7 +86,7 @@ internal static unsafe class Bytes
         return ahead is > 0 and < 32;
     }
 
-    /// <summary>Leaving managed code properly costs as much as copying some kilobytes. Only a long copy may not hold up a collection.</summary>
+    /// <summary>Leaving managed code costs as much as copying some kilobytes, but a very long copy must not hold up the collector.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     private static void CopyLong(byte* target, byte* source, long bytes)
     {

@@ -39,7 +39,7 @@ internal sealed unsafe class FlagWait(GroupContext group, Lane lane) : Operation
         Group.Progress.WaitPolicy.SleepsOnFlags(lane.Layout) && Lane.TrySleep(Flag, Wanted, nanoseconds);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override bool Advance(bool spins) =>
+    protected override bool Advance(bool spins) =>
         Volatile.Read(ref *Flag) >= Wanted
         || (endsIfSkipped && lane.HasSkippedMore(peer))
         || (spins && Group.Progress.WaitPolicy.Spin(Flag, Wanted));

@@ -92,7 +92,7 @@ internal sealed unsafe partial class Interpreter(GroupContext group, Lane lane, 
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     [SkipLocalsInit]
-    public override bool Advance(bool spins)
+    protected override bool Advance(bool spins)
     {
         while (lane.Rounds < end)
         {

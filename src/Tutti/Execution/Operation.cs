@@ -109,7 +109,7 @@ internal abstract class Operation(GroupContext group) : IWaiter
     /// <summary>Sleeps until a peer lets the operation go on, or for a moment, and says whether it did. Only for the thread that runs it.</summary>
     public virtual bool TrySleep(long nanoseconds) => false;
 
-    public abstract bool Advance(bool spins);
+    protected abstract bool Advance(bool spins);
 
     /// <summary>Lists ranks that the operation cannot go on without, and returns their number.</summary>
     protected abstract int Awaited(Span<int> ranks);

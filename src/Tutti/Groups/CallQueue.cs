@@ -75,11 +75,13 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryRun(BoundCall call, int leader = NoLeader)
     {
-        Interpreter? interpreter = null;
-        return head is null
-            && Group.IsUsable
-            && (call.Program is null || lanes.FitsMain(call, out interpreter))
-            && RunOn(interpreter, call, leader);
+        if (head is not null || !Group.IsUsable)
+        {
+            return false;
+        }
+
+        Interpreter? interpreter = call.Program is null ? null : lanes.Fitting(call);
+        return (call.Program is null || interpreter is not null) && RunOn(interpreter, call, leader);
     }
 
     /// <summary>Starts a call, and does what it can without waiting for another rank.</summary>
@@ -167,7 +169,7 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override bool Advance(bool spins)
+    protected override bool Advance(bool spins)
     {
         BoundCall? call = head;
         while (call is not null)
@@ -315,29 +317,15 @@ internal sealed class CallQueue(GroupContext group, LaneSet lanes, long key, int
             }
         }
 
-        if (!TryAdvance(interpreter))
+        Operation running = interpreter ?? (Operation)pairs!;
+        if (!running.TryAdvance(IsWithinNode))
         {
-            Wait(interpreter ?? (Operation)pairs!, call);
+            Wait(running, call);
         }
 
         call.Buffers.Finish();
         engine.NoteCall();
         return true;
-    }
-
-    /// <summary>As <see cref="Operation.TryAdvance"/>, without its virtual call, which is dear from cold caches.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private bool TryAdvance(Interpreter? interpreter)
-    {
-        try
-        {
-            return interpreter?.Advance(IsWithinNode) ?? pairs!.Advance(IsWithinNode);
-        }
-        catch (Exception failure)
-        {
-            (interpreter ?? (Operation)pairs!).GiveUp(failure);
-            throw;
-        }
     }
 
     /// <summary>Ranks of a node that are stuck in the group's call with the same number compare signatures.</summary>

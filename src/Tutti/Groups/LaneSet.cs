@@ -44,16 +44,6 @@ internal sealed unsafe class LaneSet(GroupContext group, long key, int tagId, La
         return found is not null && found.Lane.Slots.Size.Covers(call.Program!.Slot, found.Lane.Layout) ? found : null;
     }
 
-    /// <summary>Whether the call fits the lane for the group's own nodes, as it is.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool FitsMain(BoundCall call, out Interpreter? interpreter)
-    {
-        interpreter = main;
-        return call.OtherLayout is null
-            && interpreter is not null
-            && interpreter.Lane.Slots.Size.Covers(call.Program!.Slot, interpreter.Lane.Layout);
-    }
-
     /// <summary>Opens the lane for some nodes, or for the group's own. A shortage is the same on all ranks of a node.</summary>
     /// <param name="otherLayout">The nodes.</param>
     /// <param name="confirm">Collective, if given. It throws on all ranks if it is given a shortage on any.</param>

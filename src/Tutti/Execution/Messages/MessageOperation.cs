@@ -192,7 +192,7 @@ internal sealed unsafe partial class MessageOperation(Endpoint endpoint, Outgoin
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override bool Advance(bool spins)
+    protected override bool Advance(bool spins)
     {
         bool hasEnded = isProbe ? source == Envelope.NoRank || TryFind() : HaveHalvesEnded || TryMove();
 

@@ -42,7 +42,7 @@ internal sealed unsafe class PairExchange(GroupContext group, long key, int tagI
     public void Close() => router.Close();
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override bool Advance(bool spins)
+    protected override bool Advance(bool spins)
     {
         if (hasBegun || blocks.HasRemote || blocks.OverwritesInput)
         {
